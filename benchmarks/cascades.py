@@ -5,8 +5,8 @@ import numpy as np
 import gridrisk
 from benchmarks.measure import Row, best_seconds, ratio_row, seconds_and_megabytes
 from gridrisk.cascade import CascadeSettings
-from gridrisk.cascade.base_case import build_base_case
-from gridrisk.cascade.paths import Walker
+from gridrisk.cascade.sequences.base_case import build_base_case
+from gridrisk.cascade.sequences.paths import Walker
 from tests.cascade.plain import PlainCascades
 
 ALONE = {"workers": 1, "quiet": True}

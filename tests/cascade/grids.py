@@ -6,8 +6,8 @@ import numpy as np
 
 import gridrisk
 from gridrisk.cascade import CascadeSettings
-from gridrisk.cascade.base_case import build_base_case
-from gridrisk.cascade.estimators import Estimator
+from gridrisk.cascade.estimation.estimators import Estimator
+from gridrisk.cascade.sequences.base_case import build_base_case
 from gridrisk.execution import Executor
 from tests.support import random_case, small_case
 

@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import spsolve
 
-from gridrisk.physics.dc_shedding import CURTAIL, DROP, LOWER, RAISE, SHED, move_costs
+from gridrisk.physics.shedding.dc.program import CURTAIL, DROP, LOWER, RAISE, SHED, move_costs
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import pytest
 
 import gridrisk
 from gridrisk.cascade import CascadeSettings
-from gridrisk.cascade.base_case import build_base_case
+from gridrisk.cascade.sequences.base_case import build_base_case
 from tests.cascade.grids import base_of, losses, parallel_lines, simulate
 from tests.support import small_case
 

@@ -7,12 +7,13 @@ import pandas as pd
 import pytest
 
 import gridrisk
-from gridrisk.cascade import cascade_differences, chance
+from gridrisk.cascade import cascade_differences
 from gridrisk.cascade.difference import difference
-from gridrisk.cascade.distribution import exceedance_table, is_large
-from gridrisk.cascade.ensemble import Z_95
+from gridrisk.cascade.estimation.distribution import exceedance_table, is_large
+from gridrisk.cascade.estimation.ensemble import Z_95
+from gridrisk.cascade.estimation.tail import TailFit
+from gridrisk.cascade.sequences import chance
 from gridrisk.cascade.settings import METHODS
-from gridrisk.cascade.tail import TailFit
 from tests.cascade.grids import (
     EVERYTHING,
     base_of,

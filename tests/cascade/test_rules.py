@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import gridrisk
-from gridrisk.cascade import simplex
-from gridrisk.cascade.stages import Rules
-from gridrisk.physics.dc_shedding import DIRECTION, SHED, DcShedder, move_costs
+from gridrisk.cascade.sequences.stages import Rules
+from gridrisk.physics.shedding.dc import simplex
+from gridrisk.physics.shedding.dc.program import DIRECTION, SHED, DcShedder, move_costs
 from tests.cascade.grids import awkward_grid, base_of, losses, parallel_lines, simulate
 from tests.cascade.plain import PlainCascades
 from tests.support import small_case

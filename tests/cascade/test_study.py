@@ -10,8 +10,8 @@ import pytest
 
 import gridrisk
 from gridrisk.cascade import CascadeSettings, SweepSettings
-from gridrisk.cascade.figures import plus_minus
-from gridrisk.cascade.paths import Walker
+from gridrisk.cascade.estimation.headline import plus_minus
+from gridrisk.cascade.sequences.paths import Walker
 from gridrisk.mitigation import MitigationSettings
 from tests.cascade.grids import parallel_lines, simulate, small_grid
 from tests.support import CASES, assert_same_result

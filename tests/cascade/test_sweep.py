@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import gridrisk
-from gridrisk.cascade.estimators import Estimator
-from gridrisk.cascade.knee import find_knee
+from gridrisk.cascade.estimation.estimators import Estimator
+from gridrisk.cascade.sweeps.knee import find_knee
 from tests.cascade.grids import ALONE, EVERYTHING, parallel_lines, simulate, tiny_grid
 from tests.support import CASES, ROOT, public_data
 

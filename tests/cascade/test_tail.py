@@ -2,7 +2,7 @@ import numpy as np
 import powerlaw
 import pytest
 
-from gridrisk.cascade.tail import fit_tail
+from gridrisk.cascade.estimation.tail import fit_tail
 from tests.support import public_data
 
 

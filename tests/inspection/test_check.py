@@ -7,7 +7,7 @@ import pytest
 
 import gridrisk
 from gridrisk.model.digest import digest
-from gridrisk.readers import named
+from gridrisk.readers.cases import named
 from tests.support import CASES, small_case
 
 FOUR_BUS = CASES / "four-bus.m"

@@ -4,7 +4,7 @@ import pytest
 
 import gridrisk
 from gridrisk.model import Reliability
-from gridrisk.ranking.monte_carlo import draw_outages
+from gridrisk.ranking.outages.monte_carlo import draw_outages
 from tests.support import small_case
 
 Q = np.array([0.1, 0.2, 0.3])

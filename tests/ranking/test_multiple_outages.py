@@ -6,13 +6,13 @@ import pytest
 
 import gridrisk
 from gridrisk.model import Contingency
-from gridrisk.physics.ac_flow import AcNetwork, Dispatch
-from gridrisk.physics.base_case import main_buses
-from gridrisk.physics.dc_flow import DcNetwork
+from gridrisk.physics.ac.base_case import main_buses
+from gridrisk.physics.ac.network import AcNetwork, Dispatch
+from gridrisk.physics.dc.flow import DcNetwork
 from gridrisk.ranking import RankingSettings
-from gridrisk.ranking.components import Components
-from gridrisk.ranking.evaluation import Evaluator, Setting
-from gridrisk.ranking.screen import Screen
+from gridrisk.ranking.outages.components import Components
+from gridrisk.ranking.outages.evaluation import Evaluator, Scope
+from gridrisk.ranking.outages.screen import Screen
 from tests import peers
 from tests.support import random_case
 
@@ -53,8 +53,8 @@ def test_the_means_are_over_states_of_up_to_two_outages(full):
 def test_the_screens_closed_form_is_the_dc_flow(seed):
     case = random_case(seed, extra_lines=9)
     grid, on = case.grid, case.grid.branches.in_service
-    setting = Setting(case, RankingSettings(), AcNetwork(grid), main_buses(grid))
-    evaluator, network = Evaluator(setting, Dispatch.of(grid)), DcNetwork(grid)
+    scope = Scope(case, RankingSettings(), AcNetwork(grid), main_buses(grid))
+    evaluator, network = Evaluator(scope, Dispatch.of(grid)), DcNetwork(grid)
     injection = network.injection_mw(grid.buses.load_mw, grid.units.output_mw)
     evaluator.flow_mw = network.flows_mw(on, injection)
     components, block = Components.of(case, on, ~grid.units.in_service), np.arange(len(on))

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import gridrisk
-from gridrisk.physics.ac_flow import AcNetwork, Dispatch
-from gridrisk.physics.base_case import main_buses, main_island, solve_base_case
-from gridrisk.physics.controls import Controls
+from gridrisk.physics.ac.base_case import main_buses, main_island, solve_base_case
+from gridrisk.physics.ac.network import AcNetwork, Dispatch
+from gridrisk.physics.ac.power_flow import Controls
 from tests.support import CASES
 
 AWKWARD = CASES / "awkward.m"

@@ -10,7 +10,7 @@ import pytest
 
 import gridrisk
 from gridrisk.report import Svg, vega
-from gridrisk.report.ranking import outages
+from gridrisk.report.studies.ranking import outages
 from tests.report.results import KINDS, QUOTED, SCRIPT, result_of
 
 PNG = b"\x89PNG"

@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.distance import pdist
 
-from gridrisk.report.blocks import Measure
-from gridrisk.report.placement import WIDTH, place_buses
-from gridrisk.report.shades import shades
-from gridrisk.report.wording import brief, number, percent
+from gridrisk.report.maps.placement import WIDTH, place_buses
+from gridrisk.report.maps.shades import shades
+from gridrisk.report.parts.blocks import Measure
+from gridrisk.report.parts.wording import brief, number, percent
 
 
 def placed(longitude, latitude, ends):

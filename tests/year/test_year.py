@@ -8,8 +8,8 @@ from scipy.optimize import linprog
 import gridrisk
 from gridrisk import InputError
 from gridrisk.execution import Executor
-from gridrisk.physics.dc_flow import DcNetwork
-from gridrisk.readers.rts_gmlc_series import read_series
+from gridrisk.physics.dc.flow import DcNetwork
+from gridrisk.readers.cases.rts_gmlc.series import read_series
 from gridrisk.year import choose_hours, cluster
 
 

@@ -4,8 +4,8 @@ from gridrisk.cascade.difference import Difference, cascade_differences
 from gridrisk.cascade.result import Cascades
 from gridrisk.cascade.settings import CascadeSettings
 from gridrisk.cascade.study import run_cascades, simulate_cascades
-from gridrisk.cascade.sweep_result import Sweep
-from gridrisk.cascade.sweeps import SweepSettings, run_sweep, sweep
+from gridrisk.cascade.sweeps.result import Sweep
+from gridrisk.cascade.sweeps.study import SweepSettings, run_sweep, sweep
 
 __all__ = [
     "CascadeSettings",

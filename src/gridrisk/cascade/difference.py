@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridrisk.cascade.distribution import is_large
-from gridrisk.cascade.ensemble import Z_95, Ensemble
+from gridrisk.cascade.estimation.distribution import is_large
+from gridrisk.cascade.estimation.ensemble import Z_95, Ensemble
 from gridrisk.cascade.result import Cascades
 from gridrisk.model.arrays import Floats
 

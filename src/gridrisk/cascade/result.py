@@ -7,9 +7,9 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
-from gridrisk.cascade.ensemble import Ensemble, Estimate
-from gridrisk.cascade.figures import plus_minus
-from gridrisk.cascade.stages import REASONS
+from gridrisk.cascade.estimation.ensemble import Ensemble, Estimate
+from gridrisk.cascade.estimation.headline import plus_minus
+from gridrisk.cascade.sequences.stages import REASONS
 from gridrisk.cascade.tables import THEN
 from gridrisk.errors import InputError, require_number
 from gridrisk.results.result import Highlight, Result

@@ -4,16 +4,17 @@ from typing import Unpack
 
 import numpy as np
 
-from gridrisk.cascade import distribution, figures, tables
-from gridrisk.cascade.base_case import BaseCase, Schedule, build_base_case
-from gridrisk.cascade.estimators import Estimator
+from gridrisk.cascade import tables
+from gridrisk.cascade.estimation import distribution, headline
+from gridrisk.cascade.estimation.estimators import Estimator
 from gridrisk.cascade.result import Cascades
+from gridrisk.cascade.sequences.base_case import BaseCase, Schedule, build_base_case
 from gridrisk.cascade.settings import CascadeSettings
 from gridrisk.execution import Executor
 from gridrisk.model import Case
 from gridrisk.readers import load
-from gridrisk.readers.sources import CaseSource
-from gridrisk.readers.table import TableSource
+from gridrisk.readers.cases.sources import CaseSource
+from gridrisk.readers.tables.table import TableSource
 from gridrisk.results.run import RunOptions, conduct
 
 LARGE_SHARE = 0.1
@@ -66,14 +67,14 @@ def run_cascades(case: Case, settings: CascadeSettings, executor: Executor) -> C
     is_large, order = distribution.is_large(ensemble, large_mw), tables.sequence_order(ensemble)
     blackout = ensemble.probability(distribution.is_large(ensemble, 0))
     values = {
-        **figures.risk_figures(ensemble, large_mw),
+        **headline.risk_figures(ensemble, large_mw),
         "large_mw": large_mw,
         "large_probability_high": ensemble.upper_bound(is_large),
         "blackout_probability": blackout.value,
         "blackout_probability_stderr": blackout.stderr,
         **base_figures(base),
-        **figures.tail_figures(tail),
-        **figures.sampling_figures(ensemble),
+        **headline.tail_figures(tail),
+        **headline.sampling_figures(ensemble),
     }
     limit_mw = np.where(np.isinf(base.limit_mw), np.nan, base.limit_mw)
     limits = {
@@ -96,7 +97,7 @@ def run_cascades(case: Case, settings: CascadeSettings, executor: Executor) -> C
         values,
         found,
         assumptions=base.assumptions,
-        warnings=[*base.warnings, *figures.weight_warnings(ensemble)],
+        warnings=[*base.warnings, *headline.weight_warnings(ensemble)],
         arrays=ensemble.arrays() | {"sequence_of_row": order},
     )
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from gridrisk.cascade.ensemble import Ensemble
-from gridrisk.cascade.stages import HIDDEN, OVERLOAD
+from gridrisk.cascade.estimation.ensemble import Ensemble
+from gridrisk.cascade.sequences.stages import HIDDEN, OVERLOAD
 from gridrisk.model import Grid
 from gridrisk.model.arrays import Bools, Floats, Ints
 

@@ -6,7 +6,7 @@ import textwrap
 
 def cases() -> None:
     """List the cases that can be given by name."""
-    from gridrisk.readers import named
+    from gridrisk.readers.cases import named
 
     print(named.RTS_GMLC)
     print("  The 73-bus Reliability Test System, with failure rates and a year of hours.\n")

@@ -7,9 +7,9 @@ import numpy as np
 from gridrisk.errors import SolveError
 from gridrisk.model import BusKind, Grid
 from gridrisk.model.arrays import Bools, Floats
-from gridrisk.physics.ac_flow import AcNetwork, Dispatch
-from gridrisk.physics.base_case import island_warnings, main_buses, main_island, solve_base_case
-from gridrisk.physics.controls import Controls, Island
+from gridrisk.physics.ac.base_case import island_warnings, main_buses, main_island, solve_base_case
+from gridrisk.physics.ac.network import AcNetwork, Dispatch
+from gridrisk.physics.ac.power_flow import Controls, Island
 from gridrisk.physics.limits import OVERLOADED
 from gridrisk.words import counted, some
 

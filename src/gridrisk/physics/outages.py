@@ -9,8 +9,8 @@ import numpy as np
 
 from gridrisk.model import Grid
 from gridrisk.model.arrays import Bools, Ints
-from gridrisk.physics.compiled import kernel
-from gridrisk.physics.controls import Island
+from gridrisk.physics.ac.power_flow import Island
+from gridrisk.physics.kernels.compiled import kernel
 from gridrisk.physics.topology import label_islands
 
 NOTHING = -1

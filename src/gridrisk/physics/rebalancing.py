@@ -4,8 +4,8 @@ import numpy as np
 
 from gridrisk.model import Grid
 from gridrisk.model.arrays import Floats, Ints
-from gridrisk.physics.ac_flow import Dispatch
-from gridrisk.physics.compiled import kernel, subroutine
+from gridrisk.physics.ac.network import Dispatch
+from gridrisk.physics.kernels.compiled import kernel, subroutine
 from gridrisk.physics.limits import VAST_MW
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from gridrisk.model import BusKind, Grid
 from gridrisk.model.arrays import Bools, Floats, Ints
-from gridrisk.physics.compiled import kernel
+from gridrisk.physics.kernels.compiled import kernel
 
 
 def islands(grid: Grid, branch_on: Bools) -> Ints:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from gridrisk.errors import require_choice, require_number
-from gridrisk.physics.controls import Controls
+from gridrisk.physics.ac.power_flow import Controls
 
 ORDERS = ("rpi", "pi", "rpiv", "piv", "overload_risk", "overload_mva", "probability")
 NEED_RATINGS = ("rpi", "pi", "overload_risk", "overload_mva")

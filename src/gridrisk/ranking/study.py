@@ -9,12 +9,14 @@ from gridrisk.errors import InputError
 from gridrisk.execution import Arrays, Executor
 from gridrisk.model import BusKind, Case
 from gridrisk.model.arrays import Bools, Floats
-from gridrisk.physics.ac_flow import AcNetwork, Dispatch
-from gridrisk.physics.base_case import island_warnings, main_buses, main_island
-from gridrisk.ranking import hourly_tables, monte_carlo, notes, screen, tables
-from gridrisk.ranking.components import Components, Listing, list_contingencies
-from gridrisk.ranking.evaluation import Evaluator, Setting, joined
-from gridrisk.ranking.hourly import CUT_OFF, MEANS, rank_hours
+from gridrisk.physics.ac.base_case import island_warnings, main_buses, main_island
+from gridrisk.physics.ac.network import AcNetwork, Dispatch
+from gridrisk.ranking import tables, wording
+from gridrisk.ranking.hourly import summaries
+from gridrisk.ranking.hourly.sums import CUT_OFF, MEANS, rank_hours
+from gridrisk.ranking.outages import monte_carlo, screen
+from gridrisk.ranking.outages.components import Components, Listing, list_contingencies
+from gridrisk.ranking.outages.evaluation import Evaluator, Scope, joined
 from gridrisk.ranking.result import Ranking
 from gridrisk.ranking.settings import NEED_RATINGS, RankingSettings
 from gridrisk.readers import CaseSource, TableSource, load
@@ -96,22 +98,22 @@ def run_ranking(case: Case, settings: RankingSettings, executor: Executor) -> Ra
             "--contingencies",
             "Put the pairs and the units in the list.",
         )
-    setting = Setting(case, settings, AcNetwork(case.grid), main_buses(case.grid))
-    by = "piv" if settings.by in NEED_RATINGS and not len(setting.rated) else settings.by
-    if not setting.buses.any():
-        return _nothing_to_rank(setting, by)
+    scope = Scope(case, settings, AcNetwork(case.grid), main_buses(case.grid))
+    by = "piv" if settings.by in NEED_RATINGS and not len(scope.rated) else settings.by
+    if not scope.buses.any():
+        return _nothing_to_rank(scope, by)
     if settings.hours is None and case.states is None:
-        return _rank_snapshot(setting, by, executor)
-    return _rank_over_time(setting, by, executor)
+        return _rank_snapshot(scope, by, executor)
+    return _rank_over_time(scope, by, executor)
 
 
-def _rank_snapshot(setting: Setting, by: str, executor: Executor) -> Ranking:
-    case, settings = setting.case, setting.settings
-    evaluator = Evaluator(setting, Dispatch.of(case.grid))
-    listing = _first_listing(setting, case.grid.units.in_service)
+def _rank_snapshot(scope: Scope, by: str, executor: Executor) -> Ranking:
+    case, settings = scope.case, scope.settings
+    evaluator = Evaluator(scope, Dispatch.of(case.grid))
+    listing = _first_listing(scope, case.grid.units.in_service)
     measures = _measure(evaluator, listing, 0, executor)
     if settings.order == 2:
-        singles, listing = len(listing.states), _with_pairs(setting, listing, executor, measures)
+        singles, listing = len(listing.states), _with_pairs(scope, listing, executor, measures)
         if len(listing.states) > singles:
             measures = joined([measures, _measure(evaluator, listing, singles, executor)])
     odds = listing.components.relative_probability(listing.states)
@@ -126,7 +128,7 @@ def _rank_snapshot(setting: Setting, by: str, executor: Executor) -> Ranking:
         "probability_intact": intact,
         **tables.conditional_means(measures, odds),
         "probability_diverged": measures["probability"][~measures["solved"]].sum(),
-        **_overview(setting, listing, measures["probability"], by),
+        **_overview(scope, listing, measures["probability"], by),
         "solved_by_newton": measures["by_newton"][1:].sum(),
         "monte_carlo": sampled.summary or None,
     }
@@ -136,67 +138,67 @@ def _rank_snapshot(setting: Setting, by: str, executor: Executor) -> Ranking:
         settings,
         summary,
         {"contingencies": contingencies, **details, **sampled.tables},
-        assumptions=[*notes.assumptions(setting, listing), *sampled.assumptions],
+        assumptions=[*wording.assumptions(scope, listing), *sampled.assumptions],
         warnings=[
-            *notes.rating_warnings(setting, by),
-            *notes.base_case_warnings(evaluator, measures),
+            *wording.rating_warnings(scope, by),
+            *wording.base_case_warnings(evaluator, measures),
             *listing.warnings,
         ],
     )
 
 
-def _rank_over_time(setting: Setting, by: str, executor: Executor) -> Ranking:
-    case, grid = setting.case, setting.case.grid
-    hours = _hours_of_main_island(setting, executor)
-    listing = _first_listing(setting, hours.states.ever_online)
-    if setting.settings.order == 2:
-        listing = _with_pairs(setting, listing, executor)
-    sums = rank_hours(setting, listing, hours.states, by, executor)
-    by_hour = hourly_tables.hour_table(listing, hours, sums)
-    contingencies = hourly_tables.outage_table(grid, listing, by_hour, sums, by)
+def _rank_over_time(scope: Scope, by: str, executor: Executor) -> Ranking:
+    case, grid = scope.case, scope.case.grid
+    hours = _hours_of_main_island(scope, executor)
+    listing = _first_listing(scope, hours.states.ever_online)
+    if scope.settings.order == 2:
+        listing = _with_pairs(scope, listing, executor)
+    sums = rank_hours(scope, listing, hours.states, by, executor)
+    by_hour = summaries.hour_table(listing, hours, sums)
+    contingencies = summaries.outage_table(grid, listing, by_hour, sums, by)
     summary = {
-        **hourly_tables.summary(by_hour),
-        **_overview(setting, listing, contingencies["probability"].to_numpy(), by),
+        **summaries.summary(by_hour),
+        **_overview(scope, listing, contingencies["probability"].to_numpy(), by),
         "hourly_series": hours.from_series,
         "monte_carlo": None,
     }
-    units = hourly_tables.unit_table(grid, by_hour, sums)
+    units = summaries.unit_table(grid, by_hour, sums)
     island = main_island(
-        grid, Dispatch.of(grid).replace(online=hours.states.ever_online), setting.buses
+        grid, Dispatch.of(grid).replace(online=hours.states.ever_online), scope.buses
     )
     return Ranking.of(
         case,
-        setting.settings,
+        scope.settings,
         summary,
         {"contingencies": contingencies, "hours": by_hour, "units": units},
         assumptions=[
-            *notes.assumptions(setting, listing),
+            *wording.assumptions(scope, listing),
             *hours.assumptions,
-            *notes.hourly_assumptions(by_hour),
+            *wording.hourly_assumptions(by_hour),
         ],
         warnings=[
-            *notes.rating_warnings(setting, by),
+            *wording.rating_warnings(scope, by),
             *island_warnings(grid, island),
-            *hourly_tables.warnings(by_hour),
+            *summaries.warnings(by_hour),
             *listing.warnings,
         ],
     )
 
 
-def _hours_of_main_island(setting: Setting, executor: Executor) -> Hours:
+def _hours_of_main_island(scope: Scope, executor: Executor) -> Hours:
     """Other islands count for nothing: not in the dispatch, the load or the inertia."""
-    grid, inside = setting.case.grid, setting.buses
+    grid, inside = scope.case.grid, scope.buses
     buses = grid.buses.replace(kind=np.where(inside, grid.buses.kind, BusKind.ISOLATED))
-    case = setting.case.replace(grid=grid.replace(buses=buses))
-    hours = choose_hours(case, setting.settings.hours, executor)
+    case = scope.case.replace(grid=grid.replace(buses=buses))
+    hours = choose_hours(case, scope.settings.hours, executor)
     states = hours.states
     online = states.online & inside[grid.units.bus_index]
     return replace(hours, states=replace(states, load_mw=states.load_mw * inside, online=online))
 
 
-def _nothing_to_rank(setting: Setting, by: str) -> Ranking:
-    case = setting.case
-    listing = _first_listing(setting, case.grid.units.in_service)
+def _nothing_to_rank(scope: Scope, by: str) -> Ranking:
+    case = scope.case
+    listing = _first_listing(scope, case.grid.units.in_service)
     empty = (*MEANS, *CUT_OFF, "max_loading", "max_loading_branch")
     measures: Arrays = {name: np.full(1, np.nan) for name in empty}
     measures |= {"probability": np.ones(1), "solved": np.ones(1, bool), "splits": np.ones(1, bool)}
@@ -205,7 +207,7 @@ def _nothing_to_rank(setting: Setting, by: str) -> Ranking:
         "expected_pi": None,
         "expected_piv": None,
         "probability_diverged": 0.0,
-        **_overview(setting, listing, measures["probability"], by),
+        **_overview(scope, listing, measures["probability"], by),
         "monte_carlo": None,
     }
     contingencies = tables.contingency_table(
@@ -213,28 +215,28 @@ def _nothing_to_rank(setting: Setting, by: str) -> Ranking:
     )
     warning = "Every bus is isolated, so there is no power flow to solve."
     return Ranking.of(
-        case, setting.settings, summary, {"contingencies": contingencies}, warnings=[warning]
+        case, scope.settings, summary, {"contingencies": contingencies}, warnings=[warning]
     )
 
 
-def _first_listing(setting: Setting, online: Bools) -> Listing:
+def _first_listing(scope: Scope, online: Bools) -> Listing:
     """The user's list, or else each single outage."""
-    case = setting.case
-    units = online & setting.buses[case.grid.units.bus_index]
+    case = scope.case
+    units = online & scope.buses[case.grid.units.bus_index]
     if case.contingencies is not None:
-        return list_contingencies(case, case.contingencies, setting.branches, units)
-    components = Components.of(case, setting.branches, units & bool(setting.settings.generators))
+        return list_contingencies(case, case.contingencies, scope.branches, units)
+    components = Components.of(case, scope.branches, units & bool(scope.settings.generators))
     return Listing.of(components, components.singles())
 
 
 def _with_pairs(
-    setting: Setting, singles: Listing, executor: Executor, measures: Arrays | None = None
+    scope: Scope, singles: Listing, executor: Executor, measures: Arrays | None = None
 ) -> Listing:
-    components, most = singles.components, setting.settings.max_pairs
+    components, most = singles.components, scope.settings.max_pairs
     possible = len(components) * (len(components) - 1) // 2
     if possible <= most:
         return Listing.of(components, components.singles(), screen.all_pairs(len(components)))
-    evaluator = Evaluator(setting, Dispatch.of(setting.case.grid))
+    evaluator = Evaluator(scope, Dispatch.of(scope.case.grid))
     measures = measures or _measure(evaluator, singles, 0, executor)
     pairs = screen.screen_pairs(evaluator, components, measures, most, executor)
     odds = components.odds
@@ -252,10 +254,10 @@ def _measure(evaluator: Evaluator, listing: Listing, first: int, executor: Execu
     return evaluator.measure_all("Double outages" if first else "Outages", outages, executor)
 
 
-def _overview(setting: Setting, listing: Listing, probability: Floats, by: str) -> dict[str, Any]:
+def _overview(scope: Scope, listing: Listing, probability: Floats, by: str) -> dict[str, Any]:
     return {
         "probability_unranked": max(0.0, 1 - probability.sum()),
         "outages": len(listing.states) - 1,
-        "unrated_branches": setting.branches.sum() - len(setting.rated),
+        "unrated_branches": scope.branches.sum() - len(scope.rated),
         "ranked_by": by,
     }

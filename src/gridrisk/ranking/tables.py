@@ -10,8 +10,8 @@ from gridrisk.execution import Arrays
 from gridrisk.model import Grid
 from gridrisk.model.arrays import Bools, Floats, Ints, Texts
 from gridrisk.physics.outages import NOTHING, Outages
-from gridrisk.ranking.components import Listing, labels
-from gridrisk.ranking.evaluation import Evaluator
+from gridrisk.ranking.outages.components import Listing, labels
+from gridrisk.ranking.outages.evaluation import Evaluator
 
 # Each risk index, and the severity that it multiplies by the probability.
 RISKS = {"rpi": "pi", "rpiv": "piv", "overload_risk": "overload_mva"}

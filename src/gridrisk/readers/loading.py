@@ -6,23 +6,24 @@ from pathlib import Path
 
 from gridrisk.errors import located
 from gridrisk.model import Case
-from gridrisk.readers import element_tables, files
-from gridrisk.readers.changes import CHANGES, read_changes
-from gridrisk.readers.changing import apply_changes
-from gridrisk.readers.contingencies import CONTINGENCIES, with_contingencies
-from gridrisk.readers.psse_con import read_con
-from gridrisk.readers.sources import CaseSource, read_case
-from gridrisk.readers.states import STATES, with_states
-from gridrisk.readers.table import Spellings, Table, TableSource, read_table
+from gridrisk.readers import files
+from gridrisk.readers.cases.sources import CaseSource, read_case
+from gridrisk.readers.changes.apply import apply_changes
+from gridrisk.readers.changes.table import CHANGES, read_changes
+from gridrisk.readers.contingencies.con import read_con
+from gridrisk.readers.contingencies.table import CONTINGENCIES, with_contingencies
+from gridrisk.readers.tables import by_element
+from gridrisk.readers.tables.states import STATES, with_states
+from gridrisk.readers.tables.table import Spellings, Table, TableSource, read_table
 from gridrisk.words import some
 
 # One line a table: its columns, and the function that puts it into a case.
 _TABLES: dict[str, tuple[Spellings, Callable[[Case, Table], Case]]] = {
-    "outages": (element_tables.OUTAGES, element_tables.with_outages),
+    "outages": (by_element.OUTAGES, by_element.with_outages),
     "states": (STATES, with_states),
-    "relays": (element_tables.RELAYS, element_tables.with_relays),
-    "costs": (element_tables.COSTS, element_tables.with_costs),
-    "bus_weights": (element_tables.BUS_WEIGHTS, element_tables.with_bus_weights),
+    "relays": (by_element.RELAYS, by_element.with_relays),
+    "costs": (by_element.COSTS, by_element.with_costs),
+    "bus_weights": (by_element.BUS_WEIGHTS, by_element.with_bus_weights),
 }
 
 

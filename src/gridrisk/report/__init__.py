@@ -6,6 +6,6 @@ and `page` puts them in the templates. Nothing here reads more than a result's f
 
 from gridrisk.report.export import figure_files, figures
 from gridrisk.report.page import render_report, render_summary
-from gridrisk.report.svg import Svg
+from gridrisk.report.parts.svg import Svg
 
 __all__ = ["Svg", "figure_files", "figures", "render_report", "render_summary"]

@@ -1,11 +1,11 @@
 """What each study's report holds, in order. A new figure is one function and one line here."""
 
-from gridrisk.report.blocks import Maker
-from gridrisk.report.cascade import sequences, sizes, sweeps
-from gridrisk.report.mitigation import branches, changes, upgrades
-from gridrisk.report.outline import Outline, Section
-from gridrisk.report.ranking import indices, outages, over_time
-from gridrisk.report.vulnerability import barriers, events
+from gridrisk.report.parts.blocks import Maker
+from gridrisk.report.parts.outline import Outline, Section
+from gridrisk.report.studies.cascade import sequences, sizes, sweeps
+from gridrisk.report.studies.mitigation import branches, changes, upgrades
+from gridrisk.report.studies.ranking import indices, outages, over_time
+from gridrisk.report.studies.vulnerability import barriers, events
 
 _OUTAGES: list[Maker] = [
     outages.outage_map,

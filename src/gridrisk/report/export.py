@@ -5,11 +5,11 @@ from typing import Any
 import vl_convert
 
 from gridrisk.errors import require_choice
-from gridrisk.report.blocks import Figure, Map
 from gridrisk.report.contents import OUTLINES
-from gridrisk.report.grid_map import GridMap
-from gridrisk.report.outline import fill
-from gridrisk.report.svg import Svg
+from gridrisk.report.maps.grid_map import GridMap
+from gridrisk.report.parts.blocks import Figure, Map
+from gridrisk.report.parts.outline import fill
+from gridrisk.report.parts.svg import Svg
 from gridrisk.report.vega import VEGA_LITE
 from gridrisk.results.result import Result
 

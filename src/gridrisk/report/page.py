@@ -12,14 +12,14 @@ import altair as alt
 import pandas as pd
 
 from gridrisk.report import vega
-from gridrisk.report.blocks import Block, Column, Figure, Map, Panel, Table
 from gridrisk.report.contents import OUTLINES
-from gridrisk.report.grid_map import GridMap
-from gridrisk.report.outline import fill
-from gridrisk.report.svg import Svg
-from gridrisk.report.tables import table_data
-from gridrisk.report.templating import render
-from gridrisk.report.wording import Digits, brief, yes
+from gridrisk.report.maps.grid_map import GridMap
+from gridrisk.report.parts.blocks import Block, Column, Figure, Map, Panel, Table
+from gridrisk.report.parts.outline import fill
+from gridrisk.report.parts.svg import Svg
+from gridrisk.report.parts.tables import table_data
+from gridrisk.report.parts.templating import render
+from gridrisk.report.parts.wording import Digits, brief, yes
 from gridrisk.results.result import Result
 
 _STYLES = ("page.css", "blocks.css", "explorer.css", "media.css")

@@ -1,20 +1,19 @@
 """The seam between results and reports. The top-level package joins the two here."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Protocol
-
-if TYPE_CHECKING:
-    from gridrisk.results.result import Result
+from typing import Any, Protocol
 
 
 class Presenter(Protocol):
-    def render_report(self, result: "Result") -> str:
+    """Each method takes a `Result`."""
+
+    def render_report(self, result: Any) -> str:
         """The whole of report.html."""
 
-    def render_summary(self, result: "Result") -> str:
+    def render_summary(self, result: Any) -> str:
         """A short HTML fragment for a notebook."""
 
-    def figures(self, result: "Result") -> dict[str, Any]:
+    def figures(self, result: Any) -> dict[str, Any]:
         """Each figure by name."""
 
 

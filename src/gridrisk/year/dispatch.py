@@ -10,9 +10,9 @@ from gridrisk.errors import SolveError
 from gridrisk.execution import Arrays, Executor
 from gridrisk.model import BusKind, Case, Grid, OperatingStates
 from gridrisk.model.arrays import Floats, Ints
-from gridrisk.physics.dc_flow import DcNetwork
+from gridrisk.physics.dc.flow import DcNetwork
 from gridrisk.physics.topology import islands
-from gridrisk.readers.rts_gmlc_series import Series
+from gridrisk.readers.cases.rts_gmlc.series import Series
 
 _HOURS_A_CHUNK = 168
 # Added to each unit's cost for each row above it. Of equally cheap units the first then runs

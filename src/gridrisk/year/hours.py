@@ -11,7 +11,7 @@ from gridrisk.errors import InputError
 from gridrisk.execution import Executor
 from gridrisk.model import Case, OperatingStates
 from gridrisk.model.arrays import Bools, Ints
-from gridrisk.readers.rts_gmlc_series import read_series, series_fingerprint
+from gridrisk.readers.cases.rts_gmlc.series import read_series, series_fingerprint
 
 HourChoice: TypeAlias = str | int | Iterable[int] | None
 

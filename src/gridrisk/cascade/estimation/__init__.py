@@ -1,0 +1,1 @@
+"""From many cascades to estimates with their errors."""

@@ -1,0 +1,184 @@
+"""The three estimators. Each enumerates some sequences, perhaps none, and samples the rest."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gridrisk.cascade.estimation.ensemble import Ensemble
+from gridrisk.cascade.sequences import chance
+from gridrisk.cascade.sequences.base_case import BaseCase
+from gridrisk.cascade.sequences.paths import Path, Start, Walker, hazard
+from gridrisk.cascade.settings import CascadeSettings
+from gridrisk.errors import InputError
+from gridrisk.execution import Arrays, Executor
+from gridrisk.model import Case
+from gridrisk.model.arrays import Bools, Floats, Ints
+
+# Sequences are found with p no higher, so that some show a relay holding whose own p is 1.
+HIGHEST_DESIGN_P = 0.95
+# The share of the budget for enumeration, and that which it may take to cover every trigger.
+ENUMERATED_SHARE, SHARE_FOR_TRIGGERS = 0.5, 0.9
+# A round takes the openings within this factor of the likeliest, ahead of what they lead to.
+ROUND_SPAN = 20.0
+
+
+class Frontier(NamedTuple):
+    """The openings: where a sequence can leave those enumerated. Together they are all the rest."""
+
+    # The enumerated path that it extends (0 is the empty one) and the branch that trips.
+    parent: Ints
+    branch: Ints
+    probability: Floats
+    key: chance.Keys
+
+    def take(self, rows: Ints | Bools) -> "Frontier":
+        return Frontier(
+            self.parent[rows], self.branch[rows], self.probability[rows], self.key[rows]
+        )
+
+    def extended(self, more: "Frontier") -> "Frontier":
+        columns: list[Any] = [np.concatenate(pair) for pair in zip(self, more, strict=True)]
+        return Frontier(*columns)
+
+
+def relay_probabilities(case: Case, p: float) -> Floats:
+    """By branch: the case's own value, or else `p`."""
+    own = case.protection.hidden_failure
+    return np.where(np.isnan(own), p, own)
+
+
+def trigger_probabilities(case: Case, trigger: str) -> Floats:
+    """By branch. All are 0 if none is in service."""
+    in_service = case.grid.branches.in_service
+    rates = case.branch_reliability.failure_rate_per_year if trigger == "rates" else 1.0
+    weights = in_service * rates
+    if in_service.any() and not weights.any():
+        raise InputError(
+            "every branch in service has a failure rate of 0, so no cascade can start.",
+            "--trigger rates",
+            "Correct the rates, or use --trigger uniform.",
+        )
+    return np.asarray(weights / (weights.sum() or 1))
+
+
+class Estimator:
+    """Enumerates once, and then draws any number of independent ensembles."""
+
+    def __init__(
+        self,
+        case: Case,
+        base: BaseCase,
+        settings: CascadeSettings,
+        executor: Executor,
+        label: str = "",
+    ) -> None:
+        self._settings, self._executor, self._label = settings, executor, label
+        self._p = relay_probabilities(case, settings.p)
+        self._triggers = trigger_probabilities(case, settings.trigger)
+        self._walker = Walker(base, settings, self._p.clip(max=HIGHEST_DESIGN_P))
+        # About the same work in a chunk on any grid.
+        self._chunk_size = int(np.clip(100_000 // len(case.grid.buses), 16, 400))
+        self._paths: list[Path] = [()]
+        self._enumerated: list[Arrays] = []
+        first = np.flatnonzero(self._triggers)
+        keys = chance.extend(np.zeros(1, np.uint64), first)
+        self._frontier = Frontier(np.zeros_like(first), first, self._triggers[first], keys)
+        if settings.method == "stratified":
+            covers_triggers = len(first) <= SHARE_FOR_TRIGGERS * settings.samples
+            budget = max(int(ENUMERATED_SHARE * settings.samples), len(first) * covers_triggers)
+            while len(self._paths) <= budget and len(self._frontier.branch):
+                self._enumerate_round(budget + 1 - len(self._paths))
+
+    def ensemble(self, stream: int = 0) -> Ensemble:
+        parts = [*self._enumerated]
+        if len(self._frontier.branch):
+            parts += self._sample(stream, sum(len(part["lost_mw"]) for part in parts))
+        by_branch = {
+            "p": self._p,
+            "design_p": self._walker.p,
+            "trigger_probability": self._triggers,
+        }
+        return Ensemble.of(_joined(parts or [_NOTHING_HAPPENS]) | by_branch)
+
+    def _enumerate_round(self, most: int) -> None:
+        frontier = self._frontier
+        near = np.flatnonzero(frontier.probability >= frontier.probability.max() / ROUND_SPAN)
+        # Rounded, so that equal probabilities go by their keys and similar runs take the same.
+        rarity = np.round(-np.log(frontier.probability[near]), 9)
+        taken, paths = self._in_tree_order(near[np.lexsort((frontier.key[near], rarity))[:most]])
+        found = _joined(self._walk("Enumerating cascades", [(path, None) for path in paths]))
+        found["log_proposal"] = np.zeros(len(paths))
+        is_left = np.ones(len(frontier.branch), bool)
+        is_left[taken] = False
+        new = self._openings(found, frontier.take(taken))
+        self._frontier = frontier.take(is_left).extended(new)
+        self._paths += paths
+        self._enumerated.append(found)
+
+    def _openings(self, found: Arrays, taken: Frontier) -> Frontier:
+        """In each new sequence, the chances after its path: reached, and then taken."""
+        counts = found["chance_count"]
+        first, reach = np.cumsum(counts) - counts, taken.probability.copy()
+        hazards = hazard(self._walker.p[found["chance_branch"]], found["chance_ramp"])
+        hazards[found["chance_ramp"] == 1] = 0
+        probability = np.zeros(len(hazards))
+        for position in range(counts.max()):
+            here = np.flatnonzero((found["settled"] <= position) & (position < counts))
+            chances = first[here] + position
+            probability[chances] = reach[here] * hazards[chances]
+            reach[here] *= 1 - hazards[chances]
+        is_open = probability > 0
+        sequence = np.repeat(np.arange(len(counts)), counts)[is_open]
+        branch = found["chance_branch"][is_open].astype(np.int64)
+        keys = chance.extend(taken.key[sequence], branch)
+        return Frontier(len(self._paths) + sequence, branch, probability[is_open], keys)
+
+    def _sample(self, stream: int, sequences_before: int) -> list[Arrays]:
+        frontier, count = self._frontier, self._settings.samples - sequences_before
+        keys = chance.draw_keys(self._settings.seed, stream, count)
+        chosen = chance.choose(frontier.key, frontier.probability, keys)
+        taken, paths = self._in_tree_order(np.unique(chosen))
+        rank = np.zeros(len(frontier.key), np.int64)
+        rank[taken] = np.arange(len(taken))
+        order = np.argsort(rank[chosen], kind="stable")
+        groups = np.split(keys[order], np.cumsum(np.bincount(rank[chosen]))[:-1])
+        parts = self._walk("Sampling cascades", list(zip(paths, groups, strict=True)))
+        log_start = np.log(frontier.probability[taken] / frontier.probability.sum())
+        for number, part in enumerate(parts):
+            start = number * self._chunk_size + part["start"]
+            part["log_proposal"] = log_start[start] + part["log_onward"]
+            part["end_of_draw"] = part["end_of_draw"] + sequences_before
+            sequences_before += len(start)
+        found = _joined(parts)
+        found["end_of_draw"][order] = found["end_of_draw"].copy()
+        return [found]
+
+    def _in_tree_order(self, openings: Ints) -> tuple[Ints, list[Path]]:
+        """The openings and their paths, sorted so that neighbours share their first stages."""
+        rows = self._frontier.take(openings)
+        pairs = zip(rows.parent.tolist(), rows.branch.tolist(), strict=True)
+        paths = [(*self._paths[parent], branch) for parent, branch in pairs]
+        order = sorted(range(len(paths)), key=paths.__getitem__)
+        return openings[order], [paths[each] for each in order]
+
+    def _walk(self, doing: str, starts: list[Start]) -> list[Arrays]:
+        size = self._chunk_size
+        chunks = [starts[first : first + size] for first in range(0, len(starts), size)]
+        return list(self._executor.map(self._label + doing, self._walker, chunks))
+
+
+def _joined(parts: list[Arrays]) -> Arrays:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+# The one sequence of a grid in which no branch can trip.
+_NOTHING_HAPPENS: Arrays = {
+    **dict.fromkeys(["lost_mw", "log_proposal"], np.zeros(1)),
+    **dict.fromkeys(["step_count", "chance_count"], np.zeros(1, np.int64)),
+    **dict.fromkeys(
+        ["step_branch", "step_reason", "chance_branch", "end_of_draw"], np.zeros(0, int)
+    ),
+    **dict.fromkeys(["step_loading", "step_shed_mw"], np.zeros(0)),
+    **dict.fromkeys(["chance_ramp", "chance_lost_before_mw"], np.zeros(0)),
+    **dict.fromkeys(["step_splits", "chance_tripped"], np.zeros(0, bool)),
+}

@@ -1,0 +1,1 @@
+"""One cascade: where it starts, its rules, and its random draws."""

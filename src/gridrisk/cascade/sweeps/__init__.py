@@ -1,0 +1,1 @@
+"""The cascade study, repeated over the values of one setting."""

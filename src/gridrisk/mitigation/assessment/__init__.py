@@ -1,0 +1,1 @@
+"""`assess`: every study on one case."""

@@ -1,0 +1,134 @@
+"""The three studies on one case, and their verdicts on each branch side by side."""
+
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from gridrisk.cascade import Cascades, CascadeSettings, run_cascades
+from gridrisk.errors import InputError
+from gridrisk.execution import Executor
+from gridrisk.mitigation.assessment.result import Assessment
+from gridrisk.model import Case
+from gridrisk.ranking import Ranking, RankingSettings, run_ranking
+from gridrisk.readers import CaseSource, TableSource, load
+from gridrisk.results.result import Result
+from gridrisk.results.run import RunOptions, conduct
+from gridrisk.vulnerability import Vulnerability, VulnerabilitySettings, run_vulnerability
+
+# The figures that the summary repeats from each study.
+_HEADLINES = {
+    "rank": ("probability_intact", "expected_pi", "expected_piv"),
+    "vulnerability": (
+        *("critical_mw", "critical_events", "critical_frequency_per_year"),
+        "expected_lost_mw_per_year",
+    ),
+    "cascade": ("expected_loss_mw", "expected_loss_stderr_mw", "large_probability"),
+}
+
+
+@dataclass(frozen=True)
+class AssessmentSettings:
+    rank: RankingSettings
+    vulnerability: VulnerabilitySettings
+    cascade: CascadeSettings
+
+
+def assess(
+    case: CaseSource,
+    *,
+    alpha: float = 2.0,
+    model: str = "ac",
+    critical_mw: float | None = None,
+    min_frequency: float = 1e-12,
+    budget: int | None = None,
+    p: float = 0.01,
+    limits: str | None = None,
+    loading: float | None = None,
+    samples: int = 10_000,
+    seed: int = 0,
+    outages: TableSource | None = None,
+    relays: TableSource | None = None,
+    states: TableSource | None = None,
+    changes: TableSource | None = None,
+    **options: Unpack[RunOptions],
+) -> Assessment:
+    """Run `rank`, `assess_vulnerability` and `simulate_cascades` on one case.
+
+    Each keyword is that of the study which takes it. `critical_mw` is also the size of a large
+    cascade, and `samples` serves both the ranking and the cascades. Cascades are triggered by
+    failure rate if the case has rates.
+    """
+    loaded = load(case, outages=outages, relays=relays, states=states, changes=changes)
+    has_rates = not loaded.yardstick.branch_reliability.assumed.all()
+    settings = AssessmentSettings(
+        RankingSettings(alpha=alpha, samples=samples, seed=seed),
+        VulnerabilitySettings(
+            model=model,
+            critical_mw=critical_mw,
+            min_frequency=min_frequency,
+            budget=budget,
+            seed=seed,
+        ),
+        CascadeSettings(
+            p=p,
+            limits=limits,
+            loading=loading,
+            trigger="rates" if has_rates else "uniform",
+            samples=samples,
+            large_mw=critical_mw,
+            seed=seed,
+        ),
+    )
+    return conduct(run_assessment, loaded, settings, options)
+
+
+def run_assessment(case: Case, settings: AssessmentSettings, executor: Executor) -> Assessment:
+    if case.contingencies is not None:
+        cause = "`assess` judges every branch alone, and takes no list."
+        raise InputError(cause, "contingencies", "Give the list to `rank`.")
+    # The longest goes last, so that what the others refuse is refused early.
+    ranking = run_ranking(case, settings.rank, executor)
+    cascades = run_cascades(case, settings.cascade, executor)
+    vulnerability = run_vulnerability(case, settings.vulnerability, executor)
+    parts: dict[str, Result] = {each.study: each for each in (ranking, vulnerability, cascades)}
+    return Assessment.of(
+        case,
+        settings,
+        {name: parts[study].summary[name] for study in parts for name in _HEADLINES[study]},
+        {"branches": _side_by_side(ranking, vulnerability, cascades)},
+        assumptions=[note for part in parts.values() for note in part.summary["assumptions"]],
+        warnings=[note for part in parts.values() for note in part.summary["warnings"]],
+        parts=parts,
+    )
+
+
+def _side_by_side(
+    ranking: Ranking, vulnerability: Vulnerability, cascades: Cascades
+) -> pd.DataFrame:
+    """One row a branch in service. A cell is empty where a study has nothing on the branch."""
+    outages, branches = ranking.outages, ranking.grid_branches
+    severity, risk = ranking.indices
+    columns: dict[str, Any] = {
+        "branch": outages["outage"].astype(np.int64),
+        "status": outages["status"],
+        "severity_rank": _ranks(outages, severity),
+        "risk_rank": _ranks(outages, risk),
+        "overloads": outages["new_overloads"],
+        **outages[["overload_mva", "max_loading", "cut_off_load_mw"]],
+    }
+    table = branches.loc[branches["in_service"], ["branch", "name", "from_bus", "to_bus"]]
+    for verdicts in (
+        pd.DataFrame(columns),
+        vulnerability.by_branch[["branch", "critical_share", "critical_frequency_per_year"]],
+        cascades.relays[["branch", "sensitivity_mw", "sensitivity_stderr_mw"]],
+    ):
+        table = table.merge(verdicts, on="branch", how="left")
+    return table.fillna({"status": ""})
+
+
+def _ranks(outages: pd.DataFrame, index: str) -> pd.Series:
+    """From 1. An outage with no solution comes before any other."""
+    score = outages[index].where(outages["status"] != "diverged", np.inf)
+    return score.rank(method="first", ascending=False).astype("Int64")

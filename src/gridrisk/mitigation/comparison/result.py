@@ -1,0 +1,114 @@
+"""The difference between two results."""
+
+from typing import Any
+
+import pandas as pd
+
+from gridrisk.cascade.estimation.headline import plus_minus
+from gridrisk.errors import InputError
+from gridrisk.mitigation.comparison.comparability import differences_in_input, require_comparable
+from gridrisk.mitigation.comparison.movements import movements, studies_in
+from gridrisk.results.result import Highlight, Result, heading
+
+_SHOWN = 5
+# For each table of rows that moved: its title, and the columns that name a row.
+_PRINTED = {
+    "moved_outages": ("Outages whose risk moved most", ["outage", "name"]),
+    "moved_branches": ("Branches whose critical frequency moved most", ["branch", "name"]),
+    "moved_relays": ("Relays whose sensitivity moved most", ["branch", "name"]),
+    "moved_upgrades": ("Upgrades whose order moved most", ["branch", "name"]),
+}
+
+
+class Comparison(Result):
+    """`differences` has the headline figures, and the `moved_*` tables the rows behind them."""
+
+    study = "compare"
+
+    def findings(self) -> list[str]:
+        differing = self.summary["differences_in_input"]
+        opening = "The two runs had the same inputs and settings."
+        if differing:
+            opening = f"In the second run: {'; '.join(differing)}."
+        figures = self.differences
+        still = (figures["stderr"] == 0) & figures["within_noise"]
+        sentences = [opening, *map(_sentence, figures[~still].to_dict("records"))]
+        if still.any():
+            sentences.append(f"Unchanged: {'; '.join(figures['words'][still])}.")
+        return sentences
+
+    def highlights(self) -> list[Highlight]:
+        shown = []
+        for name, (title, who) in _PRINTED.items():
+            if name in self.tables:
+                table = self.tables[name]
+                value = next(each for each in table if each.endswith("_change"))
+                sides = [value.replace("_change", side) for side in ("_before", "_after")]
+                moved = table[sides[0]].fillna(0) != table[sides[1]].fillna(0)
+                shown.append(Highlight(title, table.loc[moved, [*who, *sides]].head(_SHOWN)))
+        return shown
+
+
+def compare_results(before: Result, after: Result) -> Comparison:
+    require_comparable(before, after)
+    for first, second in studies_in(before, after):
+        require_comparable(first, second)
+    moved = movements(before, after)
+    if not moved.figures:
+        raise InputError("the two results cannot be compared: they have no figure in common.")
+    differences = pd.DataFrame(
+        {
+            "study": study,
+            "figure": name,
+            "words": words,
+            "before": float(difference.before),
+            "after": float(difference.after),
+            "change": float(difference.change),
+            "stderr": float(difference.stderr),
+            "paired": bool(difference.paired),
+            "within_noise": bool(difference.within_noise),
+        }
+        for (study, name, words), difference in moved.figures.items()
+    )
+    sides = {"before": before.summary, "after": after.summary}
+    summary = {
+        **heading(Comparison.study, after.summary["case"]),
+        "compared": before.study,
+        "differences_in_input": differences_in_input(before, after),
+        **{
+            name: after.summary[name] for name in ("assumed_rates", "changes", "inputs", "settings")
+        },
+        "before": {
+            name: before.summary[name] for name in ("case", "changes", "inputs", "settings")
+        },
+        "assumptions": [*_of_either(sides, "assumptions"), *moved.assumptions],
+        "warnings": [*moved.warnings, *_of_either(sides, "warnings")],
+    }
+    grid = {name: after.tables[name] for name in ("grid_buses", "grid_branches")}
+    return Comparison(summary, {"differences": differences, **moved.tables, **grid})
+
+
+def _of_either(sides: dict[str, dict[str, Any]], name: str) -> list[str]:
+    """The notes of both runs, marked where only one has it."""
+    shared = [note for note in sides["after"][name] if note in sides["before"][name]]
+    return shared + [
+        f"{side.capitalize()}: {note}"
+        for side, summary in sides.items()
+        for note in summary[name]
+        if note not in shared
+    ]
+
+
+def _sentence(figure: dict[str, Any]) -> str:
+    words, before, change = figure["words"], figure["before"], figure["change"]
+    unit = " MW" if "_mw" in figure["figure"] else ""
+    share = f" ({100 * change / abs(before):+,.2f} %)" if before else ""
+    said = f"{words[0].upper()}{words[1:]} goes from {before:.5g} to {figure['after']:.5g}{unit}"
+    if not figure["stderr"]:
+        return f"{said}{share}."
+    pairing = "paired" if figure["paired"] else "unpaired"
+    verdict = "within noise" if figure["within_noise"] else "more than noise"
+    return (
+        f"{said}{share}: a change of {plus_minus(change, figure['stderr'], unit)} ({pairing}), "
+        f"which is {verdict}."
+    )

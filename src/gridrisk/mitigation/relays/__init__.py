@@ -1,0 +1,1 @@
+"""`mitigate`: the relays to upgrade."""

@@ -1,0 +1,240 @@
+"""Choose the relays to upgrade, and confirm the choice on a fresh ensemble."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from gridrisk.cascade.estimation import distribution, headline
+from gridrisk.cascade.estimation.ensemble import Ensemble
+from gridrisk.cascade.estimation.estimators import Estimator, relay_probabilities
+from gridrisk.cascade.sequences.base_case import BaseCase, build_base_case
+from gridrisk.cascade.settings import CascadeSettings
+from gridrisk.cascade.study import base_figures, large_threshold_mw
+from gridrisk.cascade.tables import branch_columns
+from gridrisk.errors import InputError, require_number
+from gridrisk.execution import Executor
+from gridrisk.mitigation.relays.choice import ROUNDING, Offer, choose_best, choose_greedily
+from gridrisk.mitigation.relays.result import Mitigation
+from gridrisk.model import Case
+from gridrisk.readers import load
+from gridrisk.readers.cases.sources import CaseSource
+from gridrisk.readers.tables.table import TableSource
+from gridrisk.results.run import RunOptions, conduct
+
+RANDOM_CHOICES = 50
+
+
+@dataclass(frozen=True)
+class MitigationSettings(CascadeSettings):
+    budget: float = 10
+    upgraded_p: float = 0.005
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_number("budget", self.budget, at_least=0)
+        require_number("upgraded_p", self.upgraded_p, at_least=0, at_most=1)
+        object.__setattr__(self, "budget", float(self.budget))
+
+
+def mitigate(
+    case: CaseSource,
+    *,
+    budget: float = 10,
+    upgraded_p: float = 0.005,
+    costs: TableSource | None = None,
+    p: float = 0.01,
+    limits: str | None = None,
+    loading: float | None = None,
+    reserve: float | str | None = None,
+    interval: int = 3,
+    overload_trip: float = 1.0,
+    trigger: str = "uniform",
+    method: str = "stratified",
+    samples: int = 10_000,
+    large_mw: float | None = None,
+    seed: int = 0,
+    outages: TableSource | None = None,
+    relays: TableSource | None = None,
+    changes: TableSource | None = None,
+    **options: Unpack[RunOptions],
+) -> Mitigation:
+    """The branches whose relays, improved to `upgraded_p`, most lower the expected loss.
+
+    `budget` is a number of branches, or money if there are `costs`. The other options are those
+    of `simulate_cascades`.
+    """
+    settings = MitigationSettings.among(locals())
+    loaded = load(case, outages=outages, relays=relays, costs=costs, changes=changes)
+    return conduct(run_mitigation, loaded, settings, options)
+
+
+def run_mitigation(case: Case, settings: MitigationSettings, executor: Executor) -> Mitigation:
+    settings = settings.for_case(case)
+    offer, base = _offer(case, settings), build_base_case(case, settings)
+    estimator = Estimator(case, base, settings, executor)
+    first, fresh = estimator.ensemble(), estimator.ensemble(stream=1)
+    chosen, best = choose_greedily(first, offer), choose_best(first, offer)
+    judge = _Judge(fresh, offer, large_threshold_mw(case, settings, base.load_scale))
+
+    stages = {"before": [], "after": chosen, "bound": range(len(offer.cost))}
+    judged = {stage: judge.figures(branches) for stage, branches in stages.items()}
+    values: dict[str, Any] = {}
+    for stage, row in judged.items():
+        values |= {
+            f"expected_loss_{stage}_mw": row["expected_loss_mw"],
+            f"expected_loss_{stage}_stderr_mw": row["expected_loss_stderr_mw"],
+            f"large_probability_{stage}": row["large_probability"],
+            f"large_probability_{stage}_stderr": row["large_probability_stderr"],
+        }
+    after = judged["after"]
+    values |= {name: after[name] for name in ("saving_mw", "saving_stderr_mw", "share_of_bound")}
+    values |= {
+        "saving_when_chosen_mw": _Judge(first, offer, judge.large_mw).figures(chosen)["saving_mw"],
+        "greedy_gap_mw": None if best is None else _gap_mw(first, offer, chosen, best),
+        "spent": offer.cost[chosen].sum(),
+        "has_costs": _has_costs(case),
+        "large_mw": judge.large_mw,
+        **base_figures(base),
+        **headline.sampling_figures(fresh),
+    }
+    rivals = {"greedy": [chosen]} | ({} if best is None else {"best of all": [best]})
+    rivals |= _simple_choices(base, offer, settings.seed)
+    tables = {
+        "upgrades": _upgrades_table(case, judge, chosen, list(after)),
+        "alternatives": _alternatives_table(judge, rivals, judged["bound"]),
+        **_curves({stage: offer.applied(fresh, branches) for stage, branches in stages.items()}),
+    }
+    return Mitigation.of(
+        case,
+        settings,
+        values,
+        tables,
+        assumptions=[*base.assumptions, *_assumptions(case, offer, chosen)],
+        warnings=[*base.warnings, *headline.weight_warnings(fresh)],
+    )
+
+
+class _Judge:
+    """The figures of any set of upgrades, on one ensemble."""
+
+    def __init__(self, ensemble: Ensemble, offer: Offer, large_mw: float) -> None:
+        self.ensemble, self.offer, self.large_mw = ensemble, offer, large_mw
+        bound_mw = offer.loss_mw(ensemble, range(len(offer.cost)))
+        most_mw = offer.loss_mw(ensemble, []) - bound_mw
+        self._most_mw = most_mw if most_mw > ROUNDING * bound_mw else np.nan
+
+    def figures(self, chosen: Sequence[int]) -> dict[str, float]:
+        before, after = self.ensemble, self.offer.applied(self.ensemble, chosen)
+        saving = before.total((before.weight - after.weight) * before.lost_mw)
+        return headline.risk_figures(after, self.large_mw) | {
+            "saving_mw": saving.value,
+            "saving_stderr_mw": saving.stderr,
+            "share_of_bound": saving.value / self._most_mw,
+        }
+
+
+def _has_costs(case: Case) -> bool:
+    return bool(np.isfinite(case.protection.upgrade_cost).any())
+
+
+def _offer(case: Case, settings: MitigationSettings) -> Offer:
+    p, has_costs = relay_probabilities(case, settings.p), _has_costs(case)
+    can_improve = case.grid.branches.in_service & (p > settings.upgraded_p)
+    if not can_improve.any():
+        raise InputError(
+            f"no branch in service has a p above {settings.upgraded_p:g}, so none can be upgraded.",
+            "--upgraded-p",
+            "Give a value below --p.",
+        )
+    listed = case.protection.upgrade_cost if has_costs else np.ones(len(p))
+    cost = np.where(can_improve & ~np.isnan(listed), listed, np.inf)
+    if np.isinf(cost).all():
+        raise InputError(
+            "none of the branches that have a cost is in service with a p above --upgraded-p.",
+            "--costs",
+        )
+    offer = Offer(np.minimum(p, settings.upgraded_p), cost, settings.budget)
+    if cost.min() > offer.left_after([]):
+        cheapest = (
+            f"the cheapest, {case.grid.describe_branch(int(cost.argmin()))}, costs {cost.min():g}"
+        )
+        why = cheapest if has_costs else "without --costs it is a number of branches"
+        raise InputError(
+            f"{settings.budget:g} is too small for any upgrade: {why}.",
+            "--budget",
+            f"Give at least {cost.min():g}.",
+        )
+    if not has_costs and not settings.budget.is_integer():
+        raise InputError(
+            f"{settings.budget:g} is not a number of branches.",
+            "--budget",
+            "Give a whole number, or --costs to make the budget money.",
+        )
+    return offer
+
+
+def _gap_mw(ensemble: Ensemble, offer: Offer, chosen: list[int], best: list[int]) -> float:
+    best_mw = offer.loss_mw(ensemble, best)
+    gap_mw = offer.loss_mw(ensemble, chosen) - best_mw
+    return gap_mw if gap_mw > ROUNDING * best_mw else 0.0
+
+
+def _simple_choices(base: BaseCase, offer: Offer, seed: int) -> dict[str, list[list[int]]]:
+    """Proportional limits load many branches alike, and then the larger flow goes first."""
+    flow_mw, random = np.abs(base.flow_mw), np.random.default_rng(seed)
+    most_loaded = np.lexsort((-flow_mw, -np.round(flow_mw / base.limit_mw, 9)))
+    shuffles = (random.permutation(len(flow_mw)) for _ in range(RANDOM_CHOICES))
+    return {
+        "most loaded": [offer.first_that_fit(most_loaded)],
+        "random": [offer.first_that_fit(order) for order in shuffles],
+    }
+
+
+def _upgrades_table(case: Case, judge: _Judge, chosen: list[int], names: list[str]) -> pd.DataFrame:
+    """Each row's figures hold with all the upgrades up to and including its own."""
+    cost, rows = judge.offer.cost[chosen], np.array(chosen, np.int64)
+    steps = [judge.figures(chosen[: count + 1]) for count in range(len(chosen))]
+    return pd.DataFrame(
+        branch_columns(case.grid, rows)
+        | {"p_before": judge.ensemble.p[rows], "cost": cost, "spent": np.cumsum(cost)}
+        | {name: np.array([step[name] for step in steps], float) for name in names}
+    )
+
+
+def _alternatives_table(
+    judge: _Judge, rivals: dict[str, list[list[int]]], bound: dict[str, float]
+) -> pd.DataFrame:
+    """A choice that is made several times shows the mean of each figure."""
+    rows = [
+        {"choice": name, **pd.DataFrame(map(judge.figures, choices)).mean()}
+        | {"branches": " ".join(str(branch + 1) for branch in choices[0]) * (len(choices) == 1)}
+        for name, choices in rivals.items()
+    ]
+    return pd.DataFrame([*rows, {"choice": "every branch", **bound, "branches": ""}])
+
+
+def _curves(ensembles: dict[str, Ensemble]) -> dict[str, pd.DataFrame]:
+    from_mw = distribution.tail_of(ensembles["before"]).from_mw
+    curves = {
+        stage: distribution.curves(ensemble, distribution.tail_of(ensemble, from_mw))
+        for stage, ensemble in ensembles.items()
+    }
+    return distribution.stacked("stage", curves)
+
+
+def _assumptions(case: Case, offer: Offer, chosen: list[int]) -> list[str]:
+    said = []
+    unpriced = case.grid.branches.in_service & np.isnan(case.protection.upgrade_cost)
+    if _has_costs(case) and unpriced.any():
+        said.append(
+            f"{unpriced.sum()} branches in service have no cost, so they are not on offer. "
+            "The bound upgrades them too."
+        )
+    if (np.delete(offer.cost, chosen) <= offer.left_after(chosen)).any():
+        said.append(
+            "Some of the budget is left, since no further upgrade that fits would save load."
+        )
+    return said

@@ -1,0 +1,1 @@
+"""The AC power flow by Newton's method, with its controls."""

@@ -1,0 +1,177 @@
+"""AC power flow on any topology of one grid."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from gridrisk.model import BusKind, Grid, OperatingStates
+from gridrisk.model.arrays import Bools, Complexes, Floats, Ints
+from gridrisk.physics.ac.admittance import Admittance
+from gridrisk.physics.ac.newton import Wiring, newton
+from gridrisk.physics.kernels import block_lu
+
+# V = 0 balances any bus that has no injection. That is a root of the equations, but no solution.
+LOWEST_VOLTAGE_PU = 0.05
+# An intact grid with a voltage below this may be at the wrong root.
+CREDIBLE_VOLTAGE_PU = 0.8
+# numpy takes several times as long over an enum as over an int.
+_PQ, _PV, _REFERENCE, _ISOLATED = map(int, BusKind)
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatch:
+    """What each bus draws and what each unit gives."""
+
+    load_mw: Floats
+    load_mvar: Floats
+    output_mw: Floats
+    max_mw: Floats
+    online: Bools
+
+    @classmethod
+    def of(cls, grid: Grid) -> Self:
+        buses, units = grid.buses, grid.units
+        return cls(buses.load_mw, buses.load_mvar, units.output_mw, units.max_mw, units.in_service)
+
+    @classmethod
+    def in_state(cls, states: OperatingStates, state: int) -> Self:
+        arrays = (states.load_mw, states.load_mvar, states.output_mw, states.max_mw, states.online)
+        return cls(*(array[state] for array in arrays))
+
+    def replace(self, **arrays: Any) -> Self:
+        return type(self)(**vars(self) | arrays)
+
+    def injection_pu(self, grid: Grid) -> Complexes:
+        """What each bus puts into the grid."""
+        power = np.empty(len(self.load_mw), complex)
+        power.real = grid.per_bus(self.output_mw * self.online) - self.load_mw
+        power.imag = grid.per_bus(grid.units.output_mvar * self.online) - self.load_mvar
+        power /= grid.base_mva
+        return power
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """What is given at each bus: its net injection, its kind, and the |V| that it holds if any.
+
+    Each live island needs one `REFERENCE`. The buses of the others are `ISOLATED`.
+    """
+
+    power_pu: Complexes
+    kind: Ints
+    voltage_pu: Floats
+
+    @classmethod
+    def of(cls, grid: Grid, dispatch: Dispatch, live: Bools, references: int | Ints) -> Self:
+        """A PV bus with no unit online is a PQ bus. Of several set points the last one holds."""
+        units, online = grid.units, dispatch.online
+        set_point = np.zeros(len(live))
+        # A unit that is off in the case yields to one that is on: its set point may be a filler.
+        for chosen in (online, online & units.in_service):
+            set_point[units.bus_index[chosen]] = units.voltage_pu[chosen]
+        regulated = set_point > 0
+        kind = np.where(regulated & (grid.buses.kind != _PQ), _PV, _PQ)
+        kind[references] = _REFERENCE
+        kind[~live] = _ISOLATED
+        return cls(dispatch.injection_pu(grid), kind, np.where(regulated, set_point, 1))
+
+    def replace(self, **arrays: Any) -> Self:
+        return type(self)(**vars(self) | arrays)
+
+
+@dataclass(frozen=True, eq=False)
+class AcSolution:
+    """The voltage and the net injection at each bus. Both are 0 at a dead one."""
+
+    voltage: Complexes
+    power_pu: Complexes
+
+
+@dataclass(frozen=True, eq=False)
+class NoSolution:
+    """How far each bus was from balance when Newton's method came closest."""
+
+    mismatch_pu: Floats
+
+
+# By bus kind: whether the angle, and the magnitude, are unknowns.
+_FREE = np.array([[0, 0], [1, 1], [1, 0], [0, 0], [0, 0]], dtype=float)
+
+
+class AcNetwork:
+    """A grid's admittances, laid out once for every later power flow. It is thread-safe.
+
+    The kernels hold buses in elimination order: bus b is at `position[b]`, and `order` undoes that.
+    """
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid, self.admittance = grid, Admittance(grid)
+        count, branches = len(grid.buses), grid.branches
+        apart = branches.from_index != branches.to_index
+        self.position, self.pattern = block_lu.analyse(
+            count, branches.from_index[apart], branches.to_index[apart]
+        )
+        self.order: Ints = np.argsort(self.position)
+        self.ends = self.position[np.column_stack([branches.from_index, branches.to_index])]
+        starts, columns, of_branch, _ = self.admittance.pattern
+        cells = self.position[_row_of_each(starts)] * count + self.position[columns]
+        self._entry_order = np.argsort(cells)
+        self._entries_of_branch = np.argsort(self._entry_order)[of_branch]
+        self._intact = self.admittance.entries(branches.in_service)[self._entry_order]
+        cells = cells[self._entry_order]
+        rows, columns = np.divmod(cells, count)
+        factor_cells = _row_of_each(self.pattern.starts) * count + self.pattern.columns
+        self.wiring = Wiring(
+            starts=np.searchsorted(rows, np.arange(count + 1)),
+            columns=columns,
+            slots=np.searchsorted(factor_cells, cells),
+            row_scale=1 + np.bincount(rows, np.abs(self._intact), count).astype(float),
+        )
+
+    def solve(
+        self, schedule: Schedule, branch_on: Bools, start: Complexes, factors: Floats | None = None
+    ) -> AcSolution | NoSolution:
+        """Newton's method from the voltages `start`, on every live island at once.
+
+        If `factors` is given, it receives the factorised Jacobian at the solution.
+        """
+        kind, order = schedule.kind, self.order
+        live, free = kind != _ISOLATED, _FREE[kind]
+        start = np.where(start == 0, 1, start)
+        held = start * (schedule.voltage_pu / np.abs(start))
+        voltage = (np.where(kind == _PQ, start, held) * live).astype(complex)[order]
+        converged, power = newton(
+            self.wiring,
+            self.pattern,
+            self.entries(branch_on),
+            schedule.power_pu[order],
+            free[order],
+            voltage,
+            self.empty_factors() if factors is None else factors,
+            factors is not None,
+        )
+        voltage, power = voltage[self.position], power[self.position]
+        if converged and (np.abs(voltage[live]) > LOWEST_VOLTAGE_PU).all():
+            return AcSolution(voltage, power)
+        short = schedule.power_pu - power
+        return NoSolution(np.hypot(short.real * free[:, 0], short.imag * free[:, 1]))
+
+    def entries(self, branch_on: Bools) -> Complexes:
+        """The values of Y, in the order of `wiring`."""
+        values: Complexes = self._intact.copy()
+        (out,) = (self.grid.branches.in_service > branch_on).nonzero()
+        if len(out):
+            np.subtract.at(values, self._entries_of_branch[out], self.admittance.terms[out])
+        return values
+
+    def free(self, schedule: Schedule) -> Floats:
+        """In elimination order: 1 where a bus's angle, and its magnitude, are unknown."""
+        return _FREE[schedule.kind[self.order]]
+
+    def empty_factors(self) -> Floats:
+        return np.empty((len(self.pattern.columns), 4))
+
+
+def _row_of_each(starts: Ints) -> Ints:
+    return np.repeat(np.arange(len(starts) - 1), np.diff(starts))

@@ -1,0 +1,1 @@
+"""The AC power flow of many outages, eight at a time."""

@@ -1,0 +1,1 @@
+"""DC flows, their outage factors and their rank-one updates."""

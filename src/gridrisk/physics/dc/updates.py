@@ -1,0 +1,163 @@
+"""DC flows after any trips, from one factorisation of the intact grid.
+
+Tripping branch k is a change of rank one. With w = B⁻¹ a_k, later solves become
+θ ← θ + v · (a_kᵀ θ),  where  v = w · b_k / (1 − b_k · a_kᵀ w).
+A bridge is left in the matrix instead: once its islands balance, it carries nothing.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from gridrisk.model.arrays import Bools, Floats, Ints
+from gridrisk.physics.dc.flow import LEAST_DETOUR, DcNetwork
+from gridrisk.physics.kernels.compiled import kernel, subroutine
+from gridrisk.physics.limits import TIE
+
+# Arrays of records compile much faster than as many separate arrays. Their indices are unsigned,
+# which spares the loops a test for negative ones.
+Records = NDArray[Any]
+_BRANCH = [("start", "u4"), ("end", "u4"), ("susceptance", "f8"), ("shift", "f8"), ("limit", "f8")]
+# Where a bus's injection goes in x, and what its angle is read from and scaled by.
+_BUS = [("place_in", "u4"), ("place_out", "u4"), ("scale_out", "f8")]
+_STEP = [("target", "u4"), ("source", "u4"), ("weight", "f8")]
+# What `trip` returns in place of the most loaded branch.
+SPLIT, CANCELLED = -1, -2
+
+
+class Solver(NamedTuple):
+    """The intact grid, in MW. A solve is a list of steps  x[target] −= weight · x[source]."""
+
+    branches: Records
+    buses: Records
+    steps: Records
+    x: Floats
+
+
+class Adjacency(NamedTuple):
+    """The branches at bus i are `branch[first[i] : first[i + 1]]`."""
+
+    first: Ints
+    branch: Ints
+
+
+def solver_of(network: DcNetwork, limit_mw: Floats) -> Solver:
+    branches = network.grid.branches
+    factors = network.factorise(branches.in_service)
+    lu, diagonal = factors.lu, factors.lu.U.diagonal()
+    lower, upper = sparse.tril(lu.L, -1, "coo"), sparse.triu(lu.U, 1, "coo")
+    # Back substitution works on x · diag(U), so that the division comes once, at the end.
+    forward = _records(_STEP, lower.row, lower.col, lower.data)
+    backward = _records(_STEP, upper.row, upper.col, upper.data / diagonal[upper.col])
+    steps = [
+        _by_depth(forward[np.argsort(lower.col, kind="stable")]),
+        _by_depth(backward[np.argsort(-upper.col, kind="stable")]),
+    ]
+    electrical = network.susceptance_mw, network.shift_mw, limit_mw
+    return Solver(
+        _records(_BRANCH, branches.from_index, branches.to_index, *electrical),
+        _records(_BUS, lu.perm_r, lu.perm_c, ~factors.is_reference / diagonal[lu.perm_c]),
+        np.concatenate(steps).astype(forward.dtype),
+        np.zeros(len(diagonal)),
+    )
+
+
+def adjacency_of(network: DcNetwork) -> Adjacency:
+    at_bus = sparse.csc_array(network.incidence)
+    return Adjacency(at_bus.indptr.astype(np.int64), at_bus.indices.astype(np.int64))
+
+
+def _records(fields: list[tuple[str, str]], *columns: NDArray[Any]) -> Records:
+    records = np.zeros(len(columns[0]), np.dtype(fields, align=True))
+    for (name, _), values in zip(fields, columns, strict=True):
+        records[name] = values
+    return records
+
+
+def _by_depth(steps: Records) -> Records:
+    """The same steps, rearranged so that neighbours seldom wait for each other."""
+    ready: dict[int, int] = {}
+    depths = []
+    for target, source, _ in steps.tolist():
+        depths.append(ready.get(source, 0))
+        ready[target] = max(ready.get(target, 0), depths[-1] + 1)
+    return steps[np.argsort(depths, kind="stable")]
+
+
+@subroutine
+def solve(solver: Solver, removed: Ints, updates: Floats, values: Floats) -> None:
+    """Turn the injections in `values` into angles, without the `removed` branches."""
+    branches, buses, steps, x = solver
+    for bus in range(len(values)):
+        x[buses[bus].place_in] = values[bus]
+    for number in range(len(steps)):
+        step = steps[number]
+        x[step.target] -= step.weight * x[step.source]
+    for bus in range(len(values)):
+        values[bus] = x[buses[bus].place_out] * buses[bus].scale_out
+    for number in range(len(removed)):
+        branch = branches[removed[number]]
+        across = values[branch.start] - values[branch.end]
+        for bus in range(len(values)):
+            values[bus] += across * updates[number, bus]
+
+
+@kernel
+def trip(
+    solver: Solver,
+    adjacency: Adjacency,
+    removed: Ints,
+    updates: Floats,
+    branch_on: Bools,
+    flow_mw: Floats,
+    side: Bools,
+) -> int:
+    """Take out `removed[-1]`: move its flow, fill in its update, and return the most loaded branch.
+
+    If it was a bridge, return SPLIT and mark in `side` the buses at its from end instead.
+    CANCELLED means that the reactances which remain cancel.
+    """
+    branches, tripped, update = solver.branches, removed[-1], updates[-1]
+    gone, branch_on[tripped] = branches[tripped], False
+    if not _search(branches, adjacency, branch_on, gone, side, np.empty(len(side), np.int64)):
+        return SPLIT
+    for bus in range(len(update)):
+        update[bus] = 0.0
+    update[gone.start], update[gone.end] = gone.susceptance, -gone.susceptance
+    solve(solver, removed[:-1], updates, update)
+    detour = 1 - (update[gone.start] - update[gone.end])
+    if abs(detour) < LEAST_DETOUR:
+        return CANCELLED
+    for bus in range(len(update)):
+        update[bus] /= detour
+    moved, highest = flow_mw[tripped] / gone.susceptance, 0.0
+    for other in range(len(flow_mw)):
+        branch = branches[other]
+        added = branch.susceptance * (update[branch.start] - update[branch.end]) * moved
+        flow_mw[other] = flow_mw[other] + added if branch_on[other] else 0.0
+        highest = max(highest, abs(flow_mw[other]) / branch.limit)
+    worst = 0
+    while abs(flow_mw[worst]) / branches[worst].limit < highest - TIE:
+        worst += 1
+    return worst
+
+
+@subroutine
+def _search(
+    branches: Records, adjacency: Adjacency, branch_on: Bools, gone: Any, seen: Bools, queue: Ints
+) -> bool:
+    """Whether, breadth first, the to end of a branch can be reached from its from end."""
+    queue[0], seen[gone.start] = gone.start, True
+    done, queued = 0, 1
+    while done < queued and not seen[gone.end]:
+        bus = queue[done]
+        done += 1
+        for entry in range(adjacency.first[bus], adjacency.first[bus + 1]):
+            branch = adjacency.branch[entry]
+            other = np.int64(branches[branch].start + branches[branch].end) - bus
+            if branch_on[branch] and not seen[other]:
+                queue[queued], seen[other] = other, True
+                queued += 1
+    return bool(seen[gone.end])

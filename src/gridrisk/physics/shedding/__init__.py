@@ -1,0 +1,1 @@
+"""The least load to shed, in each model."""

@@ -1,0 +1,1 @@
+"""Least shedding as a nonlinear program, and its solvers."""

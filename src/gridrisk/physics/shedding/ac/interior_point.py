@@ -1,0 +1,156 @@
+"""Mehrotra's predictor-corrector interior-point method, for the shedding program.
+
+It has no line search. That makes it fast, and lets it fail now and then: it says so when it does.
+"""
+
+import numpy as np
+
+from gridrisk.model.arrays import Floats, Ints
+from gridrisk.physics.kernels.block_lu import Pattern
+from gridrisk.physics.kernels.compiled import kernel, subroutine
+from gridrisk.physics.shedding.ac import kkt as steps
+from gridrisk.physics.shedding.ac.kkt import Iterate, Matrix
+from gridrisk.physics.shedding.ac.program import (
+    FEASIBLE_PU,
+    Point,
+    Program,
+    evaluate,
+    fill_hessians,
+)
+
+MAX_ITERATIONS = 80
+# The duality gap, and the Lagrangian's gradient, that count as 0 beside the objective and λ.
+GAP = 1e-6
+STATIONARY = 1e-6
+
+_FIRST_BARRIER = 0.1
+_LEAST_CENTRING = 0.02
+_TO_BOUNDARY = 0.995
+_LONGEST_MOVE = 0.5
+# Many dispatches shed equally little. Once the gap has closed, damping stops the drift among them.
+_DAMPING, _FINAL_DAMPING, _SADDLE_DAMPING, _HOPELESS_DAMPING = 1e-8, 1e-2, 1e-5, 1e8
+# The barrier spreads the entries over many decades, so only a pivot that is all but 0 is nudged.
+_PIVOT_SCALE = 1e-9
+
+
+def solve_interior(
+    program: Program, start: Floats, blocks: tuple[Pattern, Ints, Ints, Ints]
+) -> Floats | None:
+    """The optimal x, or None if none was found. `blocks` are the first fields of `Matrix`."""
+    lower, upper, cost, nodes = program.lower, program.upper, program.cost, len(program.load)
+    # Start well inside the bounds, and with a dear control where the barrier would put it.
+    margin = 0.05 * np.minimum(upper - lower, 1)
+    x = np.minimum(np.maximum(start, lower + margin), upper - margin)
+    np.minimum(x, _FIRST_BARRIER / np.maximum(cost, 1), out=x, where=cost > 1)
+    point = Point.blank(program, x)
+    evaluate(program, point)
+    slack = np.concatenate([x - lower, upper - x, np.maximum(1 - point.squared_loading, 0.1)])
+    iterate = Iterate(np.zeros(nodes), slack, _FIRST_BARRIER / slack)
+    matrix = Matrix(
+        *blocks,
+        blocks=np.empty((len(blocks[0].columns), 4)),
+        pivot_scale=np.full(nodes, _PIVOT_SCALE),
+        scratch=np.empty(nodes, np.int64),
+        pairs=np.empty((nodes, 2)),
+        inverse_diagonal=np.empty_like(x),
+    )
+    room = np.empty_like(x), np.empty_like(slack), np.empty_like(x)
+    step = Iterate(*map(np.empty_like, iterate))
+    return x if _iterate(program, matrix, point, iterate, *room, step) else None
+
+
+@kernel
+def _iterate(
+    program: Program,
+    matrix: Matrix,
+    point: Point,
+    iterate: Iterate,
+    slope: Floats,
+    aim: Floats,
+    move: Floats,
+    step: Iterate,
+) -> bool:
+    multipliers, slack, dual = iterate
+    damping = _DAMPING
+    for _ in range(MAX_ITERATIONS):
+        violation = evaluate(program, point)
+        objective, gap = _dot(program.cost, point.x), _dot(slack, dual)
+        tolerance, steepest = (
+            GAP * (1 + objective),
+            steps.lagrangian_slope(program, point, iterate, slope),
+        )
+        if not violation + gap + objective < np.inf:
+            return False
+        stationary = gap < tolerance and steepest < STATIONARY * (1 + _largest(multipliers))
+        # No cost is negative, so a feasible point that costs nothing is optimal too.
+        if violation < FEASIBLE_PU and (stationary or objective < GAP):
+            return True
+
+        fill_hessians(program, point, multipliers, dual[2 * len(move) :])
+        damping = max(damping / 10, _FINAL_DAMPING if gap < tolerance else _DAMPING)
+        while not steps.factorise_step(program, matrix, point, iterate, damping):
+            damping = max(damping * 10, _SADDLE_DAMPING)
+            if damping > _HOPELESS_DAMPING:
+                return False
+        for at in range(len(aim)):
+            aim[at] = 0.0
+        room = steps.solve_step(program, matrix, point, iterate, slope, aim, move, step)
+        _correct(iterate, step, min(room[0], 1.0), min(room[1], 1.0), tolerance, aim)
+        room = steps.solve_step(program, matrix, point, iterate, slope, aim, move, step)
+
+        longest = max(_largest(move[: len(multipliers)]), _LONGEST_MOVE)
+        primal_length = min(_TO_BOUNDARY * room[0], _LONGEST_MOVE / longest)
+        dual_length = min(_TO_BOUNDARY * room[1], 1.0)
+        _advance(point.x, primal_length, move)
+        _advance(slack, primal_length, step.slack)
+        _advance(multipliers, dual_length, step.multipliers)
+        _advance(dual, dual_length, step.dual)
+    return False
+
+
+@subroutine
+def _correct(
+    iterate: Iterate,
+    predicted: Iterate,
+    primal_length: float,
+    dual_length: float,
+    tolerance: float,
+    aim: Floats,
+) -> None:
+    """Each s · z aims at σ times their mean, less the predictor's second-order term.
+
+    σ is the cube of the share of the gap that the predictor would leave. A short predictor says
+    little, so its term is scaled down.
+    """
+    _, slack, dual = iterate
+    gap, left = _dot(slack, dual), 0.0
+    for at in range(len(slack)):
+        reached = slack[at] + primal_length * predicted.slack[at]
+        left += reached * (dual[at] + dual_length * predicted.dual[at])
+    centring = max(min(left / gap, 1.0) ** 3, _LEAST_CENTRING)
+    mean = max(centring * gap, tolerance / 10) / len(slack)
+    trust = 1.0 if min(primal_length, dual_length) > 0.1 else primal_length * dual_length
+    for at in range(len(slack)):
+        aim[at] = (mean - trust * predicted.slack[at] * predicted.dual[at]) / slack[at]
+
+
+@subroutine
+def _dot(left: Floats, right: Floats) -> float:
+    total = 0.0
+    for at in range(len(left)):
+        total += left[at] * right[at]
+    return total
+
+
+@subroutine
+def _largest(values: Floats) -> float:
+    largest = 0.0
+    for at in range(len(values)):
+        largest = max(largest, abs(values[at]))
+    return largest
+
+
+@subroutine
+def _advance(values: Floats, length: float, step: Floats) -> None:
+    for at in range(len(values)):
+        values[at] += length * step[at]

@@ -1,0 +1,118 @@
+"""Least load shedding as a nonlinear program in per unit, with its exact derivatives.
+
+    minimise    cost · u
+    subject to  Σ S over the ends on each bus + its load − Σ injection · u = 0
+                |S|² / rating² ≤ 1 at each end
+                lower ≤ x ≤ upper
+
+x holds every θ, every V and then the controls u. The balance holds every P and then every Q.
+At a branch's end on bus a, whose other bus is b, with own admittance y and mutual admittance m:
+
+    S = conj(y) Va² + T,    T = conj(m) Va Vb exp(j (θa − θb)).
+
+A bus shunt is an end with m = 0.
+"""
+
+import math
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from gridrisk.model.arrays import Complexes, Floats, Ints
+from gridrisk.physics.kernels.compiled import kernel
+
+FEASIBLE_PU = 1e-7
+
+
+class Program(NamedTuple):
+    # By end: the places of θa, θb, Va and Vb in x; y and m; 1 / rating².
+    variables: Ints
+    admittance: Complexes
+    scale: Floats
+    # By control: its bus's two rows of the balance, and what 1 of it adds to them.
+    rows: Ints
+    injection: Floats
+    load: Floats
+    # By entry of x.
+    cost: Floats
+    lower: Floats
+    upper: Floats
+
+
+class Point(NamedTuple):
+    """The constraints at `x`, and their derivatives by end and by the end's four variables."""
+
+    x: Floats
+    balance: Floats
+    squared_loading: Floats
+    powers: Complexes  # S and T
+    gradients: Floats  # of P, of Q and of the squared loading
+    hessians: Floats  # of the Lagrangian
+
+    @classmethod
+    def blank(cls, program: Program, x: Floats) -> Self:
+        ends = len(program.scale)
+        derivatives = np.empty((ends, 3, 4)), np.empty((ends, 4, 4))
+        constraints = np.empty(len(program.load)), np.empty(ends)
+        return cls(x, *constraints, np.empty((ends, 2), complex), *derivatives)
+
+
+@kernel
+def evaluate(program: Program, point: Point) -> float:
+    """Fill in all but the Hessians. Return the largest violation, which is infinite for a NaN."""
+    x, balance, squared_loading, powers, gradients, _ = point
+    variables, admittance, scale, rows, injection, load, _, _, _ = program
+    worst = total = 0.0
+    for row in range(len(load)):
+        balance[row] = load[row]
+    for control in range(len(rows)):
+        for part in range(2):
+            balance[rows[control, part]] -= injection[control, part] * x[len(load) + control]
+    for end in range(len(variables)):
+        angle = x[variables[end, 0]] - x[variables[end, 1]]
+        here, there = x[variables[end, 2]], x[variables[end, 3]]
+        own = admittance[end, 0].conjugate() * here
+        turned = admittance[end, 1].conjugate() * complex(math.cos(angle), math.sin(angle))
+        through = turned * here * there
+        power = own * here + through
+        powers[end, 0], powers[end, 1] = power, through
+        squared_loading[end] = scale[end] * (power.real * power.real + power.imag * power.imag)
+        worst = max(worst, squared_loading[end] - 1)
+        balance[variables[end, 0]] += power.real
+        balance[variables[end, 2]] += power.imag
+        slopes = (1j * through, -1j * through, 2 * own + turned * there, turned * here)
+        for local in range(4):
+            slope = slopes[local]
+            gradients[end, 0, local], gradients[end, 1, local] = slope.real, slope.imag
+            gradients[end, 2, local] = 2 * scale[end] * (power.conjugate() * slope).real
+    for row in range(len(load)):
+        worst, total = max(worst, abs(balance[row])), total + balance[row]
+    return worst if total == total else np.inf
+
+
+@kernel
+def fill_hessians(program: Program, point: Point, of_balance: Floats, of_loading: Floats) -> None:
+    """That of λp P + λq Q + μ |S|² at each end of an evaluated point, given the multipliers:
+
+    Re(w ∂²S) + 2 μ (∂P ∂Pᵀ + ∂Q ∂Qᵀ),    w = λp − j λq + 2 μ conj(S).
+    """
+    x, _, _, powers, gradients, hessians = point
+    variables, scale = program.variables, program.scale
+    for end in range(len(variables)):
+        here, there = x[variables[end, 2]], x[variables[end, 3]]
+        power, through, twice = powers[end, 0], powers[end, 1], 2 * of_loading[end] * scale[end]
+        weight = complex(of_balance[variables[end, 0]], -of_balance[variables[end, 2]])
+        weight += twice * power.conjugate()
+        real, turned = (weight * through).real, -(weight * through).imag
+        own, both = 2 * (weight * (power - through)).real / (here * here), real / (here * there)
+        second = (
+            (-real, real, turned / here, turned / there),
+            (real, -real, -turned / here, -turned / there),
+            (turned / here, -turned / here, own, both),
+            (turned / there, -turned / there, both, 0.0),
+        )
+        for row in range(4):
+            for column in range(4):
+                outer = gradients[end, 0, row] * gradients[end, 0, column]
+                outer += gradients[end, 1, row] * gradients[end, 1, column]
+                hessians[end, row, column] = second[row][column] + twice * outer

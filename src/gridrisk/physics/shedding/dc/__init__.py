@@ -1,0 +1,1 @@
+"""Least shedding as a linear program, and its solvers."""

@@ -1,0 +1,1 @@
+"""The ranking over many hours or operating states."""

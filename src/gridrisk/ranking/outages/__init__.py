@@ -1,0 +1,1 @@
+"""Which outages there are, how likely each is, and what each does."""

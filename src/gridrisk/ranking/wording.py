@@ -1,0 +1,75 @@
+"""What a user must know to defend a ranking: its assumptions and warnings."""
+
+import pandas as pd
+
+from gridrisk.execution import Arrays
+from gridrisk.model.reliability import TYPICAL_UNIT
+from gridrisk.physics.ac.base_case import island_warnings
+from gridrisk.physics.outages import NOTHING
+from gridrisk.ranking.outages.components import Listing
+from gridrisk.ranking.outages.evaluation import Evaluator, Scope
+from gridrisk.words import counted
+
+
+def assumptions(scope: Scope, listing: Listing) -> list[str]:
+    notes = list(listing.assumptions)
+    units = listing.components.takes_out.units
+    if typical := scope.case.unit_reliability.assumed[list(set(units[units != NOTHING]))].sum():
+        rate, hours = TYPICAL_UNIT
+        notes.append(
+            f"For {counted(typical, 'unit')} with no reliability data, {rate:g} failures a year "
+            f"and {hours:g} h were assumed."
+        )
+    return notes
+
+
+def hourly_assumptions(hours: pd.DataFrame) -> list[str]:
+    notes = ["Each index is a mean over the hours, and no Monte Carlo samples are drawn."]
+    if hours["inertia_mws"].isna().all():
+        notes.append("The case lacks inertia constants, so inertia and its rates are left empty.")
+    return notes
+
+
+def rating_warnings(scope: Scope, by: str) -> list[str]:
+    count, rated = scope.branches.sum(), len(scope.rated)
+    if rated == count:
+        return []
+    if rated:
+        return [f"PI leaves out {counted(count - rated, 'unrated branch')}, of {count:,}."]
+    instead = "" if by == scope.settings.by else ", and the outages are ranked by PIv"
+    return [f"No branch has a rating, so PI is undefined{instead}."]
+
+
+def base_case_warnings(evaluator: Evaluator, measures: Arrays) -> list[str]:
+    """`measures` begin with the intact state's."""
+    grid, reference = evaluator.grid, evaluator.island.reference
+    notes = island_warnings(grid, evaluator.island)
+    if overloads := int(measures["overloads"][0]):
+        worst = grid.describe_branch(int(measures["max_loading_branch"][0]))
+        notes.append(
+            f"The base case has {counted(overloads, 'overloaded branch')}; the worst is {worst}, "
+            f"at {100 * measures['max_loading'][0]:.1f} %."
+        )
+    if violations := int(measures["voltage_violations"][0]):
+        notes.append(f"The base case has {counted(violations, 'bus')} outside voltage limits.")
+    if measures["reference_above_max"][0]:
+        notes.append(
+            f"In the base case the reference, {grid.describe_bus(reference)}, gives "
+            f"{measures['reference_mw'][0]:,.1f} MW, which is above its capacity."
+        )
+    elif above := measures["reference_above_max"].sum():
+        notes.append(
+            f"After {counted(above, 'outage')} the reference bus gives more than its capacity; "
+            "`reference_above_max` marks which."
+        )
+    if moved := (measures["solved"] & (measures["reference"] != reference)).sum():
+        notes.append(
+            f"After {counted(moved, 'outage')} another bus takes over as the reference; "
+            "`reference_bus` names it."
+        )
+    if dead := (measures["reference"] == NOTHING).sum():
+        notes.append(
+            f"After {counted(dead, 'outage')} there is no unit in the largest island. That counts "
+            "as diverged, with all load cut off."
+        )
+    return notes

@@ -1,0 +1,223 @@
+"""A case put together one element at a time, for the formats that list records."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import MISSING, dataclass, fields
+from functools import cache
+from typing import Any, TypeVar
+
+import numpy as np
+
+from gridrisk.errors import InputError, located
+from gridrisk.model import Branches, Buses, BusKind, Case, Grid, Units
+from gridrisk.model.arrays import Columns
+from gridrisk.readers import files
+from gridrisk.readers.cases import bus_arrays
+from gridrisk.words import counted
+
+Table = TypeVar("Table", bound=Columns)
+
+# Stands in for no impedance, where a format allows that and the power flow does not.
+TINY_PU = 1e-5
+
+
+@dataclass(frozen=True)
+class Record:
+    """One element's fields as the file has them. An empty or absent field takes its default."""
+
+    place: str
+    values: Mapping[str, Any]
+
+    def number(self, name: str, default: float | None = None) -> float:
+        value = self.values.get(name)
+        if value is None or value == "" or value != value:
+            if default is None:
+                raise InputError(f"{name} is missing.")
+            return default
+        try:
+            number = float(value)
+        except (TypeError, ValueError):
+            number = math.nan
+        if math.isnan(number):
+            raise InputError(f"{name} is {str(value)[:40]!r}, which is not a number.")
+        return number
+
+    def whole(self, name: str, default: int | None = None, among: range | None = None) -> int:
+        number = float(self.number(name, default))
+        if not (number.is_integer() and abs(number) < 2**53):
+            raise InputError(f"{name} is {number:g}, which is not a whole number.")
+        if among is not None and int(number) not in among:
+            raise InputError(f"{name} is {number:g}; it must be from {among[0]} to {among[-1]}.")
+        return int(number)
+
+    def text(self, name: str, default: str = "") -> str:
+        value = self.values.get(name)
+        return default if value is None or value != value else str(value).strip() or default
+
+    def pair(self, real: str, imaginary: str) -> complex:
+        return complex(self.number(real, 0.0), self.number(imaginary, 0.0))
+
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        """Errors raised inside name this record."""
+        with located(self.place):
+            try:
+                yield
+            except InputError:
+                raise
+            except (ArithmeticError, ValueError):
+                raise InputError("a base, a ratio or an impedance is 0 or out of range.") from None
+
+
+class CaseBuilder:
+    """Elements are dicts of the model's columns, and name their buses by number."""
+
+    def __init__(self, base_mva: float, frequency_hz: float = 60.0) -> None:
+        if not (0 < base_mva < math.inf and 0 < frequency_hz < math.inf):
+            raise InputError("the base power and the frequency must be above 0.")
+        self.base_mva, self.frequency_hz = base_mva, frequency_hz
+        self.buses: list[dict[str, Any]] = []
+        self.branches: list[dict[str, Any]] = []
+        self.units: list[dict[str, Any]] = []
+        self.dc_lines_mw: list[float] = []
+        self._index: dict[int, int] = {}
+        self._highest = 0
+        self._stars: list[int] = []
+        self._notes: Counter[tuple[str, str]] = Counter()
+
+    def note(self, noun: str, treatment: str) -> None:
+        """Count one more element that was dropped or approximated in this way."""
+        self._notes[noun, treatment] += 1
+
+    def index(self, number: int) -> int:
+        if number not in self._index:
+            raise InputError(f"bus {number} is not among the buses.")
+        return self._index[number]
+
+    def bus(self, number: int) -> dict[str, Any]:
+        return self.buses[self.index(number)]
+
+    def is_live(self, number: int) -> bool:
+        return bool(self.bus(number)["kind"] != BusKind.ISOLATED)
+
+    def add_bus(self, number: int, **columns: Any) -> None:
+        files.require_bus_count(len(self.buses) + 1)
+        self.buses.append(_defaults(Buses) | columns | {"number": number})
+        self.alias(number, len(self.buses) - 1)
+
+    def alias(self, number: int, index: int) -> None:
+        """Let this number stand for the bus at `index`."""
+        if number in self._index:
+            raise InputError(f"bus {number} is listed more than once.")
+        self._index[number] = index
+        self._highest = max(self._highest, number)
+
+    def add_star_point(self, name: str, *, in_service: bool, **columns: Any) -> int:
+        """A bus inside a three-winding transformer. Nobody limits or weighs its voltage."""
+        self.note(
+            "three-winding transformer",
+            "each became three branches, which fail one at a time, to a new bus of weight 0",
+        )
+        self._stars.append(len(self.buses))
+        kind = BusKind.PQ if in_service else BusKind.ISOLATED
+        limits = {"min_voltage_pu": 0.5, "max_voltage_pu": 1.5}
+        self.add_bus(self._highest + 1, name=f"{name} star", kind=kind, **limits, **columns)
+        return self._highest
+
+    def add_load(self, number: int, drawn_mva: complex) -> None:
+        bus = self.bus(number)
+        bus["load_mw"] += drawn_mva.real
+        bus["load_mvar"] += drawn_mva.imag
+
+    def add_transfer(self, number: int, drawn_mva: complex) -> None:
+        """One end of a DC line, or of anything else that holds a flow."""
+        self.add_load(number, drawn_mva)
+        self.bus(number)["transfer_mva"] += drawn_mva
+
+    def add_shunt(self, number: int, admittance_mva: complex) -> None:
+        bus = self.bus(number)
+        bus["shunt_mw"] += admittance_mva.real
+        bus["shunt_mvar"] += admittance_mva.imag
+
+    def add_branch(self, start: int, end: int, impedance_pu: complex, **columns: Any) -> None:
+        series = {"resistance_pu": impedance_pu.real, "reactance_pu": impedance_pu.imag}
+        ends = {"from_index": self.index(start), "to_index": self.index(end)}
+        self.branches.append(ends | series | columns)
+
+    def not_zero(self, impedance_pu: complex, noun: str) -> complex:
+        if abs(impedance_pu) > 1e-12:
+            return impedance_pu
+        self.note(noun, f"no impedance, so given a reactance of {TINY_PU:g} pu")
+        return 1j * TINY_PU
+
+    def add_unit(self, number: int, **columns: Any) -> None:
+        self.units.append({"bus_index": self.index(number), **columns})
+
+    def add_regulator(
+        self, number: int, name: str, voltage_pu: float, limits_mvar: tuple[float, float]
+    ) -> None:
+        """A converter or compensator that holds its bus's voltage: a unit of 0 MW."""
+        self.note("static voltage regulator", "each became a unit of 0 MW, after the other units")
+        bus = self.bus(number)
+        if bus["kind"] == BusKind.PQ:
+            bus["kind"] = BusKind.PV
+        low, high = limits_mvar
+        limits = {"max_mw": 0.0, "min_mvar": low, "max_mvar": high}
+        self.add_unit(number, output_mw=0.0, voltage_pu=voltage_pu, name=name, **limits)
+
+    def case(self, name: str) -> Case:
+        grid = Grid(
+            _columns(Buses, self.buses),
+            _columns(Branches, self.branches),
+            _columns(Units, self.units),
+            self.base_mva,
+            self.frequency_hz,
+        )
+        grid = _with_star_voltages(grid, self._stars) if self._stars else grid
+        weight = np.ones(len(grid.buses))
+        weight[self._stars] = 0
+        warnings = bus_arrays.dc_line_warnings(np.array(self.dc_lines_mw))
+        for (noun, treatment), count in self._notes.items():
+            warnings.append(f"{counted(count, noun)}: {treatment}.")
+        return Case.of(name, grid, bus_weight=weight, warnings=tuple(warnings))
+
+
+def star_impedances(z12: complex, z23: complex, z31: complex) -> list[complex]:
+    """Each winding's impedance to the star point, from those measured between pairs."""
+    return [(z12 + z31 - z23) / 2, (z12 + z23 - z31) / 2, (z23 + z31 - z12) / 2]
+
+
+def _with_star_voltages(grid: Grid, stars: list[int]) -> Grid:
+    """Start each star point at the voltage that balances its currents.
+
+    Files often leave it at 1 pu, from where Newton's method may find a false solution.
+    """
+    buses, branches = grid.buses, grid.branches.take(grid.branches.in_service)
+    voltage = buses.voltage_pu * np.exp(1j * np.radians(buses.angle_deg))
+    series = 1 / (branches.resistance_pu + 1j * branches.reactance_pu)
+    turns = branches.tap * np.exp(1j * np.radians(branches.shift_deg))
+    start, end = branches.from_index, branches.to_index
+    ends = np.append(start, end)
+    own = bus_arrays.per_bus(buses, ends, np.append(series / branches.tap**2, series))
+    fed = np.append(series / turns.conj() * voltage[end], series / turns * voltage[start])
+    balanced = bus_arrays.per_bus(buses, ends, fed) / np.where(own == 0, np.nan, own)
+    chosen = np.isin(np.arange(len(buses)), stars) & np.isfinite(balanced)
+    return grid.replace(
+        buses=buses.replace(
+            voltage_pu=np.where(chosen, np.abs(balanced), buses.voltage_pu),
+            angle_deg=np.where(chosen, np.angle(balanced, deg=True), buses.angle_deg),
+        )
+    )
+
+
+@cache
+def _defaults(kind: type[Columns]) -> dict[str, Any]:
+    return {each.name: each.default for each in fields(kind) if each.default is not MISSING}
+
+
+def _columns(kind: type[Table], rows: list[dict[str, Any]]) -> Table:
+    return kind(
+        **{each.name: [row.get(each.name, each.default) for row in rows] for each in fields(kind)}
+    )

@@ -1,0 +1,1 @@
+"""pandapower's nets, and the JSON that it saves."""

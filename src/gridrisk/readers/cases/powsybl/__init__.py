@@ -1,0 +1,1 @@
+"""PowSyBl's formats."""

@@ -1,0 +1,124 @@
+"""PSS/E's transformers, in each of its units, as branches.
+
+PSS/E puts an ideal ratio on both sides of the impedance: t₁ : 1, Z, 1 : t₂, each t in pu of its
+bus's base. That equals a branch with tap t₁ / t₂ and impedance Z t₂². The magnetising admittance
+sits on the first winding's bus.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from gridrisk.errors import InputError
+from gridrisk.model.arrays import Complexes, Floats
+from gridrisk.readers.cases.builder import CaseBuilder, Record, star_impedances
+
+# By number: the taps or angles, and the factors on the impedance there.
+Corrections = dict[int, tuple[Floats, Complexes]]
+
+# The winding that each status takes out on its own.
+_ONE_OUT = {2: 2, 3: 3, 4: 1}
+_SHIFTS_PHASE = (3, 5)
+
+
+def correction_tables(elements: list[list[Record]]) -> Corrections:
+    tables = {}
+    for (table,) in elements:
+        with table.reading():
+            points = range(1, table.whole("POINTS") + 1)
+            tables[table.whole("I")] = (
+                np.array([table.number(f"T{point}") for point in points]),
+                np.array([table.pair(f"F{point}", f"IM{point}") for point in points]),
+            )
+    return tables
+
+
+def add_transformer(
+    corrections: Corrections, parts: CaseBuilder, head: Record, series: Record, *windings: Record
+) -> None:
+    buses = [abs(head.whole(name)) for name in "IJK"[: len(windings)]]
+    base_kv = [parts.bus(number)["base_kv"] for number in buses]
+    ratios = [_ratio(head, *each) for each in zip(windings, base_kv, strict=True)]
+    factors = [_correction(corrections, *each) for each in zip(windings, ratios, strict=True)]
+    status = head.whole("STAT", 1, range(5 if len(buses) == 3 else 2))
+    magnetising = _magnetising(parts, head, series, windings[0], base_kv[0])
+    if status and any(winding.whole("COD", 0) > 0 for winding in windings):
+        parts.note("regulating transformer", "held at the file's tap and angle")
+
+    def columns(side: int) -> dict[str, Any]:
+        return {
+            "shift_deg": windings[side].number("ANG", 0.0),
+            "rating_mva": windings[side].number("RATE1", math.inf),
+            "from_shunt_pu": 0 if side else magnetising,
+            "in_service": status != 0 and _ONE_OUT.get(status) != side + 1,
+            "is_transformer": True,
+            "circuit": head.text("CKT", "1"),
+        }
+
+    if len(buses) == 2:
+        impedance = _impedance(parts, head, series, "1-2") * factors[0] * ratios[1] ** 2
+        tap, name = ratios[0] / ratios[1], head.text("NAME")
+        parts.add_branch(buses[0], buses[1], impedance, tap=tap, name=name, **columns(0))
+        return
+
+    pairs = [_impedance(parts, head, series, pair) for pair in ("1-2", "2-3", "3-1")]
+    if head.whole("ZCOD", 0):
+        impedances = star_impedances(*np.multiply(pairs, factors).tolist())
+    else:
+        impedances = np.multiply(star_impedances(*pairs), factors).tolist()
+    name = head.text("NAME", f"{'-'.join(map(str, buses))} ({head.text('CKT', '1')})")
+    star = parts.add_star_point(name, in_service=status != 0, area=parts.bus(buses[0])["area"])
+    for side, number in enumerate(buses):
+        impedance = parts.not_zero(impedances[side], "winding")
+        label = f"{name} winding {side + 1}"
+        parts.add_branch(number, star, impedance, tap=ratios[side], name=label, **columns(side))
+
+
+def _ratio(head: Record, winding: Record, base_kv: float) -> float:
+    """WINDV is in pu of the bus's base (CW 1), in kV (2), or in pu of NOMV (3)."""
+    code = head.whole("CW", 1, range(1, 4))
+    if code == 2:
+        return winding.number("WINDV", base_kv) / base_kv
+    nominal_kv = winding.number("NOMV", 0.0)
+    # MATPOWER writes its 0 for a nominal ratio here too.
+    ratio = winding.number("WINDV", 0.0) or 1.0
+    return ratio * (nominal_kv / base_kv if code == 3 and nominal_kv else 1)
+
+
+def _impedance(parts: CaseBuilder, head: Record, series: Record, pair: str) -> complex:
+    """In pu on the system's base (CZ 1) or the winding's (2), or as watts lost and |Z| (3)."""
+    code = head.whole("CZ", 1, range(1, 4))
+    resistance, reactance = series.number(f"R{pair}", 0.0), series.number(f"X{pair}")
+    if code == 1:
+        return complex(resistance, reactance)
+    own_mva = series.number(f"SBASE{pair}", parts.base_mva)
+    if code == 3:
+        resistance /= 1e6 * own_mva
+        reactance = math.copysign(math.sqrt(reactance**2 - resistance**2), reactance)
+    return complex(resistance, reactance) * parts.base_mva / own_mva
+
+
+def _magnetising(
+    parts: CaseBuilder, head: Record, series: Record, winding: Record, base_kv: float
+) -> complex:
+    """In pu on the system's base (CM 1), or as watts lost and the exciting current (2)."""
+    given = head.pair("MAG1", "MAG2")
+    if head.whole("CM", 1, range(1, 3)) == 1 or not given:
+        return given
+    loss_mw = given.real / 1e6
+    drawn_mva = given.imag * series.number("SBASE1-2", parts.base_mva)
+    nominal_kv = winding.number("NOMV", 0.0)
+    scale = (base_kv / nominal_kv) ** 2 if nominal_kv and base_kv else 1
+    return complex(loss_mw, -math.sqrt(max(drawn_mva**2 - loss_mw**2, 0))) * scale / parts.base_mva
+
+
+def _correction(corrections: Corrections, winding: Record, ratio: float) -> complex:
+    if not (number := winding.whole("TAB", 0)):
+        return 1
+    points, factors = corrections.get(number, (np.empty(0), np.empty(0, complex)))
+    if not len(points) or (np.diff(points) < 0).any() or (factors.real <= 0).any():
+        raise InputError(f"impedance correction table {number} is missing, or not in rising order.")
+    # No tap is 0 or below, so such a table is one of angles.
+    by_angle = abs(winding.whole("COD", 0)) in _SHIFTS_PHASE or points[0] <= 0
+    return complex(np.interp(winding.number("ANG", 0.0) if by_angle else ratio, points, factors))

@@ -1,0 +1,109 @@
+"""Which reader a name, a file, a folder or an object goes to."""
+
+import json
+import os
+from collections.abc import Callable, Mapping
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from gridrisk.errors import InputError, located
+from gridrisk.model import Case
+from gridrisk.model.digest import digest
+from gridrisk.readers import files
+from gridrisk.readers.cases import named, sintef
+from gridrisk.readers.cases.matpower import matrices
+from gridrisk.readers.cases.pandapower import nets
+from gridrisk.readers.cases.powerworld import aux_case
+from gridrisk.readers.cases.powsybl import xiidm
+from gridrisk.readers.cases.psse import raw
+from gridrisk.readers.cases.rts_gmlc import source_data
+
+CaseSource: TypeAlias = Case | str | PathLike[str] | Mapping[str, Any]
+
+
+def _read_json(name: str, content: bytes) -> Case:
+    with files.parsing_as("JSON"):
+        stored = json.loads(files.decode(content))
+    net = stored.get("_object", stored) if isinstance(stored, dict) else None
+    if not nets.is_net(net):
+        raise InputError(
+            "this JSON is not a pandapower net.", mend="Save it with pandapower.to_json."
+        )
+    return nets.case_of_net(name, net)
+
+
+# One line a format: its suffix, its name, and the function from a name and bytes to a case.
+FORMATS: dict[str, tuple[str, Callable[[str, bytes], Case]]] = {
+    ".m": ("MATPOWER", matrices.read_m),
+    ".mat": ("MATPOWER", matrices.read_mat),
+    ".raw": ("PSS/E 32 to 35", raw.read_raw),
+    ".aux": ("PowerWorld", aux_case.read_aux),
+    ".json": ("pandapower", _read_json),
+    ".xiidm": ("PowSyBl", partial(xiidm.read, "xiidm")),
+}
+
+
+def read_case(source: CaseSource) -> Case:
+    if isinstance(source, Case):
+        return source
+    # A number that overflows is refused when the grid is built, by the element's name.
+    with np.errstate(all="ignore"):
+        if isinstance(source, Mapping):
+            return _read_object(source)
+        if not isinstance(source, str | PathLike):
+            mend = "Give a path, a name, a PYPOWER dict or a pandapower net."
+            raise InputError(f"a {type(source).__name__} is not a case.", mend=mend)
+        return _read_named(source)
+
+
+def _read_named(source: str | PathLike[str]) -> Case:
+    if source == named.RTS_GMLC:
+        return source_data.read_folder(named.RTS_GMLC, named.rts_gmlc_folder())
+    path = Path(source)
+    if source != "" and os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on odd names)
+        return _read_folder(path)
+    with located(str(source)):
+        if isinstance(source, str) and source.startswith(named.MATPOWER):
+            path = named.matpower_file(source.removeprefix(named.MATPOWER))
+        elif not os.path.exists(path):  # noqa: PTH110
+            raise InputError(
+                "there is no such file, folder or named case.", mend=named.hint(str(source))
+            )
+        return _read_file(path)
+
+
+def _read_file(path: Path) -> Case:
+    if path.suffix.lower() not in FORMATS:
+        known = ", ".join(f"{suffix} ({name})" for suffix, (name, _) in FORMATS.items())
+        raise InputError("its suffix is not that of a case file.", mend=f"These are read: {known}.")
+    content = files.read_bytes(path)
+    case = FORMATS[path.suffix.lower()][1](path.stem, content)
+    return case.replace(
+        inputs={"case": files.fingerprint(path.name, content)},
+        assumptions=case.assumptions + files.encoding_assumptions(path.name, content),
+    )
+
+
+def _read_folder(folder: Path) -> Case:
+    if tables := source_data.source_data(folder):
+        return source_data.read_folder(folder.resolve().name, tables)
+    if sintef.is_folder(folder):
+        return sintef.read_folder(folder.resolve().name, folder)
+    raise InputError(
+        "this folder is in neither the RTS-GMLC nor the SINTEF layout.",
+        str(folder),
+        "Name a case file, or a folder with bus.csv or NAME_bus.csv and the tables beside it.",
+    )
+
+
+def _read_object(source: Mapping[str, Any]) -> Case:
+    is_net = nets.is_net(source)
+    kind = "pandapower net" if is_net else "PYPOWER dict"
+    build = nets.case_of_net if is_net else matrices.case_of_tables
+    with located(f"the {kind}"):
+        case = build(str(source.get("name") or kind), source)
+    return case.replace(inputs={"case": {"name": kind, "sha256": digest(case.grid)}})

@@ -1,0 +1,1 @@
+"""What-ifs: read from a table, and applied to a copy of the case."""

@@ -1,0 +1,198 @@
+"""Which branch, unit or bus a row of a table means."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from functools import cached_property
+
+import numpy as np
+
+from gridrisk.errors import InputError
+from gridrisk.model import Grid
+from gridrisk.model.arrays import Ints
+from gridrisk.readers.tables.table import Table
+from gridrisk.words import some
+
+NONE = -1
+
+_NUMBER = "(id|no|nr|num|number)?"
+BRANCH = {
+    "branch": f"(branch|line)(row|{_NUMBER})|uid",
+    "from_bus": f"(from|f|fr)(bus|node){_NUMBER}|(bus|node)(from|1|i|a)|from|fromnumber|ibus",
+    "to_bus": f"(to|t)(bus|node){_NUMBER}|(bus|node)(to|2|j|b)|to|tonumber|jbus",
+    "circuit": f"(circuit|ckt|cct){_NUMBER}",
+}
+BRANCH_NAME = {"name": "(branch|line)name"}
+UNIT = {"unit": f"(unit|gen|generator|machine)(row|name|uid|{_NUMBER})"}
+BUS = {"bus": f"(load)?(bus|node)(i|{_NUMBER})"}
+
+
+class Elements:
+    """Finds a grid's elements by what users call them. Errors have no place yet."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+
+    def bus(self, text: str) -> int:
+        number = _whole(text)
+        if number not in self.grid.bus_index:
+            raise InputError(f"the case has no bus {text}." if text else "a bus is missing.")
+        return self.grid.bus_index[number]
+
+    def branch(self, text: str) -> int:
+        """By its row or by its name."""
+        named = self._branch_names.get(text.casefold(), [])
+        return _only("branch", text, _whole(text), named, len(self.grid.branches))
+
+    def unit(self, text: str) -> int:
+        """By its row, also written G7, or by its name."""
+        named = self._unit_names.get(text.casefold(), [])
+        return _only("unit", text, _whole(re.sub("^[Gg]", "", text)), named, len(self.grid.units))
+
+    def is_branch_name(self, text: str) -> bool:
+        return text.casefold() in self._branch_names
+
+    def is_unit_name(self, text: str) -> bool:
+        return text.casefold() in self._unit_names or bool(re.fullmatch(r"[Gg]\d+", text))
+
+    def joining(self, first: int, second: int) -> list[int]:
+        """The branches between two buses, whichever way they are written."""
+        return self._corridors.get((min(first, second), max(first, second)), [])
+
+    def between(self, start: str, end: str, circuit: str = "", label: str = "") -> int:
+        """The branch with these ends. `label` is its row or name, if the user gave that too."""
+        found = self.joining(self.bus(start), self.bus(end))
+        ends, circuits = f"buses {start} and {end}", self.grid.branches.circuit
+        if not found:
+            raise InputError(f"no branch joins {ends}.")
+        if circuit:
+            known = some(circuits[found])
+            found = [each for each in found if _circuit(circuits[each]) == _circuit(circuit)]
+            if not found:
+                raise InputError(f"{ends} have no circuit {circuit}; they have {known}.")
+        row = _whole(label)
+        labelled = [*self._branch_names.get(label.casefold(), []), *([row - 1] if row else [])]
+        # A name that the case does not know is the user's own, and says nothing against the ends.
+        if labelled and not (found := [each for each in found if each in labelled]):
+            raise InputError(
+                f"branch {label} is not the one between {ends}.",
+                mend="Correct the row, or name branches in only one of the two ways.",
+            )
+        if len(found) > 1:
+            how = "Name" if circuit else "Add a `circuit` column, or name"
+            raise InputError(
+                f"{ends} are joined by {len(found)} branches ({_rows(found)}).",
+                mend=f"{how} the branch by its row.",
+            )
+        return found[0]
+
+    def branches_of(self, table: Table) -> Ints:
+        """Each row's branch, from `branch` or from its ends; NONE where the row names none."""
+        labels, circuits = table.texts("branch"), table.texts("circuit")
+        starts, ends = table.texts("from_bus"), table.texts("to_bus")
+
+        alike = self._alike_in_parallel(table)
+
+        def find(row: int) -> int:
+            if row in alike:
+                return alike[row]
+            if starts[row] or ends[row]:
+                return self.between(starts[row], ends[row], circuits[row], labels[row])
+            return self.branch(labels[row]) if labels[row] else NONE
+
+        return each_row(table, find)
+
+    def units_of(self, table: Table) -> Ints:
+        labels = table.texts("unit")
+        return each_row(table, lambda row: self.unit(labels[row]) if labels[row] else NONE)
+
+    def buses_of(self, table: Table, column: str = "bus") -> Ints:
+        labels = table.texts(column)
+        return each_row(table, lambda row: self.bus(labels[row]) if labels[row] else NONE)
+
+    def _alike_in_parallel(self, table: Table) -> dict[int, int]:
+        """Parallel branches need no circuit if each has a row, and those rows say the same."""
+        rows_of, found = defaultdict(list), dict[int, int]()
+        for row, (label, *ends, circuit) in enumerate(zip(*map(table.texts, BRANCH), strict=True)):
+            buses = [self.grid.bus_index.get(_whole(end) or 0, NONE) for end in ends]
+            if not (circuit or _whole(label) or self.is_branch_name(label)):
+                rows_of[tuple(self.joining(*buses))].append(row)
+        others = [cells for name, cells in table.columns.items() if name not in (*BRANCH, "name")]
+        for parallel, rows in rows_of.items():
+            if len(rows) == len(parallel) and all(
+                len({each[row] for row in rows}) == 1 for each in others
+            ):
+                found |= zip(rows, parallel, strict=True)
+        return found
+
+    @cached_property
+    def _branch_names(self) -> dict[str, list[int]]:
+        return _by_name(self.grid.branches.name)
+
+    @cached_property
+    def _unit_names(self) -> dict[str, list[int]]:
+        return _by_name(self.grid.units.name)
+
+    @cached_property
+    def _corridors(self) -> dict[tuple[int, int], list[int]]:
+        branches, corridors = self.grid.branches, defaultdict(list)
+        ends = np.sort([branches.from_index, branches.to_index], axis=0).T.tolist()
+        for index, (first, second) in enumerate(ends):
+            corridors[first, second].append(index)
+        return corridors
+
+
+def each_row(table: Table, find: Callable[[int], int]) -> Ints:
+    found = []
+    for row in range(len(table)):
+        try:
+            found.append(find(row))
+        except InputError as error:
+            raise table.error(row, error.cause, error.mend) from None
+    return np.array(found, np.int64)
+
+
+def refuse_repeats(table: Table, indices: Ints, describe: Callable[[int], str]) -> None:
+    first: dict[int, int] = {}
+    for row, index in enumerate(indices.tolist()):
+        if index != NONE and first.setdefault(index, row) != row:
+            cause = f"{describe(index)} is also in row {table.row_numbers[first[index]]}."
+            raise table.error(row, cause, "Keep one of the two rows.")
+
+
+def _only(element: str, text: str, row: int | None, named: list[int], count: int) -> int:
+    found = sorted({*named, *([row - 1] if row and 1 <= row <= count else [])})
+    if len(found) > 1:
+        raise InputError(
+            f"{element} {text!r} could be row {_rows(found, 'or')}.",
+            mend="Name it by `from_bus` and `to_bus`." if element == "branch" else "Give its row.",
+        )
+    if not found:
+        mend = f"Give its name, or its row from 1 to {count}."
+        raise InputError(
+            f"the case has no {element} {repr(text) if row is None else text}.", mend=mend
+        )
+    return found[0]
+
+
+def _whole(text: str) -> int | None:
+    """Spreadsheets and pandas write 12 as 12.0."""
+    found = re.fullmatch(r"(\+?[0-9]{1,18})(?:[.,]0{1,2}|[.,]0{4,})?", text)
+    return int(found[1]) if found else None
+
+
+def _circuit(text: str) -> str:
+    bare = text.strip("'\" ").casefold()
+    return bare if (number := _whole(bare)) is None else str(number)
+
+
+def _rows(indices: list[int], word: str = "and") -> str:
+    return f"{some(index + 1 for index in indices[:-1])} {word} {indices[-1] + 1}"
+
+
+def _by_name(names: Iterable[str]) -> dict[str, list[int]]:
+    found = defaultdict(list)
+    for index, name in enumerate(names):
+        if name:
+            found[name.casefold()].append(index)
+    return found

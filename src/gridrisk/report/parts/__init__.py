@@ -1,0 +1,1 @@
+"""What every report is made of: blocks, charts, tables and their style."""

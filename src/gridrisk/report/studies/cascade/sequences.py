@@ -1,0 +1,187 @@
+"""Single cascades, step by step on the map, and the branches that they pass through."""
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from gridrisk.report.parts import charts
+from gridrisk.report.parts.blocks import (
+    Column,
+    Detail,
+    Figure,
+    Map,
+    Marks,
+    Measure,
+    Panel,
+    Step,
+    Table,
+)
+from gridrisk.report.parts.wording import called, count, number, percent, scientific, thinned
+from gridrisk.report.studies.ranking.outages import LOADING_EDGES
+from gridrisk.words import counted
+
+if TYPE_CHECKING:
+    from gridrisk.cascade import Cascades
+
+MOST_SEQUENCES = 240
+_MOST_STEPS, _MOST_BARS, _LONGEST_TEXT = 20_000, 8, 12
+_SHARE_EDGES = (0.001, 0.01, 0.05, 0.2)
+_RELAYS = "Saved by perfect relays (MW)"
+
+
+def listed(result: "Cascades") -> pd.DataFrame:
+    """The sequences that the page holds, with their `row` in the result and their `trigger`."""
+    rows = result.sequences.assign(row=range(1, len(result.sequences) + 1))
+    rows = rows[rows["branches_out"] > 0]
+    rows["trigger"] = [int(text.partition(" ")[0]) for text in rows["sequence"]]
+    third = MOST_SEQUENCES // 3
+    wanted = [
+        rows.head(third),
+        rows.nlargest(third // 2, "lost_mw"),
+        rows.drop_duplicates("trigger"),
+        rows,
+    ]
+    kept = (
+        pd.concat(each.head(MOST_SEQUENCES) for each in wanted)
+        .drop_duplicates("row")
+        .head(MOST_SEQUENCES)
+    )
+    fits = kept["branches_out"].cumsum() - kept["branches_out"] < _MOST_STEPS
+    return kept[fits].sort_values("row")
+
+
+def relay_measure(result: "Cascades") -> Measure:
+    return Measure("relays", _RELAYS, result.relays.set_index("branch")["sensitivity_mw"])
+
+
+def cascade_map(result: "Cascades") -> Map:
+    starters, spreaders, limits = (
+        result.tables[name].set_index("branch") for name in ("starters", "spreaders", "limits")
+    )
+    measures = [
+        Measure(
+            "starts",
+            "Share of large blackouts it starts",
+            starters["large_share"],
+            _SHARE_EDGES,
+            percent,
+        ),
+        Measure(
+            "spreads",
+            "Share of large blackouts it trips in",
+            spreaders["large_share"],
+            _SHARE_EDGES,
+            percent,
+        ),
+        Measure("expected_loss", "Expected loss that it starts (MW)", starters["expected_loss_mw"]),
+        relay_measure(result),
+        Measure("loading", "Loading before the cascade", limits["loading"], LOADING_EDGES, percent),
+    ]
+    firsts = listed(result).drop_duplicates("trigger")
+    return Map(
+        "The grid",
+        "Choose a branch or a row, then step through its cascade.",
+        [each for each in measures if (each.values > 0).any()] or measures[2:3],
+        {"out": "first outage", "stressed": "trips on overload", "failed": "hidden failure"},
+        dict(zip(firsts["trigger"].tolist(), map(str, firsts["row"]), strict=True)),
+    )
+
+
+def cascade_steps(result: "Cascades") -> Panel:
+    rows = listed(result)
+    # The page opens on one that has steps to go through.
+    rows = rows.iloc[(rows["branches_out"] < 3).argsort(kind="stable")]
+    return Panel(
+        {
+            str(each.row): Detail(
+                title=f"Cascade {each.row}: {number(each.lost_mw)} MW lost",
+                text=f"{counted(each.branches_out, 'branch', 'branches')} out, "
+                f"with probability {number(each.probability)}.",
+                steps=[_step(trip) for trip in result.replay(each.row).itertuples()],
+            )
+            for each in rows.itertuples()
+        }
+    )
+
+
+def _step(trip: Any) -> Step:
+    branch, loading = f"Branch {called(trip.branch, trip.name)}", ""
+    if not pd.isna(trip.loading):
+        loading = f" at {percent(trip.loading)}"
+    if trip.reason == "trigger":
+        said, marks = f"{branch} goes out.", Marks(out=[trip.branch])
+    elif trip.reason == "overload":
+        said, marks = f"{branch} trips on overload{loading}.", Marks(stressed=[trip.branch])
+    else:
+        said, marks = f"{branch} trips by hidden failure{loading}.", Marks(failed=[trip.branch])
+    if trip.splits:
+        said += " The grid splits."
+    if trip.shed_mw > 1e-3:
+        said += f" {number(trip.shed_mw)} MW is shed, {number(trip.lost_mw)} MW so far."
+    return Step(text=said, marks=marks)
+
+
+def sequence_table(result: "Cascades") -> Table:
+    rows = listed(result)
+    columns = [
+        Column("row", "Cascade", str),
+        Column("sequence", "Branches, in order", _shortened),
+        Column("lost_mw", "Load lost (MW)"),
+        Column("probability", "Probability", scientific),
+        Column("branches_out", "Branches out", count),
+        Column("hidden_failures", "Hidden failures", count),
+    ]
+    which = "the riskiest, the largest, and as room allows the riskiest that each branch starts"
+    caption = "By their part in the expected loss. A star marks a hidden failure."
+    caption += thinned(len(rows), len(result.sequences), which, "sequences")
+    return Table("Cascades", caption, rows, columns, "row")
+
+
+def _shortened(sequence: str) -> str:
+    trips = sequence.split(" > ")
+    return " > ".join(trips[:_LONGEST_TEXT] + ["…"] * (len(trips) > _LONGEST_TEXT))
+
+
+def leading_branches(result: "Cascades") -> dict[str, Figure]:
+    large = f"Probability of losing over {number(result.summary['large_mw'])} MW"
+    plans = {
+        "relays": (
+            "Relays worth most",
+            "What making the branch's relays perfect would take off the expected loss",
+            "sensitivity_mw",
+            "sensitivity_stderr_mw",
+            _RELAYS,
+        ),
+        "starters": (
+            "Branches that start large blackouts",
+            "The cascades in which the branch goes out first",
+            "large_probability",
+            "large_probability_stderr",
+            large,
+        ),
+        "spreaders": (
+            "Branches that spread them",
+            "The cascades in which the branch trips later",
+            "large_probability",
+            "large_probability_stderr",
+            large,
+        ),
+    }
+    figures = {}
+    for name, (title, caption, value, stderr, axis) in plans.items():
+        table = result.tables[name]
+        rows = charts.with_band(table[table[value] > 0].head(_MOST_BARS), value, stderr)
+        if len(rows):
+            rows["label"] = list(map(called, rows["branch"], rows["name"]))
+            tips = [
+                Column("label", "Branch", str),
+                Column(value, axis),
+                Column(stderr, "Standard error"),
+            ]
+            drawing = charts.bars(rows, value, axis, tips=tips, interval=("low", "high"))
+            figures[name] = Figure(
+                title,
+                f"{caption}, with the 95 % interval. {name}.csv has every branch.",
+                drawing,
+            )
+    return figures

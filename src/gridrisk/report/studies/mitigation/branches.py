@@ -1,0 +1,106 @@
+"""An assessment's three verdicts on each branch."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from gridrisk.report.parts.blocks import Column, Detail, Figure, KeyFigure, Map, Panel, Table
+from gridrisk.report.parts.tables import written
+from gridrisk.report.parts.wording import called, count, percent, thinned
+from gridrisk.report.studies.cascade import sequences, sizes
+from gridrisk.report.studies.ranking import indices, outages
+from gridrisk.report.studies.vulnerability import events
+
+if TYPE_CHECKING:
+    from gridrisk.mitigation import Assessment
+
+_LEADERS = 300
+_VERDICTS = [
+    Column("risk_rank", "Rank by risk", count),
+    Column("severity_rank", "Rank by severity", count),
+    Column("critical_share", "Share of critical frequency", percent),
+    Column("sensitivity_mw", "Saved by perfect relays (MW)"),
+]
+
+
+def key_figures(result: "Assessment") -> list[KeyFigure]:
+    ranked, breaking, *_ = outages.key_figures(result.ranking)
+    critical, *_ = events.key_figures(result.vulnerability)
+    loss, large, *_ = sizes.key_figures(result.cascades)
+    return [
+        KeyFigure(breaking.value, f"of {ranked.value} outages break a limit"),
+        critical,
+        loss,
+        large,
+    ]
+
+
+def _overloads(mean: float) -> str:
+    """Over several states it is a mean."""
+    return f"{mean:.3g}"
+
+
+def _listed(result: "Assessment") -> pd.DataFrame:
+    branches = result.branches
+    kept = branches["branch"].astype(str).isin(outages.listed(result.ranking)["outage"])
+    if len(branches) <= outages.MOST_OUTAGES:
+        kept[:] = True
+    for name in ("critical_share", "sensitivity_mw"):
+        kept[branches[name].nlargest(_LEADERS).index] = True
+    return branches[kept].sort_values("risk_rank", kind="stable")
+
+
+def branch_map(result: "Assessment") -> Map:
+    ranked = outages.outage_map(result.ranking)
+    shares = [
+        each
+        for each in events.branch_measures(result.vulnerability)
+        if each.name == "critical_share"
+    ]
+    return replace(
+        ranked,
+        caption="Choose a branch or a row to see what the three studies say of it.",
+        measures=[*ranked.measures, *shares, sequences.relay_measure(result.cascades)],
+        choices={row: str(row) for row in result.branches["branch"].tolist()},
+    )
+
+
+def branch_details(result: "Assessment") -> Panel:
+    rows, every = _listed(result), result.ranking.outages
+    keys = list(map(str, rows["branch"]))
+    effects = outages.details_of(result.ranking, every[every["outage"].isin(keys)])
+    verdicts = zip(*(written(rows, column) for column in _VERDICTS), strict=True)
+    details = {}
+    for key, name, cells in zip(keys, rows["name"], verdicts, strict=True):
+        detail = effects.get(
+            key, Detail(text="It lies outside the part of the grid that was ranked.")
+        )
+        lines = [
+            f"{each.heading}: {cell}" for each, cell in zip(_VERDICTS, cells, strict=True) if cell
+        ]
+        detail["title"] = f"Branch {called(key, name)}"
+        detail["lists"] = [
+            {"heading": "In the three studies", "lines": lines},
+            *detail.get("lists", []),
+        ]
+        details[key] = detail
+    return Panel(details, "This branch is not among the worst. branches.csv has its figures.")
+
+
+def branch_table(result: "Assessment") -> Table:
+    rows = _listed(result)
+    columns = [
+        *(Column("branch", "Branch", str), outages.NAME, *_VERDICTS[:2]),
+        Column("overloads", "Overloads its outage causes", _overloads),
+        Column("max_loading", "Highest loading after it", percent),
+        Column("cut_off_load_mw", "Load it cuts off (MW)"),
+        *_VERDICTS[2:],
+    ]
+    caption = "The ranking, the event graph and the cascades side by side. Sort by any column."
+    caption += thinned(len(rows), len(result.branches), "the worst by each study", "branches")
+    return Table("Branches", caption, rows, columns, "branch")
+
+
+def severity_against_probability(result: "Assessment") -> Figure | None:
+    return indices.severity_against_probability(result.ranking)

@@ -1,0 +1,149 @@
+"""The indices as charts: by outage, against probability, and over the samples."""
+
+from typing import TYPE_CHECKING
+
+import altair as alt
+import numpy as np
+import pandas as pd
+
+from gridrisk.report.parts import charts, style
+from gridrisk.report.parts.blocks import Column, Figure
+from gridrisk.report.parts.wording import count, interval, number, thinned
+from gridrisk.report.studies.ranking.outages import INDICES, NAME, OUTAGE, PROBABILITY
+
+if TYPE_CHECKING:
+    from gridrisk.ranking import Ranking
+
+_MOST_STEMS, _MOST_POINTS, _BINS = 300, 1200, 40
+_COLOURS = {"breaks a limit": style.RED, "cuts off load": style.ORANGE, "other": style.BLUE}
+_SHAPES = {"breaks a limit": "triangle-up", "cuts off load": "square", "other": "circle"}
+
+
+def severity_against_probability(result: "Ranking") -> Figure | None:
+    index = INDICES[result.indices[0]]
+    outages = result.outages
+    troubles = [outages["cut_off_load_mw"] > 0, result.breaks_limit]
+    rows = outages.assign(
+        key=outages["outage"],
+        kind=np.select(troubles, ["cuts off load", "breaks a limit"], "other"),
+    )
+    rows = rows[rows[index.name].notna() & (rows["probability"] > 0)]
+    if rows.empty:
+        return None
+    total, rows = len(rows), rows.sort_values("kind", kind="stable")
+    rows = rows[charts.apart(np.log(rows["probability"]), rows[index.name], _MOST_POINTS)][::-1]
+    tips = [OUTAGE, NAME, PROBABILITY, index]
+    base = charts.chart(rows, "key", "kind", "probability", index.name, tips=tips).encode(
+        x=alt.X("probability", **charts.logarithmic("Probability", rows["probability"])),
+        y=alt.Y(
+            index.name, **charts.linear(f"{index.heading} (no unit)", rows[index.name], zero=False)
+        ),
+    )
+    points = base.mark_point(filled=True, size=55, opacity=0.8, cursor="pointer").encode(
+        color=alt.Color(**charts.series("kind", _COLOURS, rows["kind"])),
+        shape=alt.Shape(**charts.series("kind", _SHAPES, rows["kind"])),
+    )
+    intact = charts.guide("y", result.contingencies[index.name].iloc[-1])
+    caption = "Risk grows towards the top right. The dashed line is the intact grid."
+    if left_out := len(outages) - total:
+        caption += f" The {left_out:,} with no solution or no probability are not drawn."
+    caption += thinned(len(rows), total, "one wherever points would overlap", "contingencies")
+    drawing = charts.layered(*intact, points, charts.ring(base), height=320)
+    return Figure("Severity against probability", caption, drawing, "whole")
+
+
+def indices_by_outage(result: "Ranking") -> dict[str, Figure]:
+    outages = result.outages.assign(key=lambda table: table["outage"])
+    if outages["outage"].str.isdecimal().all():
+        outages["place"], along = outages["outage"].astype(int), "Outage (branch row)"
+    else:
+        order = sorted(range(len(outages)), key=list(map(_natural, outages["outage"])).__getitem__)
+        outages["place"] = np.argsort(order) + 1
+        along = "Outages, counted in order of number"
+    return {
+        f"{name}_by_outage": _stems(result, outages.dropna(subset=name), index, along)
+        for name, index in INDICES.items()
+        if outages[name].notna().any()
+    }
+
+
+def _natural(outage: str) -> tuple[int, list[tuple[int, str]]]:
+    members = outage.split("+")
+    return len(members), [(len(each) + 100 * each.startswith("G"), each) for each in members]
+
+
+def _stems(result: "Ranking", rows: pd.DataFrame, index: Column, along: str) -> Figure:
+    is_risk, total = index.name.startswith("r"), len(rows)
+    foot = 0.0 if is_risk else float(result.contingencies[index.name].iloc[-1])
+    caption = "Each outage's severity times its probability."
+    if not is_risk:
+        caption = f"Stems start at the intact grid's {index.write(foot)}."
+    if total > _MOST_STEMS:
+        runs = rows[index.name].groupby(rows["place"] * _MOST_STEMS // (rows["place"].max() + 1))
+        rows = rows.loc[runs.idxmax()]
+        caption += thinned(
+            len(rows), total, "the highest of each run of neighbours", "contingencies"
+        )
+    base = charts.chart(rows, "key", "place", index.name, tips=[OUTAGE, NAME, index]).encode(
+        x=alt.X("place", **charts.whole_numbers(along, grid=False)),
+        y=alt.Y(
+            index.name,
+            **charts.linear(f"{index.heading} (no unit)", rows[index.name], zero=is_risk),
+        ),
+    )
+    stems = base.mark_rule(color=style.RISING[1]).encode(y2=alt.datum(foot))
+    heads = base.mark_circle(size=24, opacity=1, cursor="pointer")
+    drawing = charts.layered(stems, heads, charts.ring(base), height=220)
+    return Figure(f"{index.heading} by outage", caption, drawing)
+
+
+def sampled_indices(result: "Ranking") -> dict[str, Figure]:
+    if not (sampled := result.summary["monte_carlo"]):
+        return {}
+    states = "all" if sampled["all_states"] else "ranked"
+    estimates, figures = sampled[f"{states}_states"], {}
+    for name in ("pi", "piv"):
+        rows = result.samples.dropna(subset=name)
+        rows = rows[rows[f"{states}_samples"] > 0]
+        # One value alone makes no histogram.
+        if rows.empty or np.ptp(rows[name]) <= 1e-9 * rows[name].max():
+            continue
+        index, estimate = INDICES[name], estimates[name]
+        over = "with any number of outages" if states == "all" else "of the ranked states"
+        caption = (
+            f"{estimates['samples']:,} samples {over}. The dashed line is their mean, "
+            f"{number(estimate['mean'], 6)}"
+        )
+        if estimate["low"] is not None:
+            caption += f" ({interval(estimate['low'], estimate['high'], 6)})"
+        caption += "."
+        if diverged := estimates["diverged_samples"]:
+            caption += f" Left out for having no solution: {diverged:,}."
+        bars = _histogram(rows[name], rows[f"{states}_samples"], index)
+        drawing = charts.layered(bars, *charts.guide("x", estimate["mean"], "mean"), height=220)
+        figures[f"sampled_{name}"] = Figure(f"{index.heading} over the samples", caption, drawing)
+    return figures
+
+
+def _histogram(values: pd.Series, weights: pd.Series, index: Column) -> alt.Chart:
+    """Counts go on a log axis, since the intact grid takes most of them."""
+    counts, edges = np.histogram(values, _BINS, weights=weights.astype(float))
+    bins = pd.DataFrame({"low": edges[:-1], "high": edges[1:], "samples": counts})[counts > 0]
+    tips = [Column("low", "From", index.write), Column("high", "To", index.write)]
+    up = charts.logarithmic("Samples (count, log scale)", counts, [1, 2])
+    up["axis"]["values"] = [tick for tick in up["axis"]["values"] if tick >= 1]
+    drawn: alt.Chart = (
+        charts.chart(
+            bins, "low", "high", "samples", tips=[*tips, Column("samples", "Samples", count)]
+        )
+        .mark_rect(fill=style.RISING[1], stroke="white", strokeWidth=0.5)
+        .encode(
+            x=alt.X(
+                "low", **charts.linear(f"{index.heading} (no unit)", edges, zero=False, grid=False)
+            ),
+            x2="high:Q",
+            y=alt.Y("samples", **up),
+            y2=alt.datum(up["scale"]["domain"][0]),
+        )
+    )
+    return drawn
