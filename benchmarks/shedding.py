@@ -9,8 +9,9 @@ from pypower.api import opf, ppoption
 import gridrisk
 from benchmarks.measure import best_seconds, ratio_row
 from gridrisk.physics.ac.base_case import main_buses, main_island, solve_base_case
-from gridrisk.physics.ac.network import AcNetwork, Dispatch
+from gridrisk.physics.ac.network import AcNetwork
 from gridrisk.physics.ac.power_flow import Controls
+from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.shedding.ac.shedder import AcShedder
 
 CASES = ["case24_ieee_rts", "case30", "case39", "case57", "case118"]

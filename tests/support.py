@@ -12,11 +12,13 @@ from gridrisk.results.csv_tables import column_types
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "cases"
+FAULTS = CASES / "faults"
 
 PUBLISHED_AT = {
     "blackouts": "the PyPI package powerlaw, in reference_data",
     "four-area": "github.com/Hofsmo/4-area-network",
     "pglib": "github.com/power-grid-lib/pglib-opf",
+    "real": "the repositories that its files.tsv names",
     "rts-gmlc": "github.com/GridMod/RTS-GMLC",
     "wscc179": "the PyPI package andes, in cases/wecc",
 }

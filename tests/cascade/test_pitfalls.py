@@ -149,9 +149,7 @@ def test_a_negative_reactance_is_solved():
     assert single_outages(case, interval=1)["3"] == pytest.approx(5)
 
 
-def test_zero_reactance_is_refused_by_name():
-    case = small_case(
-        [0, 1, 1], [(1, 2, 0.1), (2, 3, 0)], [(1, 2, 3)], branches={"resistance_pu": 0.1}
-    )
-    with pytest.raises(gridrisk.InputError, match=r"branch 2 \(2-3\).*reactance is 0"):
-        simulate(case)
+def test_a_tie_carries_load_and_can_trip():
+    case = small_case([0, 10, 20], [(1, 2, 0.1), (2, 3, 0)], [(1, 30, 90)])
+    result = gridrisk.simulate_cascades(case, p=0, limits="rated")
+    assert result.summary["expected_loss_mw"] == pytest.approx((30 + 20) / 2)

@@ -37,7 +37,6 @@ def test_a_sound_case_has_no_problems(case):
         (two_buses(capacity=80), "The load, 100.0 MW, is above the 80.0 MW that is online"),
         (two_buses(capacity=80), "The reference, bus 1, must give 100.0 MW"),
         (two_buses(capacity=9999), "placeholder"),
-        (two_buses(x=0, branches={"resistance_pu": 0.01}), "A DC flow needs a reactance"),
         (two_buses(buses={"kind": [3, 4]}), "100.0 MW of load is at isolated buses (2)"),
         (two_buses(buses={"kind": [4, 4]}), "Every bus is isolated"),
         (two_buses(generators={"in_service": False}), "no unit is online"),

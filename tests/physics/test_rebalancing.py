@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gridrisk.physics.ac.network import Dispatch
+from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.rebalancing import rebalance
 from gridrisk.physics.topology import islands
 from tests.support import random_case, small_case

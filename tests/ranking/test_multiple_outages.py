@@ -7,8 +7,9 @@ import pytest
 import gridrisk
 from gridrisk.model import Contingency
 from gridrisk.physics.ac.base_case import main_buses
-from gridrisk.physics.ac.network import AcNetwork, Dispatch
+from gridrisk.physics.ac.network import AcNetwork
 from gridrisk.physics.dc.flow import DcNetwork
+from gridrisk.physics.dispatch import Dispatch
 from gridrisk.ranking import RankingSettings
 from gridrisk.ranking.outages.components import Components
 from gridrisk.ranking.outages.evaluation import Evaluator, Scope

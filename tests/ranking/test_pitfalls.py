@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gridrisk
-from gridrisk import InputError, SolveError
+from gridrisk import SolveError
 from tests import peers
 from tests.support import CASES, random_case, small_case
 
@@ -194,11 +194,13 @@ def test_negative_and_zero_reactance_are_solved(reactance, resistance):
         assert pi == pytest.approx(peers.outage_indices(base, label)["pi"], abs=1e-7)
 
 
-def test_zero_impedance_is_refused_by_name():
-    with pytest.raises(
-        InputError, match=r"branch 2 \(2-3\): its resistance and reactance are both 0"
-    ):
-        small_case([0, 10, 20], [(1, 2, 0.1), (2, 3, 0)], [(1, 30, 90)])
+@pytest.mark.parametrize("reactance", [0, 1e-12])
+def test_a_tie_is_solved_and_can_fail_and_be_overloaded(reactance):
+    lines = [(1, 2, 0.1), (2, 3, reactance)]
+    case = small_case([0, 10, 20], lines, [(1, 30, 90)], branches={"rating_mva": [90, 10]})
+    rows = gridrisk.rank(case, samples=0).contingencies.set_index("outage")
+    assert rows.loc["none", "max_loading"] == pytest.approx(2, abs=1e-6)
+    assert rows.loc["2", "cut_off_load_mw"] == 20
 
 
 def test_base_kv_0_and_infinite_reactive_limits_are_accepted():

@@ -6,10 +6,11 @@ import numpy as np
 
 from gridrisk.errors import SolveError
 from gridrisk.model import BusKind, Grid
-from gridrisk.model.arrays import Bools, Floats
+from gridrisk.model.arrays import Floats
 from gridrisk.physics.ac.base_case import island_warnings, main_buses, main_island, solve_base_case
-from gridrisk.physics.ac.network import AcNetwork, Dispatch
+from gridrisk.physics.ac.network import AcNetwork
 from gridrisk.physics.ac.power_flow import Controls, Island
+from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.limits import OVERLOADED
 from gridrisk.words import counted, some
 
@@ -50,8 +51,6 @@ def _data_problems(grid: Grid) -> Iterator[str]:
             f"Only {branches.rated[on].sum():,} of {on.sum():,} branches in service have a "
             "rating. The others can never be overloaded."
         )
-    if (no_reactance := on & (branches.reactance_pu == 0)).any():
-        yield f"A DC flow needs a reactance, and there is none in {_branches(grid, no_reactance)}."
     if (stranded := isolated & (buses.load_mw > 0)).any():
         yield (
             f"{buses.load_mw[stranded].sum():,.1f} MW of load is at isolated buses "
@@ -103,7 +102,3 @@ def _base_case(grid: Grid, island: Island) -> tuple[str, list[str]]:
 def _worst(values: Floats, threshold: float) -> list[int]:
     """The indices above the threshold, the highest first."""
     return [int(at) for at in np.argsort(-values, kind="stable")[: (values > threshold).sum()]]
-
-
-def _branches(grid: Grid, which: Bools) -> str:
-    return some((grid.describe_branch(int(at)) for at in np.flatnonzero(which)), 3)

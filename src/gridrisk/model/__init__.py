@@ -1,20 +1,29 @@
 """The grid, its reliability data and its operating states: immutable, and validated once."""
 
-from gridrisk.model.case import Case, Change, Contingency
-from gridrisk.model.grid import Branches, Buses, BusKind, Grid, Units
+from gridrisk.model.case import BusStep, Case, Change, Contingency, Monitored
+from gridrisk.model.demand import Demand
+from gridrisk.model.devices import DcLine, SwitchedShunt, TapChanger
+from gridrisk.model.elements import Branches, Buses, BusKind, Units
+from gridrisk.model.grid import Grid
 from gridrisk.model.reliability import Protection, Reliability
 from gridrisk.model.states import OperatingStates
 
 __all__ = [
     "Branches",
     "BusKind",
+    "BusStep",
     "Buses",
     "Case",
     "Change",
     "Contingency",
+    "DcLine",
+    "Demand",
     "Grid",
+    "Monitored",
     "OperatingStates",
     "Protection",
     "Reliability",
+    "SwitchedShunt",
+    "TapChanger",
     "Units",
 ]

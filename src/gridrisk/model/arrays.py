@@ -18,6 +18,11 @@ def column(dtype: type, default: Any = MISSING) -> Any:
     return field(default=default, metadata={"dtype": object if dtype is str else dtype})
 
 
+def sum_by(labels: Ints, values: Floats | Bools, count: int = 0) -> Floats:
+    """The sum of the values that have each label, for at least `count` labels."""
+    return np.asarray(np.bincount(labels, values, count), dtype=float)
+
+
 def frozen(values: Any, dtype: Any = None) -> NDArray[Any]:
     """A copy that cannot be written to."""
     array = np.array(values, dtype=dtype, order="C")

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from gridrisk.model.arrays import Floats, frozen
+from gridrisk.model.arrays import Bools, Floats, frozen
 from gridrisk.model.grid import Grid
 from gridrisk.model.reliability import (
     TYPICAL_LINE,
@@ -19,14 +19,53 @@ from gridrisk.model.states import OperatingStates
 
 
 @dataclass(frozen=True)
+class BusStep:
+    """What a contingency adds at a bus: to its load, and to its shunt G + jB at 1 pu.
+
+    `lost_mw` is the part of a fall in load that is customers being cut off.
+    """
+
+    bus: int
+    load_mva: complex = 0
+    shunt_mva: complex = 0
+    lost_mw: float = 0
+
+
+@dataclass(frozen=True)
 class Contingency:
-    """Branches and units, by index, that fail together; at a rate of their own if one is given."""
+    """Branches and units, by index, that fail together; at a rate of their own if one is given.
+
+    `output_steps` pairs units with the MW that the contingency adds to their output.
+    """
 
     name: str
     branches: tuple[int, ...] = ()
     units: tuple[int, ...] = ()
     failure_rate_per_year: float | None = None
     repair_hours: float | None = None
+    bus_steps: tuple[BusStep, ...] = ()
+    output_steps: tuple[tuple[int, float], ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Monitored:
+    """The branches and buses that are judged. By bus, NaN leaves a limit to the rules.
+
+    `low_pu` and `high_pu` are the band after an outage, and `drop_pu` and `rise_pu` how far an
+    outage may move the voltage.
+    """
+
+    branches: Bools
+    buses: Bools
+    low_pu: Floats
+    high_pu: Floats
+    drop_pu: Floats
+    rise_pu: Floats
+
+    @classmethod
+    def of(cls, branches: Bools, buses: Bools) -> Self:
+        """With no limits of its own."""
+        return cls(branches, buses, *np.full((4, len(buses)), np.nan))
 
 
 @dataclass(frozen=True)
@@ -60,6 +99,7 @@ class Case:
     warnings: tuple[str, ...] = ()
     changes: tuple[Change, ...] = ()
     unchanged: "Case | None" = None
+    monitored: Monitored | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "branch_weight", frozen(self.branch_weight, float))

@@ -12,6 +12,8 @@ def digest(*values: object) -> str:
     for value in values:
         if is_dataclass(value):
             total.update(digest(*(getattr(value, each.name) for each in fields(value))).encode())
+        elif isinstance(value, list):
+            total.update(digest(*value).encode())
         elif isinstance(value, np.ndarray):
             total.update(
                 "\0".join(value).encode(errors="replace")

@@ -1,103 +1,26 @@
-"""The network: buses, branches and generating units, in MATPOWER's conventions.
-
-Elements refer to a bus by its position in `Buses`, called an index. Users only ever see bus
-numbers, and the 1-based rows of branches and units.
-"""
+"""The network, validated once."""
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from enum import IntEnum
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from gridrisk.errors import InputError
-from gridrisk.model.arrays import Bools, Columns, Complexes, Floats, Ints, Texts, column
+from gridrisk.model.arrays import Bools, Complexes, Floats, Ints, sum_by
+from gridrisk.model.demand import Demand
+from gridrisk.model.devices import DcLine, SwitchedShunt, TapChanger, Terminals
 from gridrisk.model.digest import digest
+from gridrisk.model.elements import NO_BUS, Branches, Buses, BusKind, Units
 
 # What case files write in place of "no limit".
-UNRATED = (0, 9999, 99999, 999999)
-
-
-class BusKind(IntEnum):
-    PQ = 1
-    PV = 2
-    REFERENCE = 3
-    ISOLATED = 4
-
-
-@dataclass(frozen=True, eq=False)
-class Buses(Columns):
-    """Shunts are at 1 pu: `shunt_mw` is drawn, and `shunt_mvar` injected.
-
-    `transfer_mva` is the part of the load that DC lines draw, which users' tables do not set.
-    """
-
-    number: Ints = column(np.int64)
-    kind: Ints = column(np.int64, BusKind.PQ)
-    name: Texts = column(str, "")
-    load_mw: Floats = column(float, 0.0)
-    load_mvar: Floats = column(float, 0.0)
-    shunt_mw: Floats = column(float, 0.0)
-    shunt_mvar: Floats = column(float, 0.0)
-    voltage_pu: Floats = column(float, 1.0)
-    angle_deg: Floats = column(float, 0.0)
-    base_kv: Floats = column(float, 0.0)
-    min_voltage_pu: Floats = column(float, 0.9)
-    max_voltage_pu: Floats = column(float, 1.1)
-    area: Ints = column(np.int64, 1)
-    longitude: Floats = column(float, np.nan)
-    latitude: Floats = column(float, np.nan)
-    transfer_mva: Complexes = column(complex, 0.0)
-
-
-@dataclass(frozen=True, eq=False)
-class Branches(Columns):
-    """A π section behind an ideal transformer, tap · exp(j shift), at the from end.
-
-    `from_shunt_pu` and `to_shunt_pu` sit directly on the buses and leave with the branch.
-    An unrated branch has an infinite `rating_mva`.
-    """
-
-    from_index: Ints = column(np.int64)
-    to_index: Ints = column(np.int64)
-    reactance_pu: Floats = column(float)
-    resistance_pu: Floats = column(float, 0.0)
-    charging_pu: Floats = column(float, 0.0)
-    rating_mva: Floats = column(float, np.inf)
-    tap: Floats = column(float, 1.0)
-    shift_deg: Floats = column(float, 0.0)
-    from_shunt_pu: Complexes = column(complex, 0.0)
-    to_shunt_pu: Complexes = column(complex, 0.0)
-    in_service: Bools = column(bool, True)
-    is_transformer: Bools = column(bool, False)
-    name: Texts = column(str, "")
-    circuit: Texts = column(str, "")
-
-    @property
-    def rated(self) -> Bools:
-        return np.isfinite(self.rating_mva)
-
-
-@dataclass(frozen=True, eq=False)
-class Units(Columns):
-    """`inertia_s` is H on the unit's own `base_mva`; it is NaN where the case gives none."""
-
-    bus_index: Ints = column(np.int64)
-    output_mw: Floats = column(float)
-    max_mw: Floats = column(float)
-    min_mw: Floats = column(float, 0.0)
-    output_mvar: Floats = column(float, 0.0)
-    max_mvar: Floats = column(float, np.inf)
-    min_mvar: Floats = column(float, -np.inf)
-    voltage_pu: Floats = column(float, 1.0)
-    in_service: Bools = column(bool, True)
-    name: Texts = column(str, "")
-    base_mva: Floats = column(float, 100.0)
-    inertia_s: Floats = column(float, np.nan)
-    renewable: Bools = column(bool, False)
+UNRATED = (0, 9900, 9999, 99999, 999999)
+# Results of format 1 know a grid by this many columns of its buses, branches and units.
+_HASHED_COLUMNS = (16, 14, 13)
+# What rounding can leave of a load once its other parts are taken out of it.
+NO_LOAD_MW = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +28,8 @@ class Grid:
     """A validated network.
 
     Building one takes out of service what touches an isolated bus, turns the placeholders for
-    "unrated" into infinity, and names what has no name.
+    "no limit" into infinity, and names what has no name. `merged_buses` pairs each bus number that
+    a closed switch has merged away with the index of the bus that stands for it.
     """
 
     buses: Buses
@@ -113,12 +37,19 @@ class Grid:
     units: Units
     base_mva: float = 100.0
     frequency_hz: float = 60.0
+    dc_lines: tuple[DcLine, ...] = ()
+    tap_changers: tuple[TapChanger, ...] = ()
+    switched_shunts: tuple[SwitchedShunt, ...] = ()
+    merged_buses: tuple[tuple[int, int], ...] = ()
 
     def __post_init__(self) -> None:
         if not (np.isfinite(self.base_mva) and self.base_mva > 0):
             raise InputError(f"the base power is {self.base_mva} MVA; it must be above 0.")
         if not len(self.buses):
             raise InputError("there are no buses.")
+        if (unlimited := self.buses.max_voltage_pu == 0).any():
+            highest = np.where(unlimited, np.inf, self.buses.max_voltage_pu)
+            object.__setattr__(self, "buses", self.buses.replace(max_voltage_pu=highest))
         self._check_buses()
         self._normalise()
         self._check_branches()
@@ -130,12 +61,61 @@ class Grid:
 
     @cached_property
     def sha256(self) -> str:
-        return digest(self)
+        """Equal for one file in every release, so that old results compare with new ones."""
+        tables = zip((self.buses, self.branches, self.units), _HASHED_COLUMNS, strict=True)
+        return digest(
+            [
+                *(
+                    [getattr(part, each.name) for each in fields(part)[:count]]
+                    for part, count in tables
+                ),
+                *(self.base_mva, self.frequency_hz),
+            ]
+        )
 
     @cached_property
     def bus_index(self) -> dict[int, int]:
         """The position of each bus number."""
-        return {number: index for index, number in enumerate(self.buses.number.tolist())}
+        own = {number: index for index, number in enumerate(self.buses.number.tolist())}
+        return dict(self.merged_buses) | own
+
+    @cached_property
+    def terminals(self) -> Terminals:
+        ends = [
+            (line, bus, drawn)
+            for line, each in enumerate(self.dc_lines)
+            for bus, drawn in zip(each.buses, each.drawn_mva, strict=True)
+        ]
+        columns: list[Any] = [[end[part] for end in ends] for part in range(3)]
+        return Terminals(*columns)
+
+    def demand(self, load_mw: Floats | None = None, load_mvar: Floats | None = None) -> Demand:
+        """The parts of the buses' net load, or of that of some operating states."""
+        buses, transfer = self.buses, self._transfer_mva
+        load_mw = buses.load_mw if load_mw is None else load_mw
+        rest = (
+            load_mw + 1j * (buses.load_mvar if load_mvar is None else load_mvar) - self._fixed_mva
+        )
+        customers = np.where(rest.real > NO_LOAD_MW, rest, 0)
+        # Reactive load with no active power is nobody's supply, and is never shed.
+        infeed = np.where(rest.real < -NO_LOAD_MW, -rest, 0)
+        equivalents = buses.equivalent_mva + (buses.transfer_mva - transfer)
+        equivalents = equivalents + (rest - customers + infeed)
+        return Demand(customers, buses.pump_mva, equivalents, infeed + buses.infeed_mva, transfer)
+
+    @cached_property
+    def _fixed_mva(self) -> Complexes:
+        return self.buses.fixed_mva
+
+    @cached_property
+    def _transfer_mva(self) -> Complexes:
+        return self.terminals.by_bus(len(self.buses))
+
+    @cached_property
+    def regulating(self) -> Bools:
+        """By unit: whether it holds a voltage while it is online."""
+        units = self.units
+        return np.asarray(units.regulates & (self.buses.kind[units.bus_index] != BusKind.PQ))
 
     def describe_bus(self, index: int) -> str:
         return f"bus {self.buses.number[index]}"
@@ -148,8 +128,7 @@ class Grid:
 
     def per_bus(self, per_unit: Floats | Bools) -> Floats:
         """Sum a quantity of the units over each bus."""
-        total = np.bincount(self.units.bus_index, per_unit, len(self.buses))
-        return np.asarray(total, dtype=float)
+        return sum_by(self.units.bus_index, per_unit, len(self.buses))
 
     def _normalise(self) -> None:
         buses, branches, units = self.buses, self.branches, self.units
@@ -157,6 +136,9 @@ class Grid:
             ("branch", branches.from_index),
             ("branch", branches.to_index),
             ("unit", units.bus_index),
+            ("branch", np.where(branches.hangs_from == NO_BUS, 0, branches.hangs_from)),
+            ("unit", np.where(units.remote_index == NO_BUS, 0, units.remote_index)),
+            ("DC terminal", self.terminals.bus_index),
         ):
             if len(unknown := np.flatnonzero((indices < 0) | (indices >= len(buses)))):
                 raise InputError("its bus is not in the grid.", f"{what} {unknown[0] + 1}")
@@ -165,6 +147,8 @@ class Grid:
             branches = _named(branches, buses.number)
         branches = branches.replace(
             rating_mva=np.where(np.isin(branches.rating_mva, UNRATED), np.inf, branches.rating_mva),
+            rating_b_mva=_given(branches.rating_b_mva),
+            rating_c_mva=_given(branches.rating_c_mva),
             in_service=(
                 branches.in_service & connected[branches.from_index] & connected[branches.to_index]
             ),
@@ -195,14 +179,10 @@ class Grid:
         ):
             _refuse(~np.isfinite(getattr(branches, name)), place, f"{name} is not a finite number.")
         _refuse(~(branches.rating_mva > 0), place, "its rating is negative or not a number.")
+        _refuse(branches.rating_b_mva < 0, place, "its rating B is negative.")
+        _refuse(branches.rating_c_mva < 0, place, "its rating C is negative.")
         _refuse(branches.tap <= 0, place, "its tap ratio is not above 0.")
         _refuse(on & (branches.from_index == branches.to_index), place, "it joins a bus to itself.")
-        _refuse(
-            on & (branches.resistance_pu == 0) & (branches.reactance_pu == 0),
-            place,
-            "its resistance and reactance are both 0.",
-            "Merge its two buses, or give it a small reactance such as 0.0001 pu.",
-        )
 
     def _check_units(self) -> None:
         units, place = self.units, self.describe_unit
@@ -210,15 +190,23 @@ class Grid:
             _refuse(~np.isfinite(getattr(units, name)), place, f"{name} is not a finite number.")
         for name in ("max_mw", "min_mw", "max_mvar", "min_mvar"):
             _refuse(np.isnan(getattr(units, name)), place, f"{name} is not a number.")
-        regulating = units.in_service & (self.buses.kind[units.bus_index] != BusKind.PQ)
+        regulating = units.in_service & self.regulating
         _refuse(
             regulating & (units.voltage_pu <= 0), place, "its voltage set point is not above 0."
         )
+        remote = regulating & (units.remote_index != NO_BUS)
+        _refuse(
+            remote & ~(units.remote_voltage_pu > 0), place, "its remote set point is not above 0."
+        )
 
 
-def _refuse(wrong: Bools, place: Callable[[int], str], cause: str, mend: str = "") -> None:
+def _refuse(wrong: Bools, place: Callable[[int], str], cause: str) -> None:
     if wrong.any():
-        raise InputError(cause, place(int(wrong.argmax())), mend)
+        raise InputError(cause, place(int(wrong.argmax())))
+
+
+def _given(rating_mva: Floats) -> Floats:
+    return np.where(np.isin(rating_mva, (*UNRATED, np.inf)), np.nan, rating_mva)
 
 
 def _named(branches: Branches, numbers: Ints) -> Branches:

@@ -1,74 +1,196 @@
-"""Match generation to load in every island, without regard to the branches."""
+"""The one rule for live islands and lost load, and the outputs that then balance each island.
+
+An island is live if a unit that can form a grid is online in it, with capacity above 0. A dead
+one loses its customers, and stops its DC lines at every end. Short of capacity, pumps, charging
+and DC exports stop first, then customers in proportion, and equivalents and shunts last.
+Branch limits play no part here.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from gridrisk.model import Grid
-from gridrisk.model.arrays import Floats, Ints
-from gridrisk.physics.ac.network import Dispatch
-from gridrisk.physics.kernels.compiled import kernel, subroutine
-from gridrisk.physics.limits import VAST_MW
+from gridrisk.model import Demand, Grid
+from gridrisk.model.arrays import Bools, Floats, Ints, sum_by
+from gridrisk.physics.dispatch import Dispatch
+
+# The rows of a table of totals, in MW but for the count of forming units. `ABSORBING` counts the
+# units with no lower limit, such as external grids.
+FORMING, CAPACITY, INFEED, PUMPS, CUSTOMERS, EQUIVALENTS, ABSORBING = range(7)
+_MOST_ROUNDS = 100
+
+
+class Served(NamedTuple):
+    """By island: whether it is live, and the share of each kind of draw that it supplies."""
+
+    live: Bools
+    pumps: Floats
+    customers: Floats
+    equivalents: Floats
+    dc_share: Floats  # by DC line
+
+
+class Transfers(NamedTuple):
+    """By DC terminal: its line, its island, and what it draws."""
+
+    line: Ints
+    island: Ints
+    drawn_mw: Floats
+
+
+def totals_by_bus(grid: Grid, dispatch: Dispatch) -> Floats:
+    """What each bus adds to its island's totals."""
+    units, demand, capacity_mw = grid.units, dispatch.demand, dispatch.capacity_mw
+    pumped_mw = -dispatch.output_mw * (consuming(dispatch) & ~units.is_customer)
+    return np.array(
+        [
+            grid.per_bus(dispatch.forming(grid)),
+            grid.per_bus(capacity_mw),
+            demand.infeed.real,
+            demand.pumps.real + grid.per_bus(pumped_mw),
+            dispatch.customers_mw(grid),
+            demand.equivalents.real + grid.buses.shunt_mw,
+            grid.per_bus(_absorbing(grid, dispatch)),
+        ]
+    )
+
+
+def consuming(dispatch: Dispatch) -> Bools:
+    """The units that only draw: pumps, charging storage and dispatchable loads."""
+    return np.asarray(dispatch.online & (dispatch.output_mw < 0) & (dispatch.max_mw <= 0))
+
+
+def serve(totals: Floats, transfers: Transfers) -> Served:
+    """Apply the rule to islands with these totals. They may belong to many outages at once."""
+    live, supply_mw = totals[FORMING] > 0.5, totals[CAPACITY] + totals[INFEED]
+    equivalents_mw, customers_mw = totals[EQUIVALENTS], totals[CUSTOMERS]
+    pumps, dc_share = live.astype(float), np.ones(0)
+    if len(transfers.line):
+        pumps, dc_share = _limit_transfers(totals, live, transfers)
+        line, island, drawn_mw = transfers
+        supply_mw = supply_mw - sum_by(island, drawn_mw * dc_share[line], len(live))
+    for_pumps_mw = supply_mw - equivalents_mw - customers_mw
+    return Served(
+        live,
+        np.minimum(pumps, _share(for_pumps_mw, totals[PUMPS])),
+        live * _share(supply_mw - equivalents_mw, customers_mw),
+        live * _share(supply_mw, equivalents_mw),
+        dc_share,
+    )
+
+
+def _limit_transfers(totals: Floats, live: Bools, transfers: Transfers) -> tuple[Floats, Floats]:
+    """The shares of pumps and of DC lines, once each end can give or take what its line asks.
+
+    An export that stops leaves another island short, so this repeats until nothing more falls.
+    """
+    count, lines = len(live), transfers.line.max() + 1
+    # A line's ends within one island cancel, but for its losses.
+    pairs, pair = np.unique(transfers.line * count + transfers.island, return_inverse=True)
+    (line, island), drawn_mw = np.divmod(pairs, count), sum_by(pair, transfers.drawn_mw)
+    crosses = np.bincount(line)[line] > 1
+    dc_share: Floats = (sum_by(line, ~live[island], lines) == 0).astype(float)
+    pumps: Floats = live.astype(float)
+    for _ in range(_MOST_ROUNDS):
+        flow_mw = drawn_mw * dc_share[line]
+        exports, imports, losses = (
+            sum_by(island, each, count)
+            for each in (
+                flow_mw.clip(0) * crosses,
+                -flow_mw.clip(max=0) * crosses,
+                flow_mw * ~crosses,
+            )
+        )
+        firm_mw = totals[EQUIVALENTS] + totals[CUSTOMERS] + losses
+        loose_mw = pumps * totals[PUMPS] + exports
+        given = _share(totals[CAPACITY] + totals[INFEED] + imports - firm_mw, loose_mw)
+        taken = np.where(totals[ABSORBING] > 0.5, 1, _share(firm_mw + loose_mw, imports))
+        kept = np.ones(lines)
+        np.minimum.at(
+            kept, line[crosses], np.where(drawn_mw > 0, given[island], taken[island])[crosses]
+        )
+        pumps, dc_share = pumps * given, dc_share * kept
+        if kept.min() > 1 - 1e-12:
+            break
+    return pumps, dc_share
+
+
+def supplied(grid: Grid, dispatch: Dispatch, island: Ints) -> Dispatch:
+    """The dispatch with only what each island can supply. The units have not moved yet.
+
+    In a dead island nothing is drawn or given, and every unit is off.
+    """
+    count, terminals = len(island), grid.terminals
+    totals = np.array([sum_by(island, row, count) for row in totals_by_bus(grid, dispatch)])
+    drawn_mw = terminals.drawn_mva.real * dispatch.dc_share[terminals.line]
+    served = serve(totals, Transfers(terminals.line, island[terminals.bus_index], drawn_mw))
+    home, demand = island[grid.units.bus_index], dispatch.demand
+    drawing = np.where(grid.units.is_customer, served.customers[home], served.pumps[home])
+    kept = np.where(consuming(dispatch), drawing, served.live[home])
+    dc_share = dispatch.dc_share * served.dc_share
+    return Dispatch(
+        Demand(
+            demand.customers * served.customers[island],
+            demand.pumps * served.pumps[island],
+            demand.equivalents * served.equivalents[island],
+            demand.infeed * served.live[island],
+            terminals.by_bus(count, dc_share),
+        ),
+        dispatch.output_mw * kept,
+        dispatch.output_mvar * kept,
+        dispatch.max_mw,
+        dispatch.online & served.live[home],
+        dc_share,
+    )
 
 
 def rebalance(
     grid: Grid, dispatch: Dispatch, island: Ints, losses_mw: Floats | None = None
 ) -> Dispatch:
-    """Raise units in proportion to headroom, or lower them in proportion to output.
+    """`supplied`, with units raised in proportion to headroom or lowered in proportion to output.
 
-    Where capacity is short, every load of the island is scaled down alike. An island with no
-    capacity online is dead: its loads become 0 and its units go offline. A negative load is fixed
-    generation, curtailed only when all units are at 0. `losses_mw`, by bus, are covered as far as
-    there is headroom, and never shed load.
+    Fixed infeed is curtailed only when all other units are at 0 and none can absorb.
+    `losses_mw`, by bus, are covered as far as there is headroom, and never shed load.
     """
-    of_unit = island[grid.units.bus_index]
-    max_mw = np.minimum(np.maximum(dispatch.max_mw, 0), VAST_MW) * dispatch.online
-    output_mw = np.minimum(dispatch.output_mw * dispatch.online, max_mw)
-    losses_mw = np.zeros(len(island)) if losses_mw is None else losses_mw
-    by_bus = np.array([dispatch.load_mw, grid.buses.shunt_mw, losses_mw], dtype=float)
-    scale, capacity = _rebalance(island, by_bus, of_unit, max_mw, output_mw)
-    online = dispatch.online & (capacity[of_unit] > 0)
-    load_mw, load_mvar = dispatch.load_mw * scale, dispatch.load_mvar * scale
-    return Dispatch(load_mw, load_mvar, output_mw * online, dispatch.max_mw, online)
+    dispatch, units, count = supplied(grid, dispatch, island), grid.units, len(island)
+    home, capacity_mw = island[units.bus_index], dispatch.capacity_mw
+    output_mw = np.minimum(np.where(dispatch.online, dispatch.output_mw, 0.0), capacity_mw)
+    drawn_mw = dispatch.load_mw + grid.buses.shunt_mw + (0 if losses_mw is None else losses_mw)
+    gap_mw = sum_by(island, drawn_mw, count) - sum_by(home, output_mw, count)
+
+    def spread(wanted_mw: Floats, room_mw: Floats, more_room_mw: Floats | float = 0.0) -> Floats:
+        """By island, the share of the room that is used."""
+        return _share(wanted_mw, sum_by(home, room_mw, count) + more_room_mw) * (wanted_mw > 0)
+
+    headroom_mw = (capacity_mw - output_mw) * ~consuming(dispatch)
+    produced_mw = np.maximum(output_mw, 0)
+    movable_mw, fixed_mw = produced_mw * ~units.is_fixed, produced_mw * units.is_fixed
+    output_mw += spread(gap_mw, headroom_mw)[home] * headroom_mw
+    output_mw -= spread(-gap_mw, movable_mw)[home] * movable_mw
+    surplus_mw = np.maximum(-gap_mw - sum_by(home, movable_mw, count), 0)
+    if surplus_mw.any():
+        absorbing = _absorbing(grid, dispatch)
+        absorbers = sum_by(home, absorbing, count)
+        output_mw -= absorbing * (surplus_mw / np.maximum(absorbers, 1))[home]
+        demand = dispatch.demand
+        infeed_mw = sum_by(island, demand.infeed.real, count)
+        curtailed = spread(surplus_mw * (absorbers == 0), fixed_mw, infeed_mw)
+        output_mw -= curtailed[home] * fixed_mw
+        infeed = demand.infeed * (1 - curtailed[island])
+        dispatch = dispatch.replace(demand=demand.replace(infeed=infeed))
+    return dispatch.replace(output_mw=output_mw)
 
 
-@kernel
-def _rebalance(
-    island: Ints, by_bus: Floats, of_unit: Ints, max_mw: Floats, output_mw: Floats
-) -> tuple[Floats, Floats]:
-    """Change `output_mw`, and return the factor on each bus's load and each island's capacity."""
-    count = len(island)
-    capacity, output, produced = np.zeros(count), np.zeros(count), np.zeros(count)
-    load, injected, shunts, losses = (
-        np.zeros(count),
-        np.zeros(count),
-        np.zeros(count),
-        np.zeros(count),
-    )
-    for unit in range(len(of_unit)):
-        capacity[of_unit[unit]] += max_mw[unit]
-        output[of_unit[unit]] += output_mw[unit]
-        produced[of_unit[unit]] += max(output_mw[unit], 0.0)
-    for bus in range(count):
-        load[island[bus]] += max(by_bus[0, bus], 0.0)
-        injected[island[bus]] += max(-by_bus[0, bus], 0.0)
-        shunts[island[bus]] += by_bus[1, bus]
-        losses[island[bus]] += by_bus[2, bus]
-
-    scale, gap = np.zeros(count), np.zeros(count)
-    for bus in range(count):
-        at = island[bus]
-        served = _share(capacity[at] + injected[at] - shunts[at], load[at])
-        gap[at] = served * load[at] - injected[at] + shunts[at] + losses[at] - output[at]
-        kept = 1 - _share(-gap[at] - produced[at], injected[at])
-        if capacity[at] > 0:
-            scale[bus] = served if by_bus[0, bus] > 0 else kept if by_bus[0, bus] < 0 else 1.0
-    for unit in range(len(of_unit)):
-        at = of_unit[unit]
-        raised = _share(gap[at], capacity[at] - output[at]) * (max_mw[unit] - output_mw[unit])
-        output_mw[unit] += raised - _share(-gap[at], produced[at]) * max(output_mw[unit], 0.0)
-    return scale, capacity
+def lost_by_bus(grid: Grid, before: Dispatch, after: Dispatch) -> Floats:
+    """The customers' load that `before` serves and `after` does not."""
+    return before.customers_mw(grid) - after.customers_mw(grid)
 
 
-@subroutine
-def _share(part: float, whole: float) -> float:
-    """part / whole within 0 to 1, and 0 where there is no whole."""
-    return min(max(part / whole, 0.0), 1.0) if whole > 0 else 0.0
+def _absorbing(grid: Grid, dispatch: Dispatch) -> Bools:
+    return np.asarray(dispatch.forming(grid) & np.isneginf(grid.units.min_mw))
+
+
+def _share(part: Floats, whole: Floats) -> Floats:
+    """part / whole within 0 to 1, and 1 where there is no whole."""
+    ratio = np.divide(part, whole, out=np.ones(len(whole)), where=whole > 0)
+    return np.asarray(np.minimum(np.maximum(ratio, 0), 1))

@@ -34,12 +34,16 @@ def label_islands(bus_count: int, from_index: Ints, to_index: Ints) -> Ints:
 
 
 def choose_reference(grid: Grid, members: Bools, unit_on: Bools, max_mw: Floats) -> int | None:
-    """The bus that balances the island `members`, or None if it has no unit online.
+    """The bus that balances the island `members`, or None if the island is dead.
 
-    That is the case's reference bus if it is there with a unit online, or else the PV bus with
-    the greatest online capacity; failing that, any bus with a unit. Ties go to the first.
+    That is the case's reference bus if it is there with a unit online. Or else it has a unit that
+    can form a grid: the PV bus with the greatest online capacity, or failing that any other.
+    Ties go to the first.
     """
-    powered = members & (grid.per_bus(unit_on) > 0)
+    powered = members & (grid.per_bus(unit_on & grid.units.forms_grid & (max_mw > 0)) > 0)
+    if not powered.any():
+        return None
+    powered |= members & (grid.buses.kind == BusKind.REFERENCE.value) & (grid.per_bus(unit_on) > 0)
     for kind in (BusKind.REFERENCE, BusKind.PV, BusKind.PQ):
         (candidates,) = (powered & (grid.buses.kind == kind.value)).nonzero()
         if len(candidates) == 1:

@@ -10,7 +10,8 @@ from gridrisk.execution import Arrays, Executor
 from gridrisk.model import BusKind, Case
 from gridrisk.model.arrays import Bools, Floats
 from gridrisk.physics.ac.base_case import island_warnings, main_buses, main_island
-from gridrisk.physics.ac.network import AcNetwork, Dispatch
+from gridrisk.physics.ac.network import AcNetwork
+from gridrisk.physics.dispatch import Dispatch
 from gridrisk.ranking import tables, wording
 from gridrisk.ranking.hourly import summaries
 from gridrisk.ranking.hourly.sums import CUT_OFF, MEANS, rank_hours

@@ -8,8 +8,9 @@ from pypower.api import makeYbus
 
 import gridrisk
 from gridrisk.physics.ac.base_case import main_buses, main_island, solve_base_case
-from gridrisk.physics.ac.network import AcNetwork, Dispatch
+from gridrisk.physics.ac.network import AcNetwork
 from gridrisk.physics.ac.power_flow import Controls, share_out
+from gridrisk.physics.dispatch import Dispatch
 from tests import peers
 from tests.support import CASES, public_data, random_case, small_case
 

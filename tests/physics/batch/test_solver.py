@@ -9,10 +9,11 @@ from scipy.sparse.csgraph import connected_components
 
 import gridrisk
 from gridrisk.physics.ac.base_case import main_buses, main_island, solve_base_case
-from gridrisk.physics.ac.network import AcNetwork, Dispatch
+from gridrisk.physics.ac.network import AcNetwork
 from gridrisk.physics.ac.power_flow import Controls
 from gridrisk.physics.batch.linearised import Traversal
 from gridrisk.physics.batch.solver import OutageSolver
+from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.outages import Cuts, Outages
 from tests.support import CASES, random_case
 

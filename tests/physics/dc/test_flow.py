@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from pypower.api import makeBdc
 
-from gridrisk.errors import InputError, SolveError
+from gridrisk.errors import SolveError
 from gridrisk.physics.dc.flow import DcNetwork
 from tests.support import random_case, small_case
 
@@ -63,11 +63,10 @@ def test_outage_factors_give_the_flows_of_a_new_solve(seed):
             assert updated == pytest.approx(after.flows_mw(injection), abs=1e-8)
 
 
-def test_zero_reactance_is_refused_by_name():
-    lines = [(1, 2, 0.1), (1, 2, 0)]
-    case = small_case([0, 1], lines, [(1, 1, 1)], branches={"resistance_pu": 0.01})
-    with pytest.raises(InputError, match=r"branch 2 .*reactance is 0"):
-        DcNetwork(case.grid)
+def test_a_branch_of_no_reactance_is_a_tie():
+    grid = small_case([0, 1], [(1, 2, 0.1), (1, 2, 0)], [(1, 1, 1)]).grid
+    flows_mw = DcNetwork(grid).flows_mw(np.ones(2, bool), np.array([1.0, -1.0]))
+    assert flows_mw == pytest.approx([0, 1], abs=2e-5)
 
 
 def test_reactances_that_cancel_are_an_error():

@@ -7,7 +7,7 @@ from scipy import sparse
 import gridrisk
 from benchmarks.shedding import our_shed_mw, peer_shed_mw, stressed
 from gridrisk.physics.ac.admittance import Admittance
-from gridrisk.physics.ac.network import Dispatch
+from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.shedding.ac import shedder
 from gridrisk.physics.shedding.ac.fallback import Callbacks
 from gridrisk.physics.shedding.ac.shedder import AcShedder

@@ -89,7 +89,6 @@ def test_any_other_code_that_may_change_the_grid_is_refused(write, code):
         ("\t4\t1\t75", "\t4\t75", "mpc.bus row 4: it has 12 values, and the first row has 13"),
         ("\t4\t1\t75", "\t4.5\t1\t75", "its number, 4.5, is not a whole number"),
         ("\t4\t1\t75", "\t4\t1\tNaN", "bus 4: load_mw is not a finite number"),
-        ("\t3\t4\t0\t0.02", "\t3\t4\t0\t0", "branch 4 (3-4): its resistance and reactance"),
     ],
 )
 def test_a_faulty_case_is_refused_with_its_place_and_cause(write, old, new, said):

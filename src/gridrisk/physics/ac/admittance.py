@@ -7,6 +7,7 @@ from scipy import sparse
 
 from gridrisk.model import Grid
 from gridrisk.model.arrays import Bools, Complexes, Ints
+from gridrisk.model.elements import NO_BUS
 
 
 class Admittance:
@@ -15,12 +16,12 @@ class Admittance:
     With y = 1 / (r + jx) and t = tap · exp(j shift):
     y_ff = (y + jb/2) / |t|²,  y_ft = −y / conj(t),  y_tf = −y / t,  y_tt = y + jb/2,
     and the branch's own shunts are added to y_ff and y_tt. All is per unit.
+    A branch that is open at one end is a shunt at the other.
     """
 
     def __init__(self, grid: Grid) -> None:
         branches, self.grid = grid.branches, grid
-        impedance = branches.resistance_pu + 1j * branches.reactance_pu
-        series = 1 / np.where(branches.in_service, impedance, 1.0)
+        series = 1 / branches.impedance_pu
         turns = branches.tap * np.exp(1j * np.radians(branches.shift_deg))
         own = series + 0.5j * branches.charging_pu
         terms = [
@@ -33,6 +34,10 @@ class Admittance:
         self.terms = (np.column_stack(terms) * branches.in_service[:, None]).astype(complex)
         shunt_mva = (grid.buses.shunt_mw + 1j * grid.buses.shunt_mvar).astype(complex)
         self.shunt = shunt_mva / grid.base_mva
+        for branch in np.flatnonzero((branches.hangs_from != NO_BUS) & ~branches.in_service):
+            bus, (y_ff, y_ft, y_tf, y_tt) = branches.hangs_from[branch], (t[branch] for t in terms)
+            near, far = (y_ff, y_tt) if bus == branches.from_index[branch] else (y_tt, y_ff)
+            self.shunt[bus] += near - y_ft * y_tf / far
 
     @cached_property
     def pattern(self) -> tuple[Ints, Ints, Ints, Ints]:

@@ -9,14 +9,9 @@ from scipy.sparse.linalg import splu
 from gridrisk.errors import SolveError
 from gridrisk.model import BusKind, Grid
 from gridrisk.model.arrays import Bools, Complexes
-from gridrisk.physics.ac.network import (
-    CREDIBLE_VOLTAGE_PU,
-    AcNetwork,
-    Dispatch,
-    NoSolution,
-    Schedule,
-)
+from gridrisk.physics.ac.network import CREDIBLE_VOLTAGE_PU, AcNetwork, NoSolution, Schedule
 from gridrisk.physics.ac.power_flow import Controls, Island, OperatingPoint, PowerFlow
+from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.topology import choose_reference, islands
 from gridrisk.words import counted
 
@@ -110,7 +105,7 @@ def _starts(grid: Grid, island: Island, dispatch: Dispatch) -> Iterator[Complexe
 
     # |z| stands in for x, which may be 0 or negative: a start need not be exact.
     branches = grid.branches.take(island.branches)
-    weight = 1 / np.hypot(branches.resistance_pu, branches.reactance_pu)
+    weight = 1 / np.abs(branches.impedance_pu)
     identity = sparse.eye_array(len(buses), format="csr")
     incidence = identity[branches.from_index] - identity[branches.to_index]
     grounded = ~island.buses

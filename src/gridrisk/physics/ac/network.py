@@ -5,10 +5,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from gridrisk.model import BusKind, Grid, OperatingStates
+from gridrisk.model import BusKind, Grid
 from gridrisk.model.arrays import Bools, Complexes, Floats, Ints
 from gridrisk.physics.ac.admittance import Admittance
 from gridrisk.physics.ac.newton import Wiring, newton
+from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.kernels import block_lu
 
 # V = 0 balances any bus that has no injection. That is a root of the equations, but no solution.
@@ -17,38 +18,6 @@ LOWEST_VOLTAGE_PU = 0.05
 CREDIBLE_VOLTAGE_PU = 0.8
 # numpy takes several times as long over an enum as over an int.
 _PQ, _PV, _REFERENCE, _ISOLATED = map(int, BusKind)
-
-
-@dataclass(frozen=True, eq=False)
-class Dispatch:
-    """What each bus draws and what each unit gives."""
-
-    load_mw: Floats
-    load_mvar: Floats
-    output_mw: Floats
-    max_mw: Floats
-    online: Bools
-
-    @classmethod
-    def of(cls, grid: Grid) -> Self:
-        buses, units = grid.buses, grid.units
-        return cls(buses.load_mw, buses.load_mvar, units.output_mw, units.max_mw, units.in_service)
-
-    @classmethod
-    def in_state(cls, states: OperatingStates, state: int) -> Self:
-        arrays = (states.load_mw, states.load_mvar, states.output_mw, states.max_mw, states.online)
-        return cls(*(array[state] for array in arrays))
-
-    def replace(self, **arrays: Any) -> Self:
-        return type(self)(**vars(self) | arrays)
-
-    def injection_pu(self, grid: Grid) -> Complexes:
-        """What each bus puts into the grid."""
-        power = np.empty(len(self.load_mw), complex)
-        power.real = grid.per_bus(self.output_mw * self.online) - self.load_mw
-        power.imag = grid.per_bus(grid.units.output_mvar * self.online) - self.load_mvar
-        power /= grid.base_mva
-        return power
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +34,7 @@ class Schedule:
     @classmethod
     def of(cls, grid: Grid, dispatch: Dispatch, live: Bools, references: int | Ints) -> Self:
         """A PV bus with no unit online is a PQ bus. Of several set points the last one holds."""
-        units, online = grid.units, dispatch.online
+        units, online = grid.units, dispatch.online & grid.units.regulates
         set_point = np.zeros(len(live))
         # A unit that is off in the case yields to one that is on: its set point may be a filler.
         for chosen in (online, online & units.in_service):

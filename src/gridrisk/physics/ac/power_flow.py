@@ -6,8 +6,9 @@ import numpy as np
 
 from gridrisk.model import BusKind
 from gridrisk.model.arrays import Bools, Complexes, Floats, Ints
-from gridrisk.physics.ac.network import AcNetwork, AcSolution, Dispatch, NoSolution, Schedule
+from gridrisk.physics.ac.network import AcNetwork, AcSolution, NoSolution, Schedule
 from gridrisk.physics.ac.newton import TOLERANCE_PU
+from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.limits import VAST_MW
 
 _MAX_ROUNDS = 60

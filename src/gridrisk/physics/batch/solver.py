@@ -10,16 +10,11 @@ import numpy as np
 
 from gridrisk.model import BusKind
 from gridrisk.model.arrays import Bools, Floats, Ints
-from gridrisk.physics.ac.network import (
-    CREDIBLE_VOLTAGE_PU,
-    AcNetwork,
-    Dispatch,
-    NoSolution,
-    Schedule,
-)
+from gridrisk.physics.ac.network import CREDIBLE_VOLTAGE_PU, AcNetwork, NoSolution, Schedule
 from gridrisk.physics.ac.power_flow import Controls, Island, OperatingPoint, PowerFlow, share_out
 from gridrisk.physics.batch import broyden, woodbury
 from gridrisk.physics.batch.linearised import Lineariser, Traversal
+from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.kernels.lanes import WIDTH, empty_lanes
 from gridrisk.physics.outages import NOTHING, Outages, Remains
 from gridrisk.physics.topology import choose_reference

@@ -4,9 +4,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from gridrisk.errors import InputError, SolveError
+from gridrisk.errors import SolveError
 from gridrisk.model import Grid
 from gridrisk.model.arrays import Bools, Floats, Ints
+from gridrisk.model.elements import TIE_PU
 from gridrisk.physics.topology import islands
 
 # The least share of a transfer across a branch that the other paths may carry. Below it, their
@@ -24,13 +25,8 @@ class DcNetwork:
 
     def __init__(self, grid: Grid) -> None:
         branches, self.grid = grid.branches, grid
-        if (shorted := branches.in_service & (branches.reactance_pu == 0)).any():
-            raise InputError(
-                "its reactance is 0, which the DC model cannot take.",
-                grid.describe_branch(int(shorted.argmax())),
-                "Merge its two buses, or give it a small reactance such as 0.0001 pu.",
-            )
-        reactance = np.where(branches.in_service, branches.reactance_pu * branches.tap, np.inf)
+        reactance = np.where(np.abs(branches.reactance_pu) < TIE_PU, TIE_PU, branches.reactance_pu)
+        reactance = np.where(branches.in_service, reactance * branches.tap, np.inf)
         # MW per radian; 0 for a branch out of service.
         self.susceptance_mw: Floats = grid.base_mva / reactance
         # What a phase shifter drives through its branch between equal angles.

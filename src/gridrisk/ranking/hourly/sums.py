@@ -10,7 +10,7 @@ from gridrisk.errors import SolveError
 from gridrisk.execution import Arrays, Executor
 from gridrisk.model import OperatingStates
 from gridrisk.model.arrays import Bools, Floats, Ints
-from gridrisk.physics.ac.network import Dispatch
+from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.outages import Outages, Remains
 from gridrisk.ranking import tables
 from gridrisk.ranking.hourly.inertia import inertia_of
@@ -91,7 +91,7 @@ class _Ranker:
         orders: dict[int, Ints] = {}
         for state in supplied.tolist():
             with suppress(SolveError):
-                dispatch = Dispatch.in_state(states, state)
+                dispatch = Dispatch.in_state(self.scope.case.grid, states, state)
                 evaluator = evaluator.at(dispatch) if evaluator else Evaluator(self.scope, dispatch)
                 measured[state] = self._measure(evaluator, orders)
         rows = {name: np.full(len(states), np.nan) for name in HOUR_COLUMNS}

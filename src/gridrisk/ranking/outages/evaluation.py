@@ -11,9 +11,10 @@ from gridrisk.execution import Arrays, Executor
 from gridrisk.model import BusKind, Case
 from gridrisk.model.arrays import Bools, Floats, Ints
 from gridrisk.physics.ac.base_case import main_island, solve_base_case
-from gridrisk.physics.ac.network import AcNetwork, Dispatch
+from gridrisk.physics.ac.network import AcNetwork
 from gridrisk.physics.batch.linearised import Traversal
 from gridrisk.physics.batch.solver import OutageSolver, Solutions
+from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.kernels.lanes import WIDTH, empty_lanes
 from gridrisk.physics.limits import OVERLOADED
 from gridrisk.physics.outages import NOTHING, Cuts, Outages, Remains

@@ -2,16 +2,26 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import MISSING, dataclass, fields
+from dataclasses import MISSING, dataclass, field, fields
 from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
 
 from gridrisk.errors import InputError, located
-from gridrisk.model import Branches, Buses, BusKind, Case, Grid, Units
+from gridrisk.model import (
+    Branches,
+    Buses,
+    BusKind,
+    Case,
+    DcLine,
+    Grid,
+    SwitchedShunt,
+    TapChanger,
+    Units,
+)
 from gridrisk.model.arrays import Columns
 from gridrisk.readers import files
 from gridrisk.readers.cases import bus_arrays
@@ -29,9 +39,20 @@ class Record:
 
     place: str
     values: Mapping[str, Any]
+    used: set[str] = field(default_factory=set, compare=False)
+
+    def get(self, name: str) -> Any:
+        self.used.add(name)
+        return self.values.get(name)
+
+    def unused(self) -> list[str]:
+        """The fields that nobody has asked for, and that are neither empty nor 0."""
+        return [
+            name for name, value in self.values.items() if name not in self.used and _is_set(value)
+        ]
 
     def number(self, name: str, default: float | None = None) -> float:
-        value = self.values.get(name)
+        value = self.get(name)
         if value is None or value == "" or value != value:
             if default is None:
                 raise InputError(f"{name} is missing.")
@@ -53,7 +74,7 @@ class Record:
         return int(number)
 
     def text(self, name: str, default: str = "") -> str:
-        value = self.values.get(name)
+        value = self.get(name)
         return default if value is None or value != value else str(value).strip() or default
 
     def pair(self, real: str, imaginary: str) -> complex:
@@ -71,6 +92,13 @@ class Record:
                 raise InputError("a base, a ratio or an impedance is 0 or out of range.") from None
 
 
+def _is_set(value: Any) -> bool:
+    try:
+        return abs(float(value)) > 0
+    except (TypeError, ValueError, OverflowError):
+        return value is not None and str(value).strip() != ""
+
+
 class CaseBuilder:
     """Elements are dicts of the model's columns, and name their buses by number."""
 
@@ -82,6 +110,12 @@ class CaseBuilder:
         self.branches: list[dict[str, Any]] = []
         self.units: list[dict[str, Any]] = []
         self.dc_lines_mw: list[float] = []
+        self.dc_lines: list[DcLine] = []
+        self.tap_changers: list[TapChanger] = []
+        self.switched_shunts: list[SwitchedShunt] = []
+        # By bus index: what its load records above 0 draw, and what those below 0 give.
+        self._customers: set[int] = set()
+        self._negative_mva: dict[int, complex] = {}
         self._index: dict[int, int] = {}
         self._highest = 0
         self._stars: list[int] = []
@@ -90,6 +124,18 @@ class CaseBuilder:
     def note(self, noun: str, treatment: str) -> None:
         """Count one more element that was dropped or approximated in this way."""
         self._notes[noun, treatment] += 1
+
+    @contextmanager
+    def reading(self, noun: str, record: Record, harmless: Collection[str] = ()) -> Iterator[None]:
+        """Errors inside name the record, and each field that is left unused gets a warning.
+
+        Only the `harmless` fields, which cannot change a flow, pass in silence.
+        """
+        with record.reading():
+            yield
+        for name in record.unused():
+            if name not in harmless:
+                self.note(noun, f"`{name}` is set, and was not used")
 
     def index(self, number: int) -> int:
         if number not in self._index:
@@ -122,19 +168,53 @@ class CaseBuilder:
         )
         self._stars.append(len(self.buses))
         kind = BusKind.PQ if in_service else BusKind.ISOLATED
-        limits = {"min_voltage_pu": 0.5, "max_voltage_pu": 1.5}
+        limits = {"min_voltage_pu": 0.5, "max_voltage_pu": 1.5, "is_internal": True}
         self.add_bus(self._highest + 1, name=f"{name} star", kind=kind, **limits, **columns)
         return self._highest
 
     def add_load(self, number: int, drawn_mva: complex) -> None:
+        """A load record: customers, or fixed infeed if it is negative."""
+        index = self.index(number)
+        self._draw(number, drawn_mva)
+        if drawn_mva.real > 0:
+            self._customers.add(index)
+        elif drawn_mva.real < 0:
+            self._negative_mva[index] = self._negative_mva.get(index, 0) + drawn_mva
+
+    def add_infeed(self, number: int, given_mva: complex) -> None:
+        self._draw(number, -given_mva)
+        self.bus(number)["infeed_mva"] += given_mva
+
+    def add_storage(self, number: int, drawn_mva: complex) -> None:
+        """A pump or a store: other draw while it charges, and fixed infeed while it discharges."""
+        if drawn_mva.real < 0:
+            self.add_infeed(number, -drawn_mva)
+        else:
+            self._draw(number, drawn_mva, "pump_mva")
+
+    def add_equivalent(self, number: int, drawn_mva: complex) -> None:
+        """What stands for a grid beyond the case. One that gives power is fixed infeed."""
+        if drawn_mva.real < 0:
+            self.add_infeed(number, -drawn_mva)
+        else:
+            self._draw(number, drawn_mva, "equivalent_mva")
+
+    def add_dc_line(self, name: str, *ends: tuple[int, complex]) -> None:
+        """Each end is a bus, and what the line draws there."""
+        for number, drawn_mva in ends:
+            self.add_transfer(number, drawn_mva)
+        buses = tuple(self.index(number) for number, _ in ends)
+        self.dc_lines.append(DcLine(name, buses, tuple(complex(drawn) for _, drawn in ends)))
+
+    def add_transfer(self, number: int, drawn_mva: complex) -> None:
+        self._draw(number, drawn_mva, "transfer_mva")
+
+    def _draw(self, number: int, drawn_mva: complex, part: str = "") -> None:
         bus = self.bus(number)
         bus["load_mw"] += drawn_mva.real
         bus["load_mvar"] += drawn_mva.imag
-
-    def add_transfer(self, number: int, drawn_mva: complex) -> None:
-        """One end of a DC line, or of anything else that holds a flow."""
-        self.add_load(number, drawn_mva)
-        self.bus(number)["transfer_mva"] += drawn_mva
+        if part:
+            bus[part] += drawn_mva
 
     def add_shunt(self, number: int, admittance_mva: complex) -> None:
         bus = self.bus(number)
@@ -168,12 +248,23 @@ class CaseBuilder:
         self.add_unit(number, output_mw=0.0, voltage_pu=voltage_pu, name=name, **limits)
 
     def case(self, name: str) -> Case:
+        # A negative load alone on its bus stays the load that users' tables set.
+        for index in self._customers & self._negative_mva.keys():
+            self.buses[index]["infeed_mva"] -= self._negative_mva.pop(index)
         grid = Grid(
             _columns(Buses, self.buses),
             _columns(Branches, self.branches),
             _columns(Units, self.units),
             self.base_mva,
             self.frequency_hz,
+            tuple(self.dc_lines),
+            tuple(self.tap_changers),
+            tuple(self.switched_shunts),
+            tuple(
+                (number, index)
+                for number, index in self._index.items()
+                if self.buses[index]["number"] != number
+            ),
         )
         grid = _with_star_voltages(grid, self._stars) if self._stars else grid
         weight = np.ones(len(grid.buses))
@@ -196,7 +287,7 @@ def _with_star_voltages(grid: Grid, stars: list[int]) -> Grid:
     """
     buses, branches = grid.buses, grid.branches.take(grid.branches.in_service)
     voltage = buses.voltage_pu * np.exp(1j * np.radians(buses.angle_deg))
-    series = 1 / (branches.resistance_pu + 1j * branches.reactance_pu)
+    series = 1 / branches.impedance_pu
     turns = branches.tap * np.exp(1j * np.radians(branches.shift_deg))
     start, end = branches.from_index, branches.to_index
     ends = np.append(start, end)

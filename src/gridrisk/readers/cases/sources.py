@@ -1,9 +1,7 @@
 """Which reader a name, a file, a folder or an object goes to."""
 
-import json
 import os
 from collections.abc import Callable, Mapping
-from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -25,25 +23,15 @@ from gridrisk.readers.cases.rts_gmlc import source_data
 CaseSource: TypeAlias = Case | str | PathLike[str] | Mapping[str, Any]
 
 
-def _read_json(name: str, content: bytes) -> Case:
-    with files.parsing_as("JSON"):
-        stored = json.loads(files.decode(content))
-    net = stored.get("_object", stored) if isinstance(stored, dict) else None
-    if not nets.is_net(net):
-        raise InputError(
-            "this JSON is not a pandapower net.", mend="Save it with pandapower.to_json."
-        )
-    return nets.case_of_net(name, net)
-
-
-# One line a format: its suffix, its name, and the function from a name and bytes to a case.
+# One line a family of formats. Each maps a suffix to the format's name, and to the function from
+# a name and bytes to a case.
 FORMATS: dict[str, tuple[str, Callable[[str, bytes], Case]]] = {
     ".m": ("MATPOWER", matrices.read_m),
     ".mat": ("MATPOWER", matrices.read_mat),
     ".raw": ("PSS/E 32 to 35", raw.read_raw),
     ".aux": ("PowerWorld", aux_case.read_aux),
-    ".json": ("pandapower", _read_json),
-    ".xiidm": ("PowSyBl", partial(xiidm.read, "xiidm")),
+    **nets.FORMATS,
+    **xiidm.FORMATS,
 }
 
 

@@ -16,7 +16,7 @@ import numpy as np
 from gridrisk.model import Grid
 from gridrisk.model.arrays import Bools, Complexes, Floats, Ints
 from gridrisk.physics.ac.admittance import Admittance
-from gridrisk.physics.ac.network import Dispatch
+from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.kernels import block_lu
 from gridrisk.physics.shedding.ac.fallback import solve_with_pounce
 from gridrisk.physics.shedding.ac.interior_point import solve_interior

@@ -283,3 +283,17 @@ def _follow_vector_groups(parts: CaseBuilder) -> None:
                 parts.buses[other]["angle_deg"] = parts.buses[at]["angle_deg"] + turn
                 seen.add(other)
                 reached.append(other)
+
+
+def read_json(name: str, content: bytes) -> Case:
+    with files.parsing_as("JSON"):
+        stored = json.loads(files.decode(content))
+    net = stored.get("_object", stored) if isinstance(stored, dict) else None
+    if not is_net(net):
+        raise InputError(
+            "this JSON is not a pandapower net.", mend="Save it with pandapower.to_json."
+        )
+    return case_of_net(name, net)
+
+
+FORMATS = {".json": ("pandapower", read_json)}

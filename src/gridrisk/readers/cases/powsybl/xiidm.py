@@ -115,3 +115,6 @@ def _add_branch(parts: CaseBuilder, branch: Record) -> None:
         is_transformer=bool(tap or shift_deg),
         name=branch.text("name", branch.text("uid")),
     )
+
+
+FORMATS = {".xiidm": ("PowSyBl", lambda name, content: read("xiidm", name, content))}
