@@ -51,6 +51,10 @@ def test_rts_gmlc_has_its_rates_names_and_inertia():
         24,
     )
     assert case.unit_reliability.unavailability[0] == pytest.approx(0.1)
+    branches = case.grid.branches
+    assert (branches.rating("B")[1], branches.rating("C")[1]) == (208, 220)
+    assert branches.length_km[1] == pytest.approx(88.51, abs=0.01)
+    assert (~units.forms_grid).sum() == 57 + 4 + 1
     assert case.series_folder == rts_gmlc_folder()
     assert digest(gridrisk.load(rts_gmlc_folder().parent).grid) == digest(case.grid)
 
@@ -61,6 +65,7 @@ def test_rts_gmlc_is_the_grid_of_its_matpower_file():
         public_data("rts-gmlc/RTS_GMLC.m"), outages=public_data("rts-gmlc/branch.csv")
     )
     only_in_folder = {"name", "longitude", "latitude", "base_mva", "inertia_s", "renewable"}
+    only_in_folder |= {"rating_b_mva", "rating_c_mva", "length_km"}
     for part in ("buses", "branches", "units"):
         ours, theirs = getattr(folder.grid, part), getattr(file.grid, part)
         for name in {each.name for each in fields(ours)} - only_in_folder:

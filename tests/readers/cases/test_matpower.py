@@ -11,7 +11,7 @@ import gridrisk
 from gridrisk.model.digest import digest
 from gridrisk.readers import files
 from tests.readers.support import AWKWARD, FOUR_BUS, edited, refusal, solved, stored
-from tests.support import CASES, public_data
+from tests.support import CASES, FAULTS, public_data
 
 TEXT = FOUR_BUS.read_text()
 SAME_GRID = {
@@ -25,6 +25,7 @@ SAME_GRID = {
     "version 1": TEXT.replace("mpc.", "").replace("mpc", "[baseMVA, bus, gen, branch]"),
     "a continued line": TEXT.replace("\t135\t135", " 135 ... it's long\n 135"),
     "a block comment": TEXT + "%{\nmpc.baseMVA = 1;\n%}\n",
+    "nested block comments": TEXT + "%{\n%{\n%}\nmpc.baseMVA = 1;\n%}\n%}\n",
     "a quotient": TEXT.replace("\t75\t", "\t150/2\t"),
     "code that is switched off": TEXT + "scale = 0;\nif scale\n mpc = scale_load(2, mpc);\nend\n",
     "code on other tables": TEXT + "mpc.gencost = [2 0 0 2 1 0];\nmpc.gencost(:, 5) = rand(1);\n",
@@ -101,14 +102,46 @@ def test_a_file_cut_anywhere_is_refused(write):
     assert "cut short" in refusal(write(TEXT[:-20], "case.m"))
 
 
-def test_a_dc_line_becomes_fixed_injections(write):
+def test_a_dc_line_is_a_held_transfer_whose_converters_hold_what_no_unit_does(write):
     table = """mpc.dcline = [1 3 1 50 0 -10 5 1 1 0 99 -9 9 -9 9 1 0.02
                              1 4 0 50 0   0 0 1 1 0 99 -9 9 -9 9 0 0
                              2 4 1 20 19  0 0 1 1 0 99 -9 9 -9 9 0 0];"""
     case = gridrisk.load(write(TEXT + table, "case.m"))
     assert case.grid.buses.load_mw.tolist() == [50, 20, 52, 56]
-    assert case.grid.buses.load_mvar.tolist() == [10, 0, -5, 0]
+    assert case.grid.demand().customers.tolist() == [0, 0, 100, 75]
+    assert [line.drawn_mva for line in case.grid.dc_lines] == [(50 + 10j, -48), (20, -19)]
+    assert case.grid.units.name[2:].tolist() == ["DC line 1 at 3", "DC line 3 at 4"]
+    assert case.grid.units.output_mvar[2] == 5
     assert "2 DC lines carrying 70 MW" in case.warnings[0]
+
+
+def test_a_converter_holds_its_set_point():
+    assert abs(solved(gridrisk.load(FAULTS / "dc-line-voltage.m").grid))[1] == pytest.approx(1.03)
+
+
+def test_code_inside_nested_comments_is_not_applied():
+    assert gridrisk.load(FAULTS / "nested-comment.m").grid.buses.load_mw.sum() == 510
+
+
+def test_dispatchable_loads_fuels_and_emergency_ratings_are_read(write):
+    path = FAULTS / "dispatchable-load.m"
+    assert gridrisk.load(path).grid.units.is_customer.tolist() == [False, True]
+    marked = path.read_text() + "mpc.genfuel = {'wind'; 'hydro'};\nmpc.gentype = {'UN'; 'PS'};"
+    units = gridrisk.load(write(marked.replace("200 0 0", "200 240 9900"), "case.m")).grid.units
+    assert (units.forms_grid.tolist(), units.is_customer.any()) == ([False, True], False)
+    branches = gridrisk.load(
+        write(marked.replace("200 0 0", "200 240 9900"), "case.m")
+    ).grid.branches
+    assert (branches.rating("B")[0], branches.rating("C")[0]) == (240, 240)
+
+
+def test_every_field_that_is_not_used_is_named(write, tmp_path):
+    more = "mpc.convdc = [1 2];\nmpc.storage = [];\nmpc.new.kind = f(2);\nmpc.gencost = [2 0];"
+    said = ("These fields of the case were not used: `convdc`, `new`.",)
+    assert gridrisk.load(write(TEXT + more, "case.m")).warnings == said
+    tables = case9() | {"convdc": np.ones((2, 2)), "storage": np.empty((0, 0)), "new": {"kind": 2}}
+    savemat(tmp_path / "case.mat", {"mpc": tables})
+    assert gridrisk.load(tables).warnings == gridrisk.load(tmp_path / "case.mat").warnings == said
 
 
 def test_a_pypower_dict_solves_as_in_pypower():

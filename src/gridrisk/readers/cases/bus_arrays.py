@@ -48,25 +48,11 @@ def per_bus(buses: Buses, indices: Ints, values: Floats | Complexes) -> Complexe
     return total
 
 
-def with_loads(buses: Buses, indices: Ints, drawn_mva: Complexes) -> Buses:
-    """The buses with this further demand; an injection is a negative one."""
-    total = per_bus(buses, indices, drawn_mva)
-    return buses.replace(load_mw=buses.load_mw + total.real, load_mvar=buses.load_mvar + total.imag)
-
-
-def with_shunts(buses: Buses, indices: Ints, admittance_mva: Complexes) -> Buses:
-    """The buses with these further shunts, each G + jB at 1 pu."""
-    total = per_bus(buses, indices, admittance_mva)
-    return buses.replace(
-        shunt_mw=buses.shunt_mw + total.real, shunt_mvar=buses.shunt_mvar + total.imag
-    )
-
-
 def dc_line_warnings(sent_mw: Floats) -> list[str]:
     """What to tell the user of DC lines in service. An idle one changes nothing."""
     if not (carrying := np.count_nonzero(sent_mw)):
         return []
     return [
-        f"{counted(carrying, 'DC line')} carrying {np.abs(sent_mw).sum():,.0f} MW became "
-        "fixed injections in the bus loads, which no outage changes."
+        f"{counted(carrying, 'DC line')} carrying {np.abs(sent_mw).sum():,.0f} MW: "
+        "each keeps its transfer after an outage, unless one of its ends is dead."
     ]

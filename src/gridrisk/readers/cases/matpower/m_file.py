@@ -16,7 +16,7 @@ from gridrisk.model.arrays import Floats
 from gridrisk.readers.cases.matpower.arithmetic import INDEX_NAMES, assign, evaluate
 
 _STRING = r"""'(?<![\w\])}.']')(?:[^'\n]|'')*+'|"[^"\n]*+\""""
-_BLOCK_COMMENT = re.compile(r"^[ \t]*%\{[ \t]*$.*?(?:^[ \t]*%\}[ \t]*$|\Z)", re.M | re.S)
+_BLOCK_COMMENT_MARK = re.compile(r"^[ \t]*[%#]([{}])[ \t]*$", re.M)
 _STRING_OR_COMMENT = re.compile(rf"{_STRING}|[%#].*|\.\.\..*\n?")
 _STATEMENT = re.compile(
     rf"(?:{_STRING}|\[(?:[^\[\]'\"]++|{_STRING})*+\]|\{{(?:[^{{}}'\"]++|{_STRING})*+\}}|[^;\n])++"
@@ -27,13 +27,14 @@ _BLOCK_END = re.compile(r"end(?:if|for|while|switch|function)?$")
 # Stands for a line end that "..." joined, so that lines can still be counted.
 _JOINED = "\f"
 _DEEPEST = 8
+_UNREAD = object()
 _MEND = "Load the case in MATPOWER and write it out with savecase, which leaves only tables."
 
 
 def read_variables(text: str, wanted: Collection[str]) -> dict[str, Any]:
-    """The `wanted` fields of the case: matrices of numbers, or the first column of a cell array."""
+    """The fields of the case. Only the `wanted` ones are parsed: to numbers, or rows of texts."""
     variables: dict[str, Any] = {}
-    prefix, blocks = "mpc.", list[bool]()
+    prefix, returned, blocks = "mpc.", list(wanted), list[bool]()
     for line, statement in _statements(text):
         with located(f"line {line}"):
             if header := re.match(r"function\s+(\[|\w+)", statement):
@@ -41,6 +42,7 @@ def read_variables(text: str, wanted: Collection[str]) -> dict[str, Any]:
                     break
                 # Version 1 of the format returns each table on its own.
                 prefix = "" if header[1] == "[" else f"{header[1]}."
+                returned += re.findall(r"\w+", statement.partition("=")[0])
             elif _BLOCK_START.match(statement):
                 blocks.append(all(blocks) and _holds(statement, variables))
             elif _BLOCK_END.match(statement):
@@ -54,7 +56,11 @@ def read_variables(text: str, wanted: Collection[str]) -> dict[str, Any]:
                 _perform(statement, variables, [prefix + name for name in wanted])
     if blocks:
         raise InputError("an `if` is never closed: the file is cut short.")
-    return {name: variables[prefix + name] for name in wanted if prefix + name in variables}
+    return {
+        name.removeprefix(prefix): value
+        for name, value in variables.items()
+        if (name.startswith(prefix) if prefix else name in returned)
+    }
 
 
 def _statements(text: str) -> Iterator[tuple[int, str]]:
@@ -62,8 +68,8 @@ def _statements(text: str) -> Iterator[tuple[int, str]]:
         return {"%": "", "#": "", ".": _JOINED}.get(found[0][0], found[0])
 
     text = text.replace(_JOINED, " ")
-    if "%{" in text:
-        text = _BLOCK_COMMENT.sub(lambda block: "\n" * block[0].count("\n"), text)
+    if "%{" in text or "#{" in text:
+        text = _without_block_comments(text)
     text = _STRING_OR_COMMENT.sub(without_comment, text)
     line, counted_to = 1, 0
     for found in _STATEMENT.finditer(text):
@@ -72,6 +78,17 @@ def _statements(text: str) -> Iterator[tuple[int, str]]:
         counted_to = start
         if statement := found[0].strip():
             yield line, statement
+
+
+def _without_block_comments(text: str) -> str:
+    """Block comments nest. Their line ends stay, so that lines can still be counted."""
+    pieces, depth = _BLOCK_COMMENT_MARK.split(text), 0
+    for at in range(1, len(pieces), 2):
+        depth = depth + 1 if pieces[at] == "{" else max(depth - 1, 0)
+        pieces[at] = ""
+        if depth:
+            pieces[at + 1] = "\n" * pieces[at + 1].count("\n")
+    return "".join(pieces)
 
 
 def _holds(statement: str, variables: dict[str, Any]) -> bool:
@@ -102,14 +119,14 @@ def _perform(statement: str, variables: dict[str, Any], wanted: list[str]) -> No
             elif name in wanted:
                 variables[name] = _literal(name, value)
             else:
-                variables.pop(name, None)
+                variables[name] = _UNREAD if value.strip("[]{}; \t\n") else []
         except InputError:
             raise
         except ValueError:
             if any(each == name or each.startswith(f"{name}.") for each in wanted):
                 raise _not_understood(statement) from None
             # It does no harm unless the grid is computed from it, which then fails.
-            variables.pop(name, None)
+            variables[name] = _UNREAD
     elif not re.match(r"(clear|clc|close|format|disp|fprintf|warning)\b", statement):
         raise _not_understood(statement)
 
@@ -124,10 +141,12 @@ def _has_second_assignment(statement: str) -> bool:
     return "=" in bare.partition(",")[2]
 
 
-def _literal(name: str, value: str) -> Floats | list[str]:
+def _literal(name: str, value: str) -> Floats | list[list[str]]:
     if value[0] + value[-1] == "{}":
-        firsts = re.finditer(rf"({_STRING})(?:{_STRING}|[^;\n])*+", value[1:-1])
-        return [found[1][1:-1].replace("''", "'").strip() for found in firsts]
+        rows = re.findall(rf"(?:{_STRING})(?:{_STRING}|[^;\n])*+", value[1:-1])
+        return [
+            [cell[1:-1].replace("''", "'") for cell in re.findall(_STRING, row)] for row in rows
+        ]
     if value[0] + value[-1] != "[]":
         raise ValueError
     lines = [line for line in re.split("[;\n]", value[1:-1].replace(",", " ")) if line.strip()]

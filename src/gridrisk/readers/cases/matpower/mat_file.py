@@ -17,6 +17,7 @@ from gridrisk.readers import files
 from gridrisk.words import some
 
 _HEADER_BYTES = 128
+_EMPTY_BYTES = 48
 _NUMBERS = {
     1: "i1",
     2: "u1",
@@ -44,7 +45,10 @@ _MEND = "In MATLAB, write it with save(name, 'mpc', '-v7'), or with savecase as 
 
 
 def read_variables(content: bytes, wanted: Collection[str]) -> dict[str, Any]:
-    """The `wanted` fields of the one struct that is a case, or else the file's own variables."""
+    """The fields of the one struct that is a case, or else the file's own variables.
+
+    A field that is not `wanted` is not parsed, and is None unless it is empty.
+    """
     if content[124:_HEADER_BYTES] != b"\0\1IM":
         raise InputError("this is not a little-endian .mat file of version 5 to 7.", mend=_MEND)
     with files.parsing_as("a .mat file", _MEND):
@@ -100,9 +104,10 @@ def _variable(body: memoryview, wanted: Collection[str]) -> tuple[str, Any]:
     (_, dimensions), (_, label), *parts = rest
     name, shape = bytes(label).decode("latin-1"), np.frombuffer(dimensions, "<i4").tolist()
     if kind == _CELL:
-        # Names are a row of cells, or the first column of a table of them.
-        cells = (_variable(cell, ())[1] for _, cell in parts[: shape[0] if shape[0] > 1 else None])
-        return name, [each if isinstance(each, str) else "" for each in cells]
+        cells = (_variable(cell, ())[1] for _, cell in parts)
+        texts = [each if isinstance(each, str) else "" for each in cells]
+        rows = min(shape[0], len(texts))
+        return name, texts if rows <= 1 else [texts[row::rows] for row in range(rows)]
     if kind == _STRUCT:
         return name, _fields(parts, wanted) if math.prod(shape) == 1 else None
     if kind == _TEXT:
@@ -121,7 +126,6 @@ def _fields(parts: list[tuple[int, memoryview]], wanted: Collection[str]) -> dic
     starts = range(0, len(names), width)
     labels = [bytes(names[at : at + width]).partition(b"\0")[0].decode("latin-1") for at in starts]
     return {
-        label: _variable(body, ())[1]
+        label: _variable(body, ())[1] if label in wanted or len(body) <= _EMPTY_BYTES else None
         for label, (_, body) in zip(labels, values, strict=True)
-        if label in wanted
     }

@@ -14,15 +14,17 @@ from gridrisk.readers.tables.table import Table, read_table
 
 _COLUMNS = {
     "bus.csv": "Bus ID, Bus Name, BaseKV, Bus Type, MW Load, MVAR Load, V Mag, V Angle, "
-    "MW Shunt G, MVAR Shunt B, Area, lat, lng",
-    "branch.csv": "UID, From Bus, To Bus, R, X, B, Cont Rating, Perm OutRate, Duration, Tr Ratio",
+    "MW Shunt G, MVAR Shunt B, Area, Zone, lat, lng",
+    "branch.csv": "UID, From Bus, To Bus, R, X, B, Cont Rating, LTE Rating, STE Rating, "
+    "Perm OutRate, Duration, Tr Ratio, Length",
     "gen.csv": "GEN UID, Bus ID, Fuel, MW Inj, MVAR Inj, V Setpoint p.u., PMax MW, PMin MW, "
     "QMax MVAR, QMin MVAR, MTTF Hr, MTTR Hr, Inertia MJ/MW, Base MVA",
 }
 _KINDS = {"pq": BusKind.PQ, "pv": BusKind.PV, "ref": BusKind.REFERENCE, "none": BusKind.ISOLATED}
-# The published snapshot has these off.
-_OFF_FUELS = ("wind", "solar", "storage")
+# These cannot form a grid, and the published snapshot has them off.
+_CONVERTER_FUELS = ("wind", "solar", "storage")
 _RENEWABLE_FUELS = ("wind", "solar", "hydro")
+_KM_PER_MILE = 1.609344
 
 
 def source_data(folder: Path) -> Path | None:
@@ -84,6 +86,7 @@ def _buses(table: Table) -> Buses:
         min_voltage_pu=np.full(len(table), 0.95),
         max_voltage_pu=np.full(len(table), 1.05),
         area=table.integers("Area"),
+        zone=table.numbers("Zone", 1.0).astype(np.int64),
         longitude=table.numbers("lng", np.nan),
         latitude=table.numbers("lat", np.nan),
     )
@@ -104,6 +107,9 @@ def _branches(table: Table, buses: Buses) -> Branches:
         resistance_pu=table.numbers("R"),
         charging_pu=table.numbers("B"),
         rating_mva=table.numbers("Cont Rating"),
+        rating_b_mva=table.numbers("LTE Rating", np.nan, at_least=0),
+        rating_c_mva=table.numbers("STE Rating", np.nan, at_least=0),
+        length_km=table.numbers("Length", np.nan, at_least=0) * _KM_PER_MILE,
         tap=np.where(ratio == 0, 1.0, ratio),
         is_transformer=ratio != 0,
         name=np.array(table.texts("UID"), object),
@@ -123,11 +129,12 @@ def _units(table: Table, buses: Buses) -> Units:
         max_mvar=table.numbers("QMax MVAR"),
         min_mvar=table.numbers("QMin MVAR"),
         voltage_pu=table.numbers("V Setpoint p.u."),
-        in_service=~np.isin(fuel, _OFF_FUELS) | (output_mw != 0),
+        in_service=~np.isin(fuel, _CONVERTER_FUELS) | (output_mw != 0),
         name=np.array(table.texts("GEN UID"), object),
         base_mva=table.numbers("Base MVA", 100.0),
         inertia_s=table.numbers("Inertia MJ/MW", np.nan),
         renewable=np.isin(fuel, _RENEWABLE_FUELS),
+        forms_grid=~np.isin(fuel, _CONVERTER_FUELS),
     )
 
 
