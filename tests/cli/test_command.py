@@ -3,6 +3,7 @@ import subprocess
 import sys
 
 import pytest
+from typer.main import get_command
 
 import gridrisk
 from gridrisk.cli.main import app
@@ -16,19 +17,17 @@ FUNCTIONS = {
     "mitigate": "mitigate",
     "assess": "assess",
 }
-RUN_OPTIONS = {"context", "out", "report", "workers", "scheduler", "resume", "quiet"}
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
-def test_each_option_is_a_keyword_of_the_same_name_and_default(name):
-    (callback,) = (
-        each.callback for each in app.registered_commands if each.callback.__name__ == name
-    )
-    options = inspect.signature(callback).parameters
-    keywords = inspect.signature(getattr(gridrisk, FUNCTIONS[name])).parameters
-    assert set(options) >= RUN_OPTIONS
-    for option in set(options) - RUN_OPTIONS:
-        assert options[option].default == keywords[option].default, option
+def test_each_option_is_a_typed_keyword_of_the_same_name_and_default(name):
+    function = getattr(gridrisk, FUNCTIONS[name])
+    keywords = inspect.signature(function).parameters
+    for option in get_command(app).commands[name].params[1:]:
+        keyword = keywords[option.name]
+        assert option.default == keyword.default, option.name
+        assert keyword.annotation is not keyword.empty
+        assert f"{option.name}: {option.help}" in function.__doc__
 
 
 def test_help_loads_nothing_heavy():

@@ -1,10 +1,19 @@
 """What decides the result of a cascade study, beside the case."""
 
-from dataclasses import dataclass, fields, replace
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
 
-from gridrisk.errors import InputError, require_choice, require_number
-from gridrisk.model import Case
+from gridrisk.errors import InputError, require_number
+from gridrisk.options.fields import Options, option
+from gridrisk.options.shared import (
+    CommonTables,
+    RelaysTable,
+    RunOptions,
+    seed_option,
+)
+
+if TYPE_CHECKING:
+    from gridrisk.model import Case
 
 METHODS = ("stratified", "importance", "plain")
 # The paper's base settings, which go with proportional limits.
@@ -13,47 +22,55 @@ PAPER_RESERVE = 0.05
 
 
 @dataclass(frozen=True)
-class CascadeSettings:
-    """The options of `simulate_cascades`. None leaves a value to the case."""
+class CascadeSettings(Options):
+    """All that decides the result, beside the case. None leaves a value to the case."""
 
-    p: float = 0.01
-    limits: str | None = None
-    loading: float | None = None
-    reserve: float | str | None = None
-    interval: int = 3
-    overload_trip: float = 1.0
-    trigger: str = "uniform"
-    method: str = "stratified"
-    samples: int = 10_000
-    large_mw: float | None = None
-    seed: int = 0
+    p: float = option(
+        0.01, "The probability that an exposed branch trips wrongly.", at_least=0, at_most=1
+    )
+    limits: str | None = option(
+        None,
+        "The case's ratings, or limits in proportion to the base flows.",
+        choices=("rated", "proportional"),
+        shown_default="rated if the case has ratings",
+    )
+    loading: float | None = option(
+        None,
+        "The mean of |flow| / limit.",
+        kind=float,
+        shown_default="0.79, or the case's own if rated",
+        above=0,
+    )
+    reserve: float | str | None = option(
+        None,
+        "The share by which a unit can rise, or `case` for its Pmax.",
+        metavar="SHARE|case",
+        shown_default="0.05, or case if rated",
+    )
+    interval: int = option(3, "Overloads are redispatched once in this many trips.", at_least=1)
+    overload_trip: float = option(
+        1.0, "The loading above which a branch trips for certain.", at_least=1
+    )
+    trigger: str = option(
+        "uniform", "How the first outage is chosen.", choices=("uniform", "rates")
+    )
+    method: str = option("stratified", "The estimator.", choices=METHODS)
+    samples: int = option(10_000, "The budget, in cascades.", at_least=10, at_most=10**8)
+    large_mw: float | None = option(
+        None,
+        "A large blackout loses more than this.",
+        kind=float,
+        shown_default="a tenth of the load",
+        at_least=0,
+    )
+    seed: int = seed_option()
 
     def __post_init__(self) -> None:
-        require_number("p", self.p, at_least=0, at_most=1)
-        if self.limits is not None:
-            require_choice("limits", self.limits, ("rated", "proportional"))
-        if self.loading is not None:
-            require_number("loading", self.loading, above=0)
+        super().__post_init__()
         if self.reserve is not None:
-            object.__setattr__(self, "reserve", read_reserve("reserve", self.reserve))
-        require_number("interval", self.interval, at_least=1, whole=True)
-        require_number("overload_trip", self.overload_trip, at_least=1)
-        require_choice("trigger", self.trigger, ("uniform", "rates"))
-        require_choice("method", self.method, METHODS)
-        require_number("samples", self.samples, at_least=10, at_most=10**8, whole=True)
-        if self.large_mw is not None:
-            require_number("large_mw", self.large_mw, at_least=0)
-        require_number("seed", self.seed, at_least=0, whole=True)
+            self._set("reserve", read_reserve("reserve", self.reserve))
 
-    @classmethod
-    def among(cls, arguments: dict[str, Any]) -> Self:
-        """The settings found among a function's arguments."""
-        return cls(**{each.name: arguments[each.name] for each in fields(cls)})
-
-    def replace(self, **changes: Any) -> Self:
-        return replace(self, **changes)
-
-    def for_case(self, case: Case) -> Self:
+    def for_case(self, case: "Case") -> Self:
         """These settings, with the limits, reserve and loading that the case calls for."""
         branches = case.yardstick.grid.branches
         has_ratings = (branches.rated & branches.in_service).any()
@@ -68,7 +85,12 @@ class CascadeSettings:
         )
 
 
-def read_reserve(option: str, reserve: Any) -> float | str:
+@dataclass(frozen=True)
+class CascadeOptions(RunOptions, CommonTables, RelaysTable, CascadeSettings):
+    """Simulate cascades of hidden failures, and measure how large they get."""
+
+
+def read_reserve(name: str, reserve: Any) -> float | str:
     """A reserve is "case" or a share, which the command line gives as text."""
     if isinstance(reserve, str):
         if reserve.strip() == "case":
@@ -78,8 +100,8 @@ def read_reserve(option: str, reserve: Any) -> float | str:
         except ValueError:
             raise InputError(
                 f"{reserve!r} is not a reserve.",
-                f"--{option}",
+                f"--{name}",
                 "Give a share of each unit's output, such as 0.05, or `case` for its Pmax.",
             ) from None
-    require_number(option, reserve, at_least=0)
+    require_number(name, reserve, at_least=0)
     return float(reserve)

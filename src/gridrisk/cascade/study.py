@@ -1,7 +1,5 @@
 """Simulate hidden-failure cascades."""
 
-from typing import Unpack
-
 import numpy as np
 
 from gridrisk.cascade import tables
@@ -9,51 +7,23 @@ from gridrisk.cascade.estimation import distribution, headline
 from gridrisk.cascade.estimation.estimators import Estimator
 from gridrisk.cascade.result import Cascades
 from gridrisk.cascade.sequences.base_case import BaseCase, Schedule, build_base_case
-from gridrisk.cascade.settings import CascadeSettings
+from gridrisk.cascade.settings import CascadeOptions, CascadeSettings
 from gridrisk.execution import Executor
 from gridrisk.model import Case
+from gridrisk.options.keywords import keywords_of
 from gridrisk.readers import load
 from gridrisk.readers.cases.sources import CaseSource
-from gridrisk.readers.tables.table import TableSource
-from gridrisk.results.run import RunOptions, conduct
+from gridrisk.results.run import conduct
 
 LARGE_SHARE = 0.1
 
 
-def simulate_cascades(
-    case: CaseSource,
-    *,
-    p: float = 0.01,
-    limits: str | None = None,
-    loading: float | None = None,
-    reserve: float | str | None = None,
-    interval: int = 3,
-    overload_trip: float = 1.0,
-    trigger: str = "uniform",
-    method: str = "stratified",
-    samples: int = 10_000,
-    large_mw: float | None = None,
-    seed: int = 0,
-    outages: TableSource | None = None,
-    relays: TableSource | None = None,
-    changes: TableSource | None = None,
-    **options: Unpack[RunOptions],
-) -> Cascades:
-    """How much load a branch outage and its cascade lose, and how likely large losses are.
-
-    p: the probability that an exposed branch within its limit trips wrongly.
-    limits: "rated", or "proportional" to the base flows; by default rated if the case has ratings.
-    loading: the mean of |flow| / limit; by default 0.79 if proportional, else the case's own.
-    reserve: the share by which a unit can rise, or "case" for its Pmax.
-    interval: overloads are redispatched at every trip whose number is a multiple of this.
-    overload_trip: the loading above which a branch trips for certain.
-    trigger: the first outage is "uniform", or by failure "rates".
-    method: "stratified", "importance" or "plain", within a budget of `samples` cascades.
-    large_mw: a large blackout loses more than this; by default a tenth of the load.
-    """
-    settings = CascadeSettings.among(locals())
-    loaded = load(case, outages=outages, relays=relays, changes=changes)
-    return conduct(run_cascades, loaded, settings, options)
+@keywords_of(CascadeOptions)
+def simulate_cascades(case: CaseSource, options: CascadeOptions) -> Cascades:
+    """How much load a branch outage and its cascade lose, and how likely large losses are."""
+    return conduct(
+        run_cascades, load(case, **options.tables), options.part(CascadeSettings), options
+    )
 
 
 def run_cascades(case: Case, settings: CascadeSettings, executor: Executor) -> Cascades:

@@ -1,1 +1,1 @@
-"""Options in, one library call, tables out. Each command has a module of its own."""
+"""Options in, one library call, tables out."""

@@ -6,7 +6,6 @@ from typing import Annotated
 from typer import Argument, Option
 
 import gridrisk
-from gridrisk.cli import options
 from gridrisk.cli.running import print_places, print_result
 
 
@@ -16,7 +15,7 @@ def compare(
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Also write the comparison, as a result folder.")
     ] = None,
-    report: options.Report = True,
+    report: Annotated[bool, Option(help="Write report.html.")] = True,
 ) -> None:
     """Show what moved between two results."""
     print_result(gridrisk.compare(before, after, out=out, report=report))

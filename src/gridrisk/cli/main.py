@@ -1,22 +1,26 @@
 """The `gridrisk` command."""
 
 import sys
+from functools import partial
 from typing import Annotated
 
 import typer
 
 import gridrisk
-from gridrisk.cli.assess import assess
-from gridrisk.cli.cascade import cascade
+from gridrisk.cascade.settings import CascadeOptions
+from gridrisk.cascade.sweeps.settings import SweepOptions
 from gridrisk.cli.cases import cases
 from gridrisk.cli.check import check
 from gridrisk.cli.compare import compare
-from gridrisk.cli.mitigate import mitigate
-from gridrisk.cli.rank import rank
 from gridrisk.cli.report import report
-from gridrisk.cli.sweep import sweep
-from gridrisk.cli.vulnerability import vulnerability
+from gridrisk.cli.running import run
+from gridrisk.cli.studies import command_of
 from gridrisk.errors import GridriskError
+from gridrisk.inspection.settings import CheckOptions
+from gridrisk.mitigation.assessment.settings import AssessOptions
+from gridrisk.mitigation.relays.settings import MitigateOptions
+from gridrisk.ranking.settings import RankOptions
+from gridrisk.vulnerability.settings import VulnerabilityOptions
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -41,15 +45,18 @@ def _gridrisk(
     """Where a blackout will come from, and what to strengthen first."""
 
 
-# One line a command.
-app.command()(rank)
-app.command()(vulnerability)
-app.command()(cascade)
-app.command()(sweep)
-app.command()(mitigate)
-app.command()(assess)
+# One line a study: its command, its function and its options.
+for _name, _function, _options in (
+    ("rank", "rank", RankOptions),
+    ("vulnerability", "assess_vulnerability", VulnerabilityOptions),
+    ("cascade", "simulate_cascades", CascadeOptions),
+    ("sweep", "sweep", SweepOptions),
+    ("mitigate", "mitigate", MitigateOptions),
+    ("assess", "assess", AssessOptions),
+):
+    app.command(_name)(command_of(_options, partial(run, _name, _function)))
 app.command()(compare)
-app.command()(check)
+app.command("check")(command_of(CheckOptions, check))
 app.command()(cases)
 app.command()(report)
 

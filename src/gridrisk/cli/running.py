@@ -2,10 +2,12 @@
 
 import re
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import gridrisk
 
 if TYPE_CHECKING:
     from gridrisk.results.result import Highlight, Result
@@ -13,15 +15,15 @@ if TYPE_CHECKING:
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
-def run(command: str, study: Callable[..., "Result"], options: Mapping[str, Any]) -> None:
-    """Call `study` with the command's options, which are its keywords."""
+def run(command: str, function: str, options: Mapping[str, Any]) -> None:
+    """Call the study's `function` with the command's options, which are its keywords."""
     options = dict(options)
     case = options.pop("case")
     source = Path(case.removeprefix("matpower:")).absolute()
     stem = re.sub(r"[^\w.-]+", "-", source.name if source.is_dir() else source.stem)
     out = options["out"] = Path(options["out"] or f"gridrisk-results/{stem}-{command}")
     try:
-        result = study(case, **options)
+        result = getattr(gridrisk, function)(case, **options)
     except KeyboardInterrupt:
         print("\nStopped. The same command with --resume goes on from here.", file=sys.stderr)
         sys.exit(130)

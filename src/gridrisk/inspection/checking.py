@@ -2,16 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
 from gridrisk.inspection.network import examine_network
 from gridrisk.inspection.reliability import doubtful_rates
+from gridrisk.inspection.settings import CheckOptions
 from gridrisk.inspection.template import write_template
 from gridrisk.model import BusKind, Case
-from gridrisk.readers import CaseSource, TableSource, load
+from gridrisk.options.keywords import keywords_of
+from gridrisk.readers import CaseSource, load
 from gridrisk.words import counted
 
 
@@ -50,34 +51,12 @@ class Inspection:
         return "\n".join(self.lines())
 
 
-def check(
-    case: CaseSource,
-    *,
-    outages: TableSource | None = None,
-    states: TableSource | None = None,
-    relays: TableSource | None = None,
-    costs: TableSource | None = None,
-    bus_weights: TableSource | None = None,
-    contingencies: TableSource | None = None,
-    changes: TableSource | None = None,
-    template: str | PathLike[str] | None = None,
-) -> Inspection:
-    """Read a case and its tables as a study would, and solve its base case.
-
-    `template` names a new .csv or .xlsx file, which gets an outage table ready to fill in.
-    """
-    read = load(
-        case,
-        outages=outages,
-        states=states,
-        relays=relays,
-        costs=costs,
-        bus_weights=bus_weights,
-        contingencies=contingencies,
-        changes=changes,
-    )
-    if template is not None:
-        write_template(read.yardstick, Path(template))
+@keywords_of(CheckOptions)
+def check(case: CaseSource, options: CheckOptions) -> Inspection:
+    """Read a case and its tables as a study would, and solve its base case."""
+    read = load(case, **options.tables)
+    if options.template is not None:
+        write_template(read.yardstick, Path(options.template))
     flow_facts, problems = examine_network(read.grid)
     facts = (*_grid_facts(read), *flow_facts, *_table_facts(read))
     return Inspection(read, facts, (*problems, *doubtful_rates(read)))

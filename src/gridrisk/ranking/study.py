@@ -1,7 +1,7 @@
 """The ranking from start to end."""
 
 from dataclasses import replace
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +9,8 @@ from gridrisk.errors import InputError
 from gridrisk.execution import Arrays, Executor
 from gridrisk.model import BusKind, Case
 from gridrisk.model.arrays import Bools, Floats
+from gridrisk.options.keywords import keywords_of
+from gridrisk.options.shared import spelled
 from gridrisk.physics.ac.base_case import island_warnings, main_buses, main_island
 from gridrisk.physics.ac.network import AcNetwork
 from gridrisk.physics.dispatch import Dispatch
@@ -19,77 +21,17 @@ from gridrisk.ranking.outages import monte_carlo, screen
 from gridrisk.ranking.outages.components import Components, Listing, list_contingencies
 from gridrisk.ranking.outages.evaluation import Evaluator, Scope, joined
 from gridrisk.ranking.result import Ranking
-from gridrisk.ranking.settings import NEED_RATINGS, RankingSettings
-from gridrisk.readers import CaseSource, TableSource, load
-from gridrisk.results.run import RunOptions, conduct
-from gridrisk.year import HourChoice, Hours, choose_hours, spelled, with_series_noted
+from gridrisk.ranking.settings import NEED_RATINGS, RankingSettings, RankOptions
+from gridrisk.readers import CaseSource, load
+from gridrisk.results.run import conduct
+from gridrisk.year import Hours, choose_hours, with_series_noted
 
 
-def rank(
-    case: CaseSource,
-    *,
-    alpha: float = 2.0,
-    voltage_tolerance: float = 0.05,
-    voltage_reference: str = "base",
-    by: str = "rpi",
-    q_limits: bool = False,
-    slack: str = "single",
-    generators: bool = False,
-    order: int = 1,
-    max_pairs: int = 50_000,
-    hours: HourChoice = None,
-    samples: int = 10_000,
-    all_states: bool = False,
-    seed: int = 0,
-    outages: TableSource | None = None,
-    bus_weights: TableSource | None = None,
-    contingencies: TableSource | None = None,
-    states: TableSource | None = None,
-    changes: TableSource | None = None,
-    **options: Unpack[RunOptions],
-) -> Ranking:
-    """Rank a grid's outages by severity and by risk, from an AC power flow of each.
-
-    Args:
-        case: A `Case`, or anything that `load` takes. The tables are those of `load` too.
-        alpha: The exponent of PI and PIv.
-        voltage_tolerance: ΔV of PIv, in pu.
-        voltage_reference: Whether PIv measures from the "base" case's voltages or "nominal" ones.
-        by: The column that orders the outages.
-        q_limits: Hold each bus's units within their reactive limits.
-        slack: "single", or "distributed" over the units online.
-        generators: Add the outage of each unit.
-        order: 2 adds double outages.
-        max_pairs: Where there are more pairs than this, a DC screen chooses among them.
-        hours: "all", or some such as "1-168", of the case's hourly series or operating states.
-        samples: Monte Carlo samples; 0 for none.
-        all_states: Solve every sampled state even where several outages at once are the rule.
-        seed: The seed of the samples.
-    """
-    settings = RankingSettings(
-        alpha=alpha,
-        voltage_tolerance=voltage_tolerance,
-        voltage_reference=voltage_reference,
-        by=by,
-        q_limits=q_limits,
-        slack=slack,
-        generators=generators,
-        order=order,
-        max_pairs=max_pairs,
-        hours=spelled(hours),
-        samples=samples,
-        all_states=all_states,
-        seed=seed,
-    )
-    loaded = load(
-        case,
-        outages=outages,
-        bus_weights=bus_weights,
-        contingencies=contingencies,
-        states=states,
-        changes=changes,
-    )
-    return conduct(run_ranking, with_series_noted(loaded, settings.hours), settings, options)
+@keywords_of(RankOptions)
+def rank(case: CaseSource, options: RankOptions) -> Ranking:
+    """Rank a grid's outages by severity and by risk, from an AC power flow of each."""
+    loaded = with_series_noted(load(case, **options.tables), spelled(options.hours))
+    return conduct(run_ranking, loaded, options.part(RankingSettings), options)
 
 
 def run_ranking(case: Case, settings: RankingSettings, executor: Executor) -> Ranking:
@@ -191,7 +133,7 @@ def _hours_of_main_island(scope: Scope, executor: Executor) -> Hours:
     grid, inside = scope.case.grid, scope.buses
     buses = grid.buses.replace(kind=np.where(inside, grid.buses.kind, BusKind.ISOLATED))
     case = scope.case.replace(grid=grid.replace(buses=buses))
-    hours = choose_hours(case, scope.settings.hours, executor)
+    hours = choose_hours(case, spelled(scope.settings.hours), executor)
     states = hours.states
     online = states.online & inside[grid.units.bus_index]
     return replace(hours, states=replace(states, load_mw=states.load_mw * inside, online=online))

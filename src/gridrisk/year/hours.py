@@ -1,9 +1,7 @@
 """What `--hours` chooses: hours of a case's series, or some of its operating states."""
 
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
 
@@ -12,8 +10,6 @@ from gridrisk.execution import Executor
 from gridrisk.model import Case, OperatingStates
 from gridrisk.model.arrays import Bools, Ints
 from gridrisk.readers.cases.rts_gmlc.series import read_series, series_fingerprint
-
-HourChoice: TypeAlias = str | int | Iterable[int] | None
 
 _DISPATCH = (
     "The series hold no thermal output, so each hour has a least-cost DC dispatch within branch "
@@ -35,13 +31,6 @@ class Hours:
     @property
     def supplied(self) -> Bools:
         return np.asarray(np.isfinite(self.states.output_mw).all(axis=1))
-
-
-def spelled(hours: HourChoice) -> str | None:
-    """A choice of hours as the command line writes it."""
-    if hours is None or isinstance(hours, str):
-        return hours
-    return ",".join(map(str, hours)) if isinstance(hours, Iterable) else str(hours)
 
 
 def with_series_noted(case: Case, choice: str | None) -> Case:

@@ -1,8 +1,7 @@
 """Repeat the cascade study over the values of one setting, with common random numbers."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple, Self, Unpack
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -14,70 +13,17 @@ from gridrisk.cascade.sequences.base_case import (
     Schedule,
     build_base_case,
     load_scale,
-    mean_loading,
 )
-from gridrisk.cascade.settings import CascadeSettings, read_reserve
 from gridrisk.cascade.study import base_figures, large_threshold_mw
 from gridrisk.cascade.sweeps.knee import find_knee
 from gridrisk.cascade.sweeps.result import HISTORICAL_EXPONENT, Sweep
-from gridrisk.errors import InputError, located, require_choice
+from gridrisk.cascade.sweeps.settings import SweepOptions, SweepSettings, own_loading
 from gridrisk.execution import Executor
 from gridrisk.model import Case
+from gridrisk.options.keywords import keywords_of
 from gridrisk.readers import load
 from gridrisk.readers.cases.sources import CaseSource
-from gridrisk.readers.tables.table import TableSource
-from gridrisk.results.run import RunOptions, conduct
-
-DEFAULT_VALUES = {
-    "loading": (0.5, 0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9),
-    "reserve": (0.01, 0.05, 0.1, 0.2),
-    "p": (0.001, 0.002, 0.005, 0.01, 0.02, 0.05),
-    "interval": (1, 2, 3, 4),
-}
-# As shares of the case's own loading.
-RATED_LOADINGS = (0.8, 0.85, 0.9, 0.95, 1.0, 1.05, 1.1, 1.15, 1.2)
-
-
-@dataclass(frozen=True)
-class SweepSettings(CascadeSettings):
-    """`values` and `reserves` may be given as text, with commas between them."""
-
-    vary: str = "loading"
-    values: Any = None
-    reserves: Any = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        require_choice("vary", self.vary, DEFAULT_VALUES)
-        if self.values is not None:
-            if not (values := sorted(set(map(self._read_value, _listed(self.values))))):
-                raise InputError("there are no values.", "--values", "Give some, such as 0.6,0.7.")
-            object.__setattr__(self, "values", tuple(values))
-        reserves = [read_reserve("reserves", each) for each in _listed(self.reserves)]
-        if reserves and self.vary != "loading":
-            raise InputError("it repeats a sweep of loading.", "--reserves", "Use --vary loading.")
-        object.__setattr__(self, "reserves", tuple(dict.fromkeys(reserves)))
-
-    def for_case(self, case: Case) -> Self:
-        """With the usual values if none are given. Rated loadings lie around the case's own."""
-        settings = super().for_case(case)
-        if self.values is not None:
-            return settings
-        if self.vary == "loading" and settings.limits == "rated":
-            own = self.loading or _own_loading(case.yardstick)
-            if own > 0:
-                return settings.replace(values=[f"{own * each:.3g}" for each in RATED_LOADINGS])
-        return settings.replace(values=DEFAULT_VALUES[self.vary])
-
-    def _read_value(self, value: Any) -> float:
-        try:
-            number = float(value)
-        except (TypeError, ValueError):
-            raise InputError(f"{value!r} is not a number.", "--values") from None
-        checked: Any = int(number) if self.vary == "interval" and number.is_integer() else number
-        with located("--values"):
-            CascadeSettings(**{self.vary: checked})
-        return checked  # type: ignore[no-any-return]
+from gridrisk.results.run import conduct
 
 
 class _Point(NamedTuple):
@@ -89,36 +35,14 @@ class _Point(NamedTuple):
     warnings: list[str]
 
 
-def sweep(
-    case: CaseSource,
-    *,
-    vary: str = "loading",
-    values: Sequence[float] | str | None = None,
-    reserves: Sequence[float | str] | str | None = None,
-    p: float = 0.01,
-    limits: str | None = None,
-    loading: float | None = None,
-    reserve: float | str | None = None,
-    interval: int = 3,
-    overload_trip: float = 1.0,
-    trigger: str = "uniform",
-    method: str = "stratified",
-    samples: int = 10_000,
-    large_mw: float | None = None,
-    seed: int = 0,
-    outages: TableSource | None = None,
-    relays: TableSource | None = None,
-    changes: TableSource | None = None,
-    **options: Unpack[RunOptions],
-) -> Sweep:
+@keywords_of(SweepOptions)
+def sweep(case: CaseSource, options: SweepOptions) -> Sweep:
     """How cascades change as "loading", "reserve", "p" or "interval" takes each of `values`.
 
     A sweep of loading finds the knee, again for each of `reserves`, and the margin to it from
-    `loading`. The other options are those of `simulate_cascades`.
+    `loading`.
     """
-    settings = SweepSettings.among(locals())
-    loaded = load(case, outages=outages, relays=relays, changes=changes)
-    return conduct(run_sweep, loaded, settings, options)
+    return conduct(run_sweep, load(case, **options.tables), options.part(SweepSettings), options)
 
 
 def run_sweep(case: Case, settings: SweepSettings, executor: Executor) -> Sweep:
@@ -147,7 +71,7 @@ def run_sweep(case: Case, settings: SweepSettings, executor: Executor) -> Sweep:
                 "All loadings keep the limits' floor of the highest, so a lower one can differ "
                 "from a run of its own.",
             )
-        loading = settings.loading or _own_loading(case.yardstick)
+        loading = settings.loading or own_loading(case.yardstick)
         tables |= _knee_tables(curves, loading)
         values |= {"loading": loading, **tables["knees"].iloc[0][["knee", "margin"]]}
     return Sweep.of(case, settings, values, tables, assumptions=assumed, warnings=said)
@@ -212,16 +136,3 @@ def _knee_tables(curves: dict[Any, list[_Point]], loading: float) -> dict[str, p
         "knees": pd.DataFrame(knees, columns=names),
         "reserve_sweep": pd.concat(tables, ignore_index=True),
     }
-
-
-def _own_loading(case: Case) -> float:
-    grid = case.grid
-    return mean_loading(grid, Schedule(grid).flow_mw(1.0), grid.branches.rating_mva)
-
-
-def _listed(values: Any) -> list[Any]:
-    if isinstance(values, str):
-        return values.replace(",", " ").split()
-    if values is None:
-        return []
-    return list(values) if isinstance(values, Iterable) else [values]

@@ -1,7 +1,6 @@
 """The three studies on one case, and their verdicts on each branch side by side."""
 
-from dataclasses import dataclass
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,11 +9,13 @@ from gridrisk.cascade import Cascades, CascadeSettings, run_cascades
 from gridrisk.errors import InputError
 from gridrisk.execution import Executor
 from gridrisk.mitigation.assessment.result import Assessment
+from gridrisk.mitigation.assessment.settings import AssessmentSettings, AssessOptions
 from gridrisk.model import Case
+from gridrisk.options.keywords import keywords_of
 from gridrisk.ranking import Ranking, RankingSettings, run_ranking
-from gridrisk.readers import CaseSource, TableSource, load
+from gridrisk.readers import CaseSource, load
 from gridrisk.results.result import Result
-from gridrisk.results.run import RunOptions, conduct
+from gridrisk.results.run import conduct
 from gridrisk.vulnerability import Vulnerability, VulnerabilitySettings, run_vulnerability
 
 # The figures that the summary repeats from each study.
@@ -28,58 +29,19 @@ _HEADLINES = {
 }
 
 
-@dataclass(frozen=True)
-class AssessmentSettings:
-    rank: RankingSettings
-    vulnerability: VulnerabilitySettings
-    cascade: CascadeSettings
-
-
-def assess(
-    case: CaseSource,
-    *,
-    alpha: float = 2.0,
-    model: str = "ac",
-    critical_mw: float | None = None,
-    min_frequency: float = 1e-12,
-    budget: int | None = None,
-    p: float = 0.01,
-    limits: str | None = None,
-    loading: float | None = None,
-    samples: int = 10_000,
-    seed: int = 0,
-    outages: TableSource | None = None,
-    relays: TableSource | None = None,
-    states: TableSource | None = None,
-    changes: TableSource | None = None,
-    **options: Unpack[RunOptions],
-) -> Assessment:
+@keywords_of(AssessOptions)
+def assess(case: CaseSource, options: AssessOptions) -> Assessment:
     """Run `rank`, `assess_vulnerability` and `simulate_cascades` on one case.
 
-    Each keyword is that of the study which takes it. `critical_mw` is also the size of a large
-    cascade, and `samples` serves both the ranking and the cascades. Cascades are triggered by
-    failure rate if the case has rates.
+    `critical_mw` is also the size of a large cascade, and `samples` serves both the ranking and
+    the cascades. Cascades are triggered by failure rate if the case has rates.
     """
-    loaded = load(case, outages=outages, relays=relays, states=states, changes=changes)
-    has_rates = not loaded.yardstick.branch_reliability.assumed.all()
+    loaded = load(case, **options.tables)
+    trigger = "uniform" if loaded.yardstick.branch_reliability.assumed.all() else "rates"
     settings = AssessmentSettings(
-        RankingSettings(alpha=alpha, samples=samples, seed=seed),
-        VulnerabilitySettings(
-            model=model,
-            critical_mw=critical_mw,
-            min_frequency=min_frequency,
-            budget=budget,
-            seed=seed,
-        ),
-        CascadeSettings(
-            p=p,
-            limits=limits,
-            loading=loading,
-            trigger="rates" if has_rates else "uniform",
-            samples=samples,
-            large_mw=critical_mw,
-            seed=seed,
-        ),
+        options.part(RankingSettings),
+        options.part(VulnerabilitySettings),
+        options.part(CascadeSettings, trigger=trigger, large_mw=options.critical_mw),
     )
     return conduct(run_assessment, loaded, settings, options)
 

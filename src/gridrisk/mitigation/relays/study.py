@@ -1,8 +1,7 @@
 """Choose the relays to upgrade, and confirm the choice on a fresh ensemble."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,64 +10,28 @@ from gridrisk.cascade.estimation import distribution, headline
 from gridrisk.cascade.estimation.ensemble import Ensemble
 from gridrisk.cascade.estimation.estimators import Estimator, relay_probabilities
 from gridrisk.cascade.sequences.base_case import BaseCase, build_base_case
-from gridrisk.cascade.settings import CascadeSettings
 from gridrisk.cascade.study import base_figures, large_threshold_mw
 from gridrisk.cascade.tables import branch_columns
-from gridrisk.errors import InputError, require_number
+from gridrisk.errors import InputError
 from gridrisk.execution import Executor
 from gridrisk.mitigation.relays.choice import ROUNDING, Offer, choose_best, choose_greedily
 from gridrisk.mitigation.relays.result import Mitigation
+from gridrisk.mitigation.relays.settings import MitigateOptions, MitigationSettings
 from gridrisk.model import Case
+from gridrisk.options.keywords import keywords_of
 from gridrisk.readers import load
 from gridrisk.readers.cases.sources import CaseSource
-from gridrisk.readers.tables.table import TableSource
-from gridrisk.results.run import RunOptions, conduct
+from gridrisk.results.run import conduct
 
 RANDOM_CHOICES = 50
 
 
-@dataclass(frozen=True)
-class MitigationSettings(CascadeSettings):
-    budget: float = 10
-    upgraded_p: float = 0.005
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        require_number("budget", self.budget, at_least=0)
-        require_number("upgraded_p", self.upgraded_p, at_least=0, at_most=1)
-        object.__setattr__(self, "budget", float(self.budget))
-
-
-def mitigate(
-    case: CaseSource,
-    *,
-    budget: float = 10,
-    upgraded_p: float = 0.005,
-    costs: TableSource | None = None,
-    p: float = 0.01,
-    limits: str | None = None,
-    loading: float | None = None,
-    reserve: float | str | None = None,
-    interval: int = 3,
-    overload_trip: float = 1.0,
-    trigger: str = "uniform",
-    method: str = "stratified",
-    samples: int = 10_000,
-    large_mw: float | None = None,
-    seed: int = 0,
-    outages: TableSource | None = None,
-    relays: TableSource | None = None,
-    changes: TableSource | None = None,
-    **options: Unpack[RunOptions],
-) -> Mitigation:
-    """The branches whose relays, improved to `upgraded_p`, most lower the expected loss.
-
-    `budget` is a number of branches, or money if there are `costs`. The other options are those
-    of `simulate_cascades`.
-    """
-    settings = MitigationSettings.among(locals())
-    loaded = load(case, outages=outages, relays=relays, costs=costs, changes=changes)
-    return conduct(run_mitigation, loaded, settings, options)
+@keywords_of(MitigateOptions)
+def mitigate(case: CaseSource, options: MitigateOptions) -> Mitigation:
+    """The branches whose relays, improved to `upgraded_p`, most lower the expected loss."""
+    return conduct(
+        run_mitigation, load(case, **options.tables), options.part(MitigationSettings), options
+    )
 
 
 def run_mitigation(case: Case, settings: MitigationSettings, executor: Executor) -> Mitigation:

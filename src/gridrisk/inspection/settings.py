@@ -1,0 +1,23 @@
+"""The options of `check`."""
+
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+
+from gridrisk.options.fields import option
+from gridrisk.options.shared import (
+    CommonTables,
+    CostsTable,
+    RankingTables,
+    RelaysTable,
+    StatesTable,
+)
+
+
+@dataclass(frozen=True)
+class CheckOptions(RankingTables, CostsTable, RelaysTable, StatesTable, CommonTables):
+    """Say what was read, what was assumed and what looks wrong."""
+
+    template: str | PathLike[str] | None = option(
+        None, "Write an outage table to fill in, as .csv or .xlsx.", kind=Path, metavar="FILE"
+    )
