@@ -1,7 +1,7 @@
 """A case put together one element at a time, for the formats that list records."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import MISSING, dataclass, field, fields
@@ -117,6 +117,8 @@ class CaseBuilder:
         self._customers: set[int] = set()
         self._negative_mva: dict[int, complex] = {}
         self._index: dict[int, int] = {}
+        self._corridors: dict[frozenset[int], list[dict[str, Any]]] = defaultdict(list)
+        self._equipment: Counter[str] = Counter()
         self._highest = 0
         self._stars: list[int] = []
         self._notes: Counter[tuple[str, str]] = Counter()
@@ -142,6 +144,9 @@ class CaseBuilder:
             raise InputError(f"bus {number} is not among the buses.")
         return self._index[number]
 
+    def has_bus(self, number: int) -> bool:
+        return number in self._index
+
     def bus(self, number: int) -> dict[str, Any]:
         return self.buses[self.index(number)]
 
@@ -164,7 +169,7 @@ class CaseBuilder:
         """A bus inside a three-winding transformer. Nobody limits or weighs its voltage."""
         self.note(
             "three-winding transformer",
-            "each became three branches, which fail one at a time, to a new bus of weight 0",
+            "each became three branches to a new bus of weight 0",
         )
         self._stars.append(len(self.buses))
         kind = BusKind.PQ if in_service else BusKind.ISOLATED
@@ -225,6 +230,17 @@ class CaseBuilder:
         series = {"resistance_pu": impedance_pu.real, "reactance_pu": impedance_pu.imag}
         ends = {"from_index": self.index(start), "to_index": self.index(end)}
         self.branches.append(ends | series | columns)
+        self._corridors[frozenset(ends.values())].append(self.branches[-1])
+
+    def joining(self, start: int, end: int) -> list[dict[str, Any]]:
+        """The branches between two buses, whichever way they are written."""
+        return self._corridors[frozenset((self.index(start), self.index(end)))]
+
+    def equipment_name(self, wanted: str) -> str:
+        """A name for one more piece of equipment, which no other piece has."""
+        self._equipment[wanted] += 1
+        count = self._equipment[wanted]
+        return wanted if count == 1 else self.equipment_name(f"{wanted} #{count}")
 
     def not_zero(self, impedance_pu: complex, noun: str) -> complex:
         if abs(impedance_pu) > 1e-12:
@@ -236,7 +252,12 @@ class CaseBuilder:
         self.units.append({"bus_index": self.index(number), **columns})
 
     def add_regulator(
-        self, number: int, name: str, voltage_pu: float, limits_mvar: tuple[float, float]
+        self,
+        number: int,
+        name: str,
+        voltage_pu: float,
+        limits_mvar: tuple[float, float],
+        **columns: Any,
     ) -> None:
         """A converter or compensator that holds its bus's voltage: a unit of 0 MW."""
         self.note("static voltage regulator", "each became a unit of 0 MW, after the other units")
@@ -244,8 +265,8 @@ class CaseBuilder:
         if bus["kind"] == BusKind.PQ:
             bus["kind"] = BusKind.PV
         low, high = limits_mvar
-        limits = {"max_mw": 0.0, "min_mvar": low, "max_mvar": high}
-        self.add_unit(number, output_mw=0.0, voltage_pu=voltage_pu, name=name, **limits)
+        limits = {"max_mw": 0.0, "min_mvar": low, "max_mvar": high, "forms_grid": False}
+        self.add_unit(number, output_mw=0.0, voltage_pu=voltage_pu, name=name, **limits | columns)
 
     def case(self, name: str) -> Case:
         # A negative load alone on its bus stays the load that users' tables set.

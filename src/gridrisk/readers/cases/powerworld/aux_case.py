@@ -8,6 +8,7 @@ from typing import Any
 from gridrisk.errors import InputError
 from gridrisk.model import BusKind, Case
 from gridrisk.readers import files
+from gridrisk.readers.cases import controls
 from gridrisk.readers.cases.builder import CaseBuilder, Record
 from gridrisk.readers.cases.powerworld.records import read_records
 
@@ -86,6 +87,8 @@ def _add_bus(parts: CaseBuilder, bus: Record, site: Record) -> None:
         voltage_pu=bus.number("Vpu", 1.0),
         angle_deg=bus.number("Vangle", 0.0),
         area=bus.whole("AreaNumber", 1),
+        zone=bus.whole("ZoneNumber", 1),
+        owner=bus.whole("OwnerNumber", 1),
         shunt_mw=bus.number("NomG", 0.0),
         shunt_mvar=bus.number("NomB", 0.0),
         max_voltage_pu=bus.number("LimitHighA", 0.0) or 1.1,
@@ -107,8 +110,7 @@ def _add_load(parts: CaseBuilder, load: Record) -> None:
     else:
         drawn = complex(load.number("MW"), load.number("Mvar", 0.0))
     if (own := load.pair("DistMWInput", "DistMvarInput")) and _flag(load, "DistStatus", "open"):
-        parts.note("load", "distributed generation was subtracted")
-        drawn -= own
+        parts.add_infeed(load.whole("BusNum"), own)
     parts.add_load(load.whole("BusNum"), drawn)
 
 
@@ -126,9 +128,8 @@ def _add_unit(parts: CaseBuilder, unit: Record) -> None:
     voltage = unit.number("VoltSet", bus["voltage_pu"]) if regulates else bus["voltage_pu"]
     if regulates and bus["kind"] == BusKind.PQ and on:
         bus["kind"] = BusKind.PV
-    if regulates and on and unit.whole("RegBusNum", 0) not in (0, number):
-        parts.note("unit", "set to hold the file's voltage at its own bus, not at a remote one")
-        voltage = bus["voltage_pu"]
+    regulated = unit.whole("RegBusNum", 0) * regulates
+    source = f"{unit.text('FuelType')} {unit.text('UnitType')}"
     output_mvar = unit.number("MvarSetPoint", unit.number("Mvar", 0.0))
     parts.add_unit(
         number,
@@ -139,7 +140,10 @@ def _add_unit(parts: CaseBuilder, unit: Record) -> None:
         output_mvar=output_mvar,
         max_mvar=unit.number("MvarMax", math.inf) if regulates else output_mvar,
         min_mvar=unit.number("MvarMin", -math.inf) if regulates else output_mvar,
-        voltage_pu=voltage,
+        regulates=regulates,
+        forms_grid=not re.search("wind|solar|photovolt", source, re.I),
+        reactive_share=unit.number("RegFactor", math.nan),
+        **controls.set_point(parts, number, regulated, voltage, on),
         base_mva=unit.number("MVABase", parts.base_mva),
         in_service=on,
     )
@@ -172,7 +176,7 @@ def _add_branch(parts: CaseBuilder, branch: Record) -> None:
         to_shunt_pu=shunt.real / 2,
         tap=tap,
         shift_deg=shift_deg,
-        rating_mva=branch.number("LimitMVAA", math.inf),
+        **controls.limits([branch.number(f"LimitMVA{n}", 0.0) for n in "ABC"], as_currents=False),
         in_service=_flag(branch, "Status", "closed"),
         is_transformer=bool(is_transformer or tap != 1 or shift_deg),
         circuit=branch.text("Circuit", "1"),

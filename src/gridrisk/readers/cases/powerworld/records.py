@@ -20,12 +20,12 @@ _FIELDS = {
     "bus": "Number BusNum, Name BusName, NomkV BusNomVolt, Slack BusSlack, Type BusCat, "
     "Vpu BusPUVolt, Vangle BusAngle, AreaNumber AreaNum, NomG BusG:1, NomB BusB:1, Latitude, "
     "Longitude, LimitHighA BusVoltLimHigh BusVMax, LimitLowA BusVoltLimLow BusVMin, "
-    "Status BusStatus, SubNumber SubNum",
+    "Status BusStatus, SubNumber SubNum, ZoneNumber ZoneNum, OwnerNumber OwnerNum",
     "substation": "Number SubNum, Latitude, Longitude",
     "gen": "BusNum, ID GenID, Status GenStatus, VoltSet GenVoltSet, RegBusNum GenRegNum, "
     "MWSetPoint GenMWSetPoint, MW GenMW, MWMax GenMWMax, MWMin GenMWMin, AVR GenAVRAble, "
     "MvarSetPoint GenMvrSetPoint, Mvar GenMVR, MvarMax GenMVRMax, MvarMin GenMVRMin, "
-    "MVABase GenMVABase",
+    "MVABase GenMVABase, RegFactor GenRMPCT, FuelType GenFuelType, UnitType GenUnitType",
     "load": "BusNum, ID LoadID, Status LoadStatus, SMW LoadSMW, SMvar LoadSMvr, IMW LoadIMW, "
     "IMvar LoadIMvr, ZMW LoadZMW, ZMvar LoadZMvr, MW LoadMW, Mvar LoadMVR, DistStatus, "
     "DistMWInput, DistMvarInput",
@@ -33,6 +33,7 @@ _FIELDS = {
     "lineshunt": f"{_ENDS}, BusNumLoc, {_NOMINAL}",
     "branch": f"{_ENDS}, Status LineStatus, BranchDeviceType, IsXF LineXfmr, "
     "ByPass SeriesCapStatus, R LineR, X LineX, B LineC, G LineG, LimitMVAA LineAMVA, "
+    "LimitMVAB LineAMVA:1 LineBMVA, LimitMVAC LineAMVA:2 LineCMVA, "
     "Tap LineTap LineXFRatio, Phase LinePhase, Gmag XfrmerMagnetizingG, Bmag XfrmerMagnetizingB, "
     "XFMVABase, XFNomkVbaseFrom XFNominalKV, XFNomkVbaseTo XFNominalKV:1, Rxfbase LineR:1, "
     "Xxfbase LineX:1, Gxfbase LineG:1, Bxfbase LineC:1, Gmagxfbase XfrmerMagnetizingG:1, "

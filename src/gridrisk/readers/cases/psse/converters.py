@@ -6,16 +6,13 @@ DC quantities are in kV, kA and ohms, which gives MW.
 import math
 
 from gridrisk.errors import InputError
+from gridrisk.model import BusKind
+from gridrisk.readers.cases import controls
 from gridrisk.readers.cases.builder import CaseBuilder, Record
 
 _BY_POWER = 1
 _HOLDS_DC_VOLTAGE = 1
 _HOLDS_AC_VOLTAGE = 1
-
-
-def reactive_share(power_factor: float) -> float:
-    """Q / P, with the sign of the power factor."""
-    return math.sqrt(1 - power_factor**2) / power_factor
 
 
 def add_two_terminal(parts: CaseBuilder, line: Record, rectifier: Record, inverter: Record) -> None:
@@ -41,8 +38,11 @@ def add_two_terminal(parts: CaseBuilder, line: Record, rectifier: Record, invert
     else:
         # A file converted from another format may give the power alone.
         scheduled_kv, current_ka, rises = abs(setting), 1.0, [0, 0]
-    for converter, rise, sign in zip((rectifier, inverter), rises, (1, -1), strict=True):
-        _add_converter(parts, converter, scheduled_kv + rise * current_ka, sign * current_ka)
+    ends = [
+        _converter(parts, converter, scheduled_kv + rise * current_ka, sign * current_ka)
+        for converter, rise, sign in zip((rectifier, inverter), rises, (1, -1), strict=True)
+    ]
+    parts.add_dc_line(line.text("NAME"), *ends)
     parts.dc_lines_mw.append((scheduled_kv + rises[0] * current_ka) * current_ka)
 
 
@@ -51,7 +51,7 @@ def add_multi_terminal(parts: CaseBuilder, line: Record, *lines: Record) -> None
     if not (mode := line.whole("MDC", 0, range(3))):
         return
     parts.note("multi-terminal DC line", "taken as lossless")
-    converters, sent_mw = lines[: line.whole("NCONV")], 0.0
+    converters, sent_mw, ends = lines[: line.whole("NCONV")], 0.0, []
     for holder, positive in (("VCONV", True), ("VCONVN", False)):
         pole = [each for each in converters if (each.whole("CNVCOD", 1) >= 0) == positive]
         if not pole:
@@ -69,8 +69,9 @@ def add_multi_terminal(parts: CaseBuilder, line: Record, *lines: Record) -> None
         for each, current_ka in zip(
             [*others, holding[0]], [*currents, -sum(currents)], strict=True
         ):
-            _add_converter(parts, each, dc_kv, current_ka)
+            ends.append(_converter(parts, each, dc_kv, current_ka))
             sent_mw += max(current_ka, 0) * dc_kv
+    parts.add_dc_line(line.text("NAME"), *ends)
     parts.dc_lines_mw.append(sent_mw)
 
 
@@ -89,14 +90,16 @@ def add_vsc(parts: CaseBuilder, line: Record, *converters: Record) -> None:
     for _ in range(5):
         current_ka = _current_ka(fed_mw + _loss_mw(feeding, current_ka), dc_kv, -ohms)
     drawn_mw = dc_kv * current_ka + _loss_mw(holding, current_ka)
+    ends = []
     for each, injected_mw in ((feeding, fed_mw), (holding, -drawn_mw)):
         number, setting = each.whole("IBUS"), each.number("ACSET", 1.0)
-        parts.add_transfer(number, -injected_mw)
         if each.whole("MODE", 1) == _HOLDS_AC_VOLTAGE:
             limits = each.number("MINQ", -9999.0), each.number("MAXQ", 9999.0)
             _add_regulator(parts, each, number, line.text("NAME"), setting, limits)
+            ends.append((number, complex(-injected_mw)))
         else:
-            parts.add_transfer(number, -1j * injected_mw * reactive_share(setting))
+            ends.append((number, -injected_mw * complex(1, controls.mvar_per_mw(setting))))
+    parts.add_dc_line(line.text("NAME"), *ends)
     parts.dc_lines_mw.append(fed_mw)
 
 
@@ -110,11 +113,11 @@ def add_facts(parts: CaseBuilder, device: Record) -> None:
         _add_regulator(parts, device, start, name, device.number("VSET", 1.0), limits)
     if end and mode == 1:
         parts.note("series FACTS device", "its set flow became fixed injections in the bus loads")
-        parts.add_transfer(start, device.number("PDES", 0.0))
-        parts.add_transfer(end, -device.pair("PDES", "QDES"))
+        flow = device.pair("PDES", "QDES")
+        parts.add_dc_line(name, (start, flow.real), (end, -flow))
     elif end and mode in (2, 3):
         parts.note("series FACTS device", "each became a branch, which fails like a line")
-        impedance = parts.not_zero(device.pair("SET1", "SET2") * (mode == 3), "series FACTS device")
+        impedance = device.pair("SET1", "SET2") * (mode == 3)
         parts.add_branch(start, end, impedance, name=name)
     elif end:
         mend = "Set its MODE to 1, with the flow that it carries, or take it out of service."
@@ -129,9 +132,12 @@ def _add_regulator(
     voltage_pu: float,
     limits_mvar: tuple[float, float],
 ) -> None:
-    remote = device.whole("REMOT", 0) not in (0, number)
-    own_pu = parts.bus(number)["voltage_pu"] if remote else voltage_pu
-    parts.add_regulator(number, f"{name} at {number}", own_pu, limits_mvar)
+    bus = parts.bus(number)
+    bus["kind"] = max(bus["kind"], BusKind.PV)
+    columns = controls.set_point(parts, number, device.whole("REMOT", 0), voltage_pu)
+    share = device.number("RMPCT", 100.0)
+    label = f"{name} at {number}"
+    parts.add_regulator(number, label, limits_mvar=limits_mvar, reactive_share=share, **columns)
 
 
 def _current_ka(power_mw: float, voltage_kv: float, ohms: float) -> float:
@@ -146,7 +152,9 @@ def _loss_mw(converter: Record, current_ka: float) -> float:
     return max(loss_kw, converter.number("MINLOSS", 0.0)) / 1e3
 
 
-def _add_converter(parts: CaseBuilder, converter: Record, dc_kv: float, current_ka: float) -> None:
+def _converter(
+    parts: CaseBuilder, converter: Record, dc_kv: float, current_ka: float
+) -> tuple[int, complex]:
     """A line-commutated converter, whose current is positive as a rectifier.
 
     With V₀ = NB · 3√2/π · V_ac · TR / TAP and the drop D = NB · 3/π · XC · I, commutation runs
@@ -169,4 +177,4 @@ def _add_converter(parts: CaseBuilder, converter: Record, dc_kv: float, current_
         start, end = (math.acos((dc_kv + sign * drop_kv) / no_load_kv) for sign in (1, -1))
         overlap = 2 * (end - start) + math.sin(2 * start) - math.sin(2 * end)
         share = overlap / (math.cos(2 * start) - math.cos(2 * end)) if drop_kv else math.tan(start)
-    parts.add_transfer(number, complex(power_mw, abs(power_mw) * share))
+    return number, complex(power_mw, abs(power_mw) * share)

@@ -44,18 +44,18 @@ def _layouts(revision: int) -> dict[str, str]:
     def since(first: int, names: str) -> str:
         return names if revision >= first else ""
 
-    rates = "RATE1" + " _" * (11 if revision >= 34 else 2)
+    rates = "RATE1 RATE2 RATE3" + since(34, " _" * 9)
     return {
-        "bus": "I NAME BASKV IDE AREA _ _ VM VA NVHI NVLO",
+        "bus": "I NAME BASKV IDE AREA ZONE OWNER VM VA NVHI NVLO EVHI EVLO",
         "load": f"I ID STATUS _ _ PL QL IP IQ YP YQ {since(34, '_ _ _ DGENP DGENQ DGENM')}",
         "fixed shunt": "I ID STATUS GL BL",
-        "generator": f"I ID PG QG QT QB VS IREG {since(35, '_')} MBASE _ _ _ _ _ STAT _ PT PB "
+        "generator": f"I ID PG QG QT QB VS IREG {since(35, '_')} MBASE _ _ _ _ _ STAT RMPCT PT PB "
         f"{since(35, '_')} _ _ _ _ _ _ _ _ WMOD WPF",
         "branch": f"I J CKT R X B {since(34, 'NAME')} {rates} GI BI GJ BJ ST",
         "switching device": f"I J CKT X {rates} STAT _ _ _ NAME",
         "transformer": "I J K CKT CW CZ CM MAG1 MAG2 _ NAME STAT _ _ _ _ _ _ _ _ _ ZCOD",
         "impedances": "R1-2 X1-2 SBASE1-2 R2-3 X2-3 SBASE2-3 R3-1 X3-1 SBASE3-1",
-        "winding": f"WINDV NOMV ANG {rates} COD _ {since(35, '_')} _ _ _ _ _ TAB",
+        "winding": f"WINDV NOMV ANG {rates} COD CONT {since(35, '_')} RMA RMI VMA VMI NTP TAB",
         "two-terminal DC": "NAME MDC RDC SETVL VSCHD _ RCOMP",
         "converter": f"{_CONVERTER} _ _ _ _ {since(35, '_')} _ _ _ XCAP",
         "VSC": "NAME MDC RDC",
@@ -63,7 +63,10 @@ def _layouts(revision: int) -> dict[str, str]:
         "multi-terminal DC": "NAME NCONV NDCBS NDCLN MDC VCONV _ VCONVN",
         "multi-terminal converter": f"{_CONVERTER} _ _ _ SETVL _ _ CNVCOD",
         "FACTS": "NAME I J MODE PDES QDES VSET SHMX _ _ _ _ _ _ _ _ SET1 SET2 _ REMOT",
-        "switched shunt": f"I {since(35, 'ID')} MODSW _ STAT _ _ _ {since(35, '_')} _ _ BINIT",
+        "switched shunt": f"I {since(35, 'ID')} MODSW ADJM STAT VSWHI VSWLO SWREM "
+        f"{since(35, '_')} _ _ BINIT "
+        + " ".join(f"{since(35, f'S{n}')} N{n} B{n}" for n in range(1, 9)),
+        "multi-section line": "I J ID _ " + " ".join(f"DUM{n}" for n in range(1, 10)),
         "induction machine": "I ID STAT _ _ _ _ _ _ _ _ _ _ PSET",
     }
 

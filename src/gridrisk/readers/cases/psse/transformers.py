@@ -12,13 +12,16 @@ import numpy as np
 
 from gridrisk.errors import InputError
 from gridrisk.model.arrays import Complexes, Floats
+from gridrisk.readers.cases import controls
 from gridrisk.readers.cases.builder import CaseBuilder, Record, star_impedances
+from gridrisk.readers.cases.psse import lines
 
 # By number: the taps or angles, and the factors on the impedance there.
 Corrections = dict[int, tuple[Floats, Complexes]]
 
 # The winding that each status takes out on its own.
 _ONE_OUT = {2: 2, 3: 3, 4: 1}
+_HOLDS_VOLTAGE = 1
 _SHIFTS_PHASE = (3, 5)
 
 
@@ -35,7 +38,12 @@ def correction_tables(elements: list[list[Record]]) -> Corrections:
 
 
 def add_transformer(
-    corrections: Corrections, parts: CaseBuilder, head: Record, series: Record, *windings: Record
+    corrections: Corrections,
+    as_currents: bool,
+    parts: CaseBuilder,
+    head: Record,
+    series: Record,
+    *windings: Record,
 ) -> None:
     buses = [abs(head.whole(name)) for name in "IJK"[: len(windings)]]
     base_kv = [parts.bus(number)["base_kv"] for number in buses]
@@ -49,17 +57,34 @@ def add_transformer(
     def columns(side: int) -> dict[str, Any]:
         return {
             "shift_deg": windings[side].number("ANG", 0.0),
-            "rating_mva": windings[side].number("RATE1", math.inf),
             "from_shunt_pu": 0 if side else magnetising,
             "in_service": status != 0 and _ONE_OUT.get(status) != side + 1,
             "is_transformer": True,
             "circuit": head.text("CKT", "1"),
+            **lines.limits(windings[side], as_currents),
         }
+
+    def add_tap_changer(side: int, far_ratio: float) -> None:
+        winding = windings[side]
+        if winding.whole("COD", 0) != _HOLDS_VOLTAGE or not parts.branches[-1]["in_service"]:
+            return
+        to_tap = _ratio_per_unit(head, winding, base_kv[side]) / far_ratio
+        controls.add_tap_changer(
+            parts,
+            abs(winding.whole("CONT", 0)),
+            (winding.number("VMI", 0.9), winding.number("VMA", 1.1)),
+            (winding.number("RMI", 0.9) * to_tap, winding.number("RMA", 1.1) * to_tap),
+            winding.whole("NTP", 33),
+            (lambda tap: _correction(corrections, winding, tap * far_ratio))
+            if winding.whole("TAB", 0)
+            else None,
+        )
 
     if len(buses) == 2:
         impedance = _impedance(parts, head, series, "1-2") * factors[0] * ratios[1] ** 2
         tap, name = ratios[0] / ratios[1], head.text("NAME")
         parts.add_branch(buses[0], buses[1], impedance, tap=tap, name=name, **columns(0))
+        add_tap_changer(0, ratios[1])
         return
 
     pairs = [_impedance(parts, head, series, pair) for pair in ("1-2", "2-3", "3-1")]
@@ -68,22 +93,27 @@ def add_transformer(
     else:
         impedances = np.multiply(star_impedances(*pairs), factors).tolist()
     name = head.text("NAME", f"{'-'.join(map(str, buses))} ({head.text('CKT', '1')})")
-    star = parts.add_star_point(name, in_service=status != 0, area=parts.bus(buses[0])["area"])
+    home = {column: parts.bus(buses[0])[column] for column in ("area", "zone", "owner")}
+    star = parts.add_star_point(name, in_service=status != 0, **home)
+    equipment = parts.equipment_name(name)
     for side, number in enumerate(buses):
-        impedance = parts.not_zero(impedances[side], "winding")
-        label = f"{name} winding {side + 1}"
-        parts.add_branch(number, star, impedance, tap=ratios[side], name=label, **columns(side))
+        own = {"tap": ratios[side], "name": f"{name} winding {side + 1}", "equipment": equipment}
+        parts.add_branch(number, star, impedances[side], **own, **columns(side))
+        add_tap_changer(side, 1.0)
 
 
 def _ratio(head: Record, winding: Record, base_kv: float) -> float:
-    """WINDV is in pu of the bus's base (CW 1), in kV (2), or in pu of NOMV (3)."""
-    code = head.whole("CW", 1, range(1, 4))
-    if code == 2:
-        return winding.number("WINDV", base_kv) / base_kv
-    nominal_kv = winding.number("NOMV", 0.0)
     # MATPOWER writes its 0 for a nominal ratio here too.
-    ratio = winding.number("WINDV", 0.0) or 1.0
-    return ratio * (nominal_kv / base_kv if code == 3 and nominal_kv else 1)
+    nominal = base_kv if head.whole("CW", 1) == 2 else 1.0
+    return (winding.number("WINDV", 0.0) or nominal) * _ratio_per_unit(head, winding, base_kv)
+
+
+def _ratio_per_unit(head: Record, winding: Record, base_kv: float) -> float:
+    """Ratios are written in pu of the bus's base (CW 1), in kV (2), or in pu of NOMV (3)."""
+    code, nominal_kv = head.whole("CW", 1, range(1, 4)), winding.number("NOMV", 0.0)
+    if code == 2:
+        return 1 / base_kv
+    return nominal_kv / base_kv if code == 3 and nominal_kv else 1
 
 
 def _impedance(parts: CaseBuilder, head: Record, series: Record, pair: str) -> complex:
