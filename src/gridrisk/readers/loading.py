@@ -4,7 +4,7 @@ from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 
-from gridrisk.errors import located
+from gridrisk.errors import InputError, located
 from gridrisk.model import Case
 from gridrisk.readers import files
 from gridrisk.readers.cases.sources import CaseSource, read_case
@@ -13,6 +13,7 @@ from gridrisk.readers.changes.table import CHANGES, read_changes
 from gridrisk.readers.contingencies.con import read_con
 from gridrisk.readers.contingencies.table import CONTINGENCIES, with_contingencies
 from gridrisk.readers.tables import by_element
+from gridrisk.readers.tables.monitor import MONITOR, with_monitor
 from gridrisk.readers.tables.states import STATES, with_states
 from gridrisk.readers.tables.table import Spellings, Table, TableSource, read_table
 from gridrisk.words import some
@@ -37,6 +38,8 @@ def load(
     bus_weights: TableSource | None = None,
     contingencies: TableSource | None = None,
     changes: TableSource | None = None,
+    monitor: TableSource | None = None,
+    subsystems: str | PathLike[str] | None = None,
 ) -> Case:
     """Read a case, and put the tables into it.
 
@@ -51,12 +54,20 @@ def load(
     if given or changes is not None:
         case = _with_tables(case, given, changes)
     # These come last, so that they can name a branch that a change has added.
-    return case if contingencies is None else _with_contingencies(case, contingencies)
+    if contingencies is not None:
+        case = _with_contingencies(case, contingencies)
+    if monitor is not None:
+        table = read_table(monitor, MONITOR, "monitor")
+        case = _noted(with_monitor(case, table), "monitor", table)
+    if subsystems is not None:
+        raise InputError("no .con or .mon file uses it.", "--subsystems")
+    return case
 
 
 def _with_tables(before: Case, tables: dict[str, TableSource], changes: TableSource | None) -> Case:
     case = before.yardstick.replace(
         contingencies=before.contingencies,
+        monitored=before.monitored,
         inputs=before.inputs,
         assumptions=before.assumptions,
         warnings=before.warnings,
@@ -91,7 +102,7 @@ def _noted(case: Case, role: str, table: Table) -> Case:
         unknown = some((f"`{heading}`" for heading in table.unknown), 8)
         warnings += (f"{table.fingerprint['name']}: these columns were not used: {unknown}.",)
     # A second table in one role adds to the first, so both are recorded.
-    while role in case.inputs and role != "contingencies":
+    while role in case.inputs and role not in ("contingencies", "monitor"):
         role += "+"
     return case.replace(
         inputs={**case.inputs, role: table.fingerprint},

@@ -1,0 +1,48 @@
+"""Kirchhoff's law at a file's own voltages, worked out apart from our solver."""
+
+import numpy as np
+
+from gridrisk.model import BusKind
+from gridrisk.model.elements import NO_BUS
+
+# Files print voltages to about five decimals, and angles to four in degrees.
+ROUNDING_PU = 1e-5
+
+
+def imbalance_mva(grid):
+    """The largest power left over at any bus, beyond what the rounding of voltages explains.
+
+    A reference bus supplies what it must, and so does a unit's reactive power where it regulates.
+    """
+    buses, units = grid.buses, grid.units.take(grid.units.in_service)
+    voltage = buses.voltage_pu * np.exp(1j * np.radians(buses.angle_deg))
+    current, stiffness = _branch_currents(grid, voltage)
+    left = voltage * current.conj() * grid.base_mva + buses.load_mw + 1j * buses.load_mvar
+    left += (buses.shunt_mw - 1j * buses.shunt_mvar) * buses.voltage_pu**2
+    np.subtract.at(left, units.bus_index, units.output_mw + 1j * units.output_mvar)
+    left.imag[grid.units.bus_index[grid.units.in_service & grid.regulating]] = 0
+    left[np.isin(buses.kind, [BusKind.REFERENCE, BusKind.ISOLATED]) | (stiffness == 0)] = 0
+    return np.maximum(np.abs(left) - ROUNDING_PU * stiffness * grid.base_mva, 0)
+
+
+def _branch_currents(grid, voltage):
+    """By bus: the current into its branches, and the sum of their series admittances."""
+    all_branches = grid.branches
+    lines = all_branches.take(all_branches.in_service | (all_branches.hangs_from != NO_BUS))
+    series, turns = 1 / lines.impedance_pu, lines.tap * np.exp(1j * np.radians(lines.shift_deg))
+    y_tt = series + 0.5j * lines.charging_pu + lines.to_shunt_pu
+    y_ff = (series + 0.5j * lines.charging_pu) / lines.tap**2 + lines.from_shunt_pu
+    y_ft, y_tf = -series / turns.conj(), -series / turns
+    start, end = voltage[lines.from_index], voltage[lines.to_index]
+    # An open end takes the voltage at which no current flows in it.
+    open_end = ~lines.in_service & (lines.hangs_from == lines.from_index)
+    open_start = ~lines.in_service & ~open_end
+    start, end = (
+        np.where(open_start, -y_ft / y_ff * end, start),
+        np.where(open_end, -y_tf / y_tt * start, end),
+    )
+    current, stiffness = np.zeros(len(voltage), complex), np.zeros(len(voltage))
+    ends = np.append(lines.from_index, lines.to_index)
+    np.add.at(current, ends, np.append(y_ff * start + y_ft * end, y_tf * start + y_tt * end))
+    np.add.at(stiffness, ends, np.tile(np.abs(series) * lines.in_service, 2))
+    return current, stiffness
