@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+from unittest import mock
 
 import numpy as np
 from pypower.api import opf, ppoption
@@ -12,6 +13,8 @@ from gridrisk.physics.ac.base_case import main_buses, main_island, solve_base_ca
 from gridrisk.physics.ac.network import AcNetwork
 from gridrisk.physics.ac.power_flow import Controls
 from gridrisk.physics.dispatch import Dispatch
+from gridrisk.physics.shedding.ac import optimal_flow
+from gridrisk.physics.shedding.ac.limits import OperatingLimits
 from gridrisk.physics.shedding.ac.shedder import AcShedder
 
 CASES = ["case24_ieee_rts", "case30", "case39", "case57", "case118"]
@@ -32,13 +35,15 @@ def stressed(name, growth=1.3):
     )
 
 
-def our_shed_mw(grid, **options):
+def our_shed_mw(grid):
     """From the grid alone, at a flat start, as the peer."""
-    everywhere = np.ones(len(grid.buses), bool)
-    shedding = AcShedder(grid).shed(
-        grid.branches.in_service, everywhere, Dispatch.of(grid), **options
-    )
-    return shedding.shed_mw.sum()
+    shedder, limits = AcShedder(AcNetwork(grid)), OperatingLimits.of(grid)
+    return shedder.shed(grid.branches.in_service, Dispatch.of(grid), limits).lost_mw.sum()
+
+
+def fallback_shed_mw(grid):
+    with mock.patch.object(optimal_flow, "solve_interior", return_value=None):
+        return our_shed_mw(grid)
 
 
 def peer_shed_mw(grid):
@@ -85,7 +90,7 @@ def rows():
         grid = stressed(name)
         ours, our_mw = best_seconds(lambda grid=grid: our_shed_mw(grid), repeats=7)
         theirs, their_mw = best_seconds(lambda grid=grid: peer_shed_mw(grid), repeats=2)
-        spare, spare_mw = best_seconds(lambda grid=grid: our_shed_mw(grid, pounce_only=True))
+        spare, spare_mw = best_seconds(lambda grid=grid: fallback_shed_mw(grid))
         assert max(abs(our_mw - their_mw), abs(spare_mw - their_mw)) < AGREEMENT_MW, name
         work = f"AC load shedding, {name}, {our_mw:.1f} MW shed, beside PYPOWER"
         yield ratio_row(work, ours * 1e3, theirs * 1e3, 50)

@@ -64,7 +64,7 @@ class Callbacks:
     def __init__(self, program: Program) -> None:
         self._program, variables = program, program.variables
         self.interrupted = False
-        self.rated = program.scale > 0
+        self.rated = program.scale.max(axis=1) > 0
         size, balances = len(program.cost), len(program.load)
         # An unrated end adds its zeros to a row that it has anyway.
         limits = np.where(self.rated, balances + np.cumsum(self.rated) - 1, variables[:, 0])

@@ -2,7 +2,7 @@
 
     minimise    cost · u
     subject to  Σ S over the ends on each bus + its load − Σ injection · u = 0
-                |S|² / rating² ≤ 1 at each end
+                |S|² · max(1 / MVA limit², 1 / (Va · current limit)²) ≤ 1 at each end
                 lower ≤ x ≤ upper
 
 x holds every θ, every V and then the controls u. The balance holds every P and then every Q.
@@ -25,7 +25,7 @@ FEASIBLE_PU = 1e-7
 
 
 class Program(NamedTuple):
-    # By end: the places of θa, θb, Va and Vb in x; y and m; 1 / rating².
+    # By end: the places of θa, θb, Va and Vb in x; y and m; 1 / limit² of MVA and of current.
     variables: Ints
     admittance: Complexes
     scale: Floats
@@ -76,7 +76,8 @@ def evaluate(program: Program, point: Point) -> float:
         through = turned * here * there
         power = own * here + through
         powers[end, 0], powers[end, 1] = power, through
-        squared_loading[end] = scale[end] * (power.real * power.real + power.imag * power.imag)
+        tightest = max(scale[end, 0], scale[end, 1] / (here * here))
+        squared_loading[end] = tightest * (power.real * power.real + power.imag * power.imag)
         worst = max(worst, squared_loading[end] - 1)
         balance[variables[end, 0]] += power.real
         balance[variables[end, 2]] += power.imag
@@ -84,7 +85,9 @@ def evaluate(program: Program, point: Point) -> float:
         for local in range(4):
             slope = slopes[local]
             gradients[end, 0, local], gradients[end, 1, local] = slope.real, slope.imag
-            gradients[end, 2, local] = 2 * scale[end] * (power.conjugate() * slope).real
+            gradients[end, 2, local] = 2 * tightest * (power.conjugate() * slope).real
+        if tightest > scale[end, 0]:
+            gradients[end, 2, 2] -= 2 * squared_loading[end] / here
     for row in range(len(load)):
         worst, total = max(worst, abs(balance[row])), total + balance[row]
     return worst if total == total else np.inf
@@ -94,13 +97,16 @@ def evaluate(program: Program, point: Point) -> float:
 def fill_hessians(program: Program, point: Point, of_balance: Floats, of_loading: Floats) -> None:
     """That of λp P + λq Q + μ |S|² at each end of an evaluated point, given the multipliers:
 
-    Re(w ∂²S) + 2 μ (∂P ∂Pᵀ + ∂Q ∂Qᵀ),    w = λp − j λq + 2 μ conj(S).
+    Re(w ∂²S) + 2 μ (∂P ∂Pᵀ + ∂Q ∂Qᵀ),    w = λp − j λq + 2 μ conj(S),
+
+    and where the current is limited, the terms that its 1 / Va² adds.
     """
-    x, _, _, powers, gradients, hessians = point
+    x, _, squared_loading, powers, gradients, hessians = point
     variables, scale = program.variables, program.scale
     for end in range(len(variables)):
         here, there = x[variables[end, 2]], x[variables[end, 3]]
-        power, through, twice = powers[end, 0], powers[end, 1], 2 * of_loading[end] * scale[end]
+        tightest = max(scale[end, 0], scale[end, 1] / (here * here))
+        power, through, twice = powers[end, 0], powers[end, 1], 2 * of_loading[end] * tightest
         weight = complex(of_balance[variables[end, 0]], -of_balance[variables[end, 2]])
         weight += twice * power.conjugate()
         real, turned = (weight * through).real, -(weight * through).imag
@@ -116,3 +122,9 @@ def fill_hessians(program: Program, point: Point, of_balance: Floats, of_loading
                 outer = gradients[end, 0, row] * gradients[end, 0, column]
                 outer += gradients[end, 1, row] * gradients[end, 1, column]
                 hessians[end, row, column] = second[row][column] + twice * outer
+        if tightest > scale[end, 0]:
+            factor = 2 * of_loading[end] / here
+            for local in range(4):
+                hessians[end, 2, local] -= factor * gradients[end, 2, local]
+                hessians[end, local, 2] -= factor * gradients[end, 2, local]
+            hessians[end, 2, 2] -= factor * squared_loading[end] / here

@@ -1,180 +1,212 @@
-"""The least load that an island must shed, by an AC optimal power flow.
+"""The least load to shed in AC. It goes down a ladder, so that every outage gets an answer."""
 
-Units move between 0 and their capacity and within their reactive limits, voltages stay within
-theirs, and both ends of each branch within its MVA rating. Load is shed at its own power factor.
-The problem is not convex, so the answer is a local optimum: it is feasible, and could be beaten.
-
-A compiled interior-point method solves nearly every case, if need be again from a flat start.
-pounce, which is far slower, takes those on which that stalls too.
-"""
-
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
 
-from gridrisk.model import Grid
-from gridrisk.model.arrays import Bools, Complexes, Floats, Ints
-from gridrisk.physics.ac.admittance import Admittance
-from gridrisk.physics.dispatch import Dispatch
-from gridrisk.physics.kernels import block_lu
-from gridrisk.physics.shedding.ac.fallback import solve_with_pounce
-from gridrisk.physics.shedding.ac.interior_point import solve_interior
-from gridrisk.physics.shedding.ac.program import Program
+from gridrisk.model import Demand, Grid
+from gridrisk.model.arrays import Bools, Complexes, Floats
+from gridrisk.physics.ac.network import AcNetwork, AcSolution, Schedule
+from gridrisk.physics.dispatch import PLAUSIBLE_LOSSES, Dispatch
+from gridrisk.physics.rebalancing import lost_by_bus, rebalance, supplied
+from gridrisk.physics.shedding.ac.controls import regulating_units
+from gridrisk.physics.shedding.ac.limits import OperatingLimits
+from gridrisk.physics.shedding.ac.optimal_flow import OptimalFlow, Optimum, Problem
+from gridrisk.physics.topology import choose_reference, islands
 
-# Prices, where shedding costs 1. A negative load is fixed generation, so it is curtailed last.
-CURTAILMENT_PRICE = 100.0
-# Every bus can buy reactive power that does not exist. The program then has a solution even where
-# the limits cannot be met, and one that buys more than a trace shows that they cannot.
-PHANTOM_PRICE = 1000.0
-TRACE_PU = 1e-6
-_MOST_PHANTOM_PU = 10.0
-# Stand-ins for no limit, and the least room that an interior point needs between two limits.
-_VAST_PU = 1e3
-_LOWEST_VOLTAGE_PU = 0.1
-_VAST_RADIANS = 100.0
-_NARROWEST_PU = 1e-7
-# Only differences of angles count, so one is held.
-_HELD_RADIANS = 1e-4
+# Less than this is the solver's rounding.
+NOTHING_SHED_MW = 1e-3
+# Each round drops a bus, or passes a DC line's lower transfer on to its other end.
+_MOST_ROUNDS = 30
+_LIGHTENED = (1.0, 0.9, 0.75, 0.5, 0.25, 0.0)
+
+
+class Rung(IntEnum):
+    PLAIN = 0
+    # Reactors are out at buses below their band, and capacitors at those above it.
+    SHUNTS_SWITCHED = 1
+    # Buses that could not be held are disconnected, and their customers lost.
+    BUSES_DROPPED = 2
+    # No solution was found. The loss lies between what capacity alone sheds and the whole island.
+    BOUNDED = 3
 
 
 @dataclass(frozen=True, eq=False)
 class AcShedding:
-    """By bus; 0 outside the island. `generation_mva` is that of the bus's units together."""
+    """By bus. `most_mw` is the upper bound of `lost_mw`, and equals it above the last rung.
 
-    shed_mw: Floats
-    generation_mva: Complexes
+    `voltage` is 0 in the islands that were not solved.
+    """
+
+    lost_mw: Floats
+    most_mw: Floats
+    rung: Rung
+    dispatch: Dispatch
     voltage: Complexes
+    switched: Bools
+    dropped: Bools
 
 
 class AcShedder:
     """A grid laid out once for every later solve. An answer does not depend on earlier ones."""
 
-    def __init__(self, grid: Grid) -> None:
-        self.grid, admittance, branches = grid, Admittance(grid), grid.branches
-        count, shunted = len(grid.buses), np.flatnonzero(admittance.shunt)
-        bus = np.concatenate([branches.from_index, branches.to_index, shunted])
-        far = np.concatenate([branches.to_index, branches.from_index, shunted])
-        shunts = np.outer(admittance.shunt[shunted], [1, 0])
-        scale = (grid.base_mva / branches.rating_mva) ** 2
-        self._variables = np.column_stack([bus, far, count + bus, count + far])
-        self._admittance = np.ascontiguousarray(
-            np.concatenate([admittance.terms[:, :2], admittance.terms[:, :1:-1], shunts])
-        )
-        self._scale = np.concatenate([scale, scale, np.zeros(len(shunted))])
-        self._shunts_on = np.ones(len(shunted), bool)
-        self._lowest = np.maximum(grid.buses.min_voltage_pu, _LOWEST_VOLTAGE_PU)
-        self._highest = np.clip(grid.buses.max_voltage_pu, self._lowest + _NARROWEST_PU, _VAST_PU)
-        self._lay_out(count)
+    def __init__(self, network: AcNetwork) -> None:
+        self.grid, self._network = network.grid, network
+
+    @cached_property
+    def _optimal_flow(self) -> OptimalFlow:
+        return OptimalFlow(self._network.admittance)
 
     def shed(
         self,
         branch_on: Bools,
-        island: Bools,
         dispatch: Dispatch,
-        voltage: Complexes | None = None,
-        *,
-        pounce_only: bool = False,
-    ) -> AcShedding | None:
-        """Solve one island, from `voltage` or a flat start. None: no solution meets the limits."""
-        program, start = self.program(branch_on, island, dispatch, voltage)
-        slots = self._slots[self._ends_in(branch_on, island)]
-        blocks = (self._pattern, self._position, self._bus_slots, slots)
-        x = None if pounce_only else solve_interior(program, start, blocks)
-        if x is None and voltage is not None:
-            return self.shed(branch_on, island, dispatch, pounce_only=pounce_only)
-        if x is None:
-            x = solve_with_pounce(program, start)
-        return None if x is None else self._read(program, island, x)
+        limits: OperatingLimits,
+        buses: Bools | None = None,
+        start: Complexes | None = None,
+    ) -> AcShedding:
+        """The customers of `dispatch` that are lost once the limits hold.
 
-    def program(
-        self, branch_on: Bools, island: Bools, dispatch: Dispatch, voltage: Complexes | None = None
-    ) -> tuple[Program, Floats]:
-        """The program and a starting point.
-
-        Buses outside the island stay in it, joined to nothing, so that one pattern serves.
+        The live islands that have any of `buses` are solved, from the voltages `start`. The others
+        lose only what the rule for lost load takes.
         """
-        count, ends = len(island), self._ends_in(branch_on, island)
-        load = np.array([dispatch.load_mw, dispatch.load_mvar]) * (island / self.grid.base_mva)
-        controls = self._controls(island, dispatch, load)
-        movable = controls[3] < controls[4]
-        bus, (p, q, price, lower, upper, start) = np.nonzero(movable)[1], controls[:, movable]
-        voltage = np.ones(count, complex) if voltage is None else np.where(island, voltage, 1)
-        # Angles are measured from the island's mean, so that none wraps around.
-        angles = np.angle(voltage * voltage[island].sum().conjugate()) * island
-        turns = np.full(count, _VAST_RADIANS)
-        turns[island.argmax()] = _HELD_RADIANS
-        program = Program(
-            self._variables[ends],
-            self._admittance[ends],
-            self._scale[ends],
-            rows=bus[:, None] + np.array([0, count]),
-            injection=np.column_stack([p, q]),
-            load=load.ravel(),
-            cost=np.concatenate([np.zeros(2 * count), price]),
-            lower=np.concatenate([angles - turns, self._lowest, lower]),
-            upper=np.concatenate([angles + turns, self._highest, upper]),
+        grid, count = self.grid, len(self.grid.buses)
+        intact, given, dropped = islands(grid, branch_on), dispatch, np.zeros(count, bool)
+        wanted = np.ones(count, bool) if buses is None else np.isin(intact, intact[buses])
+        least = served = supplied(grid, given, intact)
+        island, unsolved = intact, wanted
+        for _ in range(_MOST_ROUNDS):
+            dispatch = _with_transfers(grid, dispatch, served.dc_share)
+            voltage, (switched, failed) = np.zeros(count, complex), np.zeros((2, count), bool)
+            unheld = []
+            powered = grid.units.bus_index[dispatch.forming(grid)]
+            for label in np.unique(island[powered[wanted[powered]]]):
+                members = island == label
+                problem = Problem(branch_on, members, dispatch, limits, np.zeros(count, bool))
+                best = self._with_or_without_shunts(problem, start)
+                if best is None:
+                    failed |= members
+                elif best.feasible:
+                    served = _merged(grid, served, best.dispatch, members)
+                    voltage, switched = voltage + best.voltage, switched | best.switched
+                else:
+                    unheld.append(best.phantom_pu.argmax())
+            if not unheld and (dispatch.dc_share - served.dc_share < 1e-6).all():
+                unsolved = np.isin(intact, intact[failed]) if failed.any() else failed
+                break
+            dropped[unheld] = True
+            ends = grid.branches.from_index, grid.branches.to_index
+            branch_on = branch_on & ~dropped[ends[0]] & ~dropped[ends[1]]
+            dispatch = _with_transfers(grid, dispatch, served.dc_share)
+            dispatch = dispatch.replace(online=dispatch.online & ~dropped[grid.units.bus_index])
+            island = islands(grid, branch_on)
+            served = supplied(grid, dispatch, island)
+        if unsolved.any():
+            served = _merged(grid, served, least, unsolved)
+            voltage, switched, dropped = (
+                voltage * ~unsolved,
+                switched & ~unsolved,
+                dropped & ~unsolved,
+            )
+        lost_mw = lost_by_bus(grid, given, served)
+        most_mw = np.where(unsolved, given.customers_mw(grid), lost_mw)
+        rung = max(
+            each
+            for each, used in zip(Rung, (True, switched, dropped, unsolved), strict=True)
+            if np.any(used)
         )
-        return program, np.concatenate([angles, np.abs(voltage), start])
+        return AcShedding(lost_mw, most_mw, rung, served, voltage, switched, dropped)
 
-    def _ends_in(self, branch_on: Bools, island: Bools) -> Ints:
-        on = branch_on & self.grid.branches.in_service
-        return np.flatnonzero(
-            np.concatenate([on, on, self._shunts_on]) & island[self._variables[:, 0]]
+    def admitting(
+        self, limits: OperatingLimits, dispatch: Dispatch, voltage: Complexes
+    ) -> OperatingLimits:
+        """Limits under which the intact grid, solved at `voltage`, sheds nothing.
+
+        Its overloaded branches always get room. The voltage and unit limits that it breaks are
+        widened only in an island that would otherwise shed load.
+        """
+        grid, admittance = self.grid, self._network.admittance
+        on, count = grid.branches.in_service, len(voltage)
+        limits = limits.admitting_loading(limits.loading(admittance, voltage, on))
+        island = islands(grid, on)
+        injected_mva = voltage * (admittance.matrix(on) @ voltage).conj() * grid.base_mva
+        for label in np.unique(island[voltage != 0]):
+            members = island == label
+            problem = Problem(on, members, dispatch, limits, np.zeros(count, bool))
+            if self._sheds(problem, self._optimal_flow.solve(problem, voltage)):
+                inside = dispatch.replace(online=dispatch.online & members[grid.units.bus_index])
+                limits = limits.admitting_voltage(voltage * members).admitting_output(
+                    grid,
+                    inside,
+                    regulating_units(grid, inside, members),
+                    (injected_mva + dispatch.demand.net) * members,
+                )
+        return limits
+
+    def _sheds(self, problem: Problem, optimum: Optimum | None) -> bool:
+        if optimum is None or not optimum.feasible:
+            return True
+        return bool(
+            lost_by_bus(self.grid, problem.dispatch, optimum.dispatch).sum() > NOTHING_SHED_MW
         )
 
-    def _read(self, program: Program, island: Bools, x: Floats) -> AcShedding | None:
-        count, base_mva = len(island), self.grid.base_mva
-        bus, price, values = program.rows[:, 0], program.cost[2 * count :], x[2 * count :]
-        p, q = program.injection.T * values * island[bus]
-        if np.abs(q[(price > 0) & (program.injection[:, 0] == 0)]).max() > TRACE_PU:
-            return None
-        # An interior point leaves a trace where the optimum has none.
-        shed = np.bincount(bus, p * (price > 0) * (p > TRACE_PU), count)
-        active, reactive = (np.bincount(bus, each * (price == 0), count) for each in (p, q))
-        voltage = x[count : 2 * count] * np.exp(1j * x[:count]) * island
-        generation = (active + 1j * reactive).astype(complex)
-        return AcShedding(shed.astype(float) * base_mva, generation * base_mva, voltage)
+    def _with_or_without_shunts(self, problem: Problem, start: Complexes | None) -> Optimum | None:
+        plain, shunt_mvar = self._optimal_flow.solve(problem, start), self.grid.buses.shunt_mvar
+        if not shunt_mvar[problem.island].any() or not self._sheds(problem, plain):
+            return plain
+        below, above = problem.limits.outside_band(self._free_flow(problem, start))
+        harmful = (below & (shunt_mvar < 0)) | (above & (shunt_mvar > 0))
+        if not harmful.any():
+            return plain
+        other = self._optimal_flow.solve(replace(problem, switched=harmful), start)
+        if plain is None or other is None:
+            return plain or other
+        if plain.feasible != other.feasible:
+            return plain if plain.feasible else other
+        is_better = other.cost < plain.cost - NOTHING_SHED_MW / self.grid.base_mva
+        return other if is_better else plain
 
-    def _controls(self, island: Bools, dispatch: Dispatch, load: Floats) -> Floats:
-        """By quantity (p, q, price, lower, upper, start), kind of control, and bus."""
-        grid, units = self.grid, self.grid.units
+    def _free_flow(self, problem: Problem, start: Complexes | None) -> Complexes:
+        """The island's voltages without reactive limits, with as much of its load as solves."""
+        grid, members, dispatch = self.grid, problem.island, problem.dispatch
+        reference = choose_reference(grid, members, dispatch.online, dispatch.max_mw)
+        assert reference is not None
+        drawn_mw, losses_mw = dispatch.load_mw @ members, np.zeros(len(members))
+        surplus_mw = grid.per_bus(dispatch.output_mw * dispatch.online) @ members - drawn_mw
+        losses_mw[reference] = surplus_mw * (0 < surplus_mw < PLAUSIBLE_LOSSES * drawn_mw)
+        dispatch = rebalance(grid, dispatch, islands(grid, problem.branch_on), losses_mw)
+        schedule = Schedule.of(grid, dispatch, members, reference)
+        start = np.ones(len(members), complex) if start is None else start
+        for share in _LIGHTENED:
+            lightened = schedule.replace(power_pu=schedule.power_pu * share)
+            solution = self._network.solve(lightened, problem.branch_on, start)
+            if isinstance(solution, AcSolution):
+                return solution.voltage
+        return np.zeros(len(members), complex)
 
-        def summed(of_units: Floats, elsewhere: float) -> Floats:
-            total = grid.per_bus(np.where(dispatch.online, of_units, 0.0)) / grid.base_mva
-            return np.where(island, np.minimum(np.maximum(total, -_VAST_PU), _VAST_PU), elsewhere)
 
-        output = summed(dispatch.output_mw, 0)
-        least_p, most_p = (
-            summed(np.minimum(dispatch.output_mw, 0), -1),
-            summed(np.maximum(dispatch.max_mw, 0), 1),
-        )
-        least_q, most_q = summed(units.min_mvar, -1), summed(units.max_mvar, 1)
-        most_q = np.maximum(most_q, least_q + _NARROWEST_PU * (least_q != 0))
-        price = np.where(load[0] > 0, load[0], -CURTAILMENT_PRICE * load[0])
-        kinds: list[tuple[Any, ...]] = [
-            (1, 0, 0, least_p, most_p, output),
-            (0, 1, 0, least_q, most_q, 0),
-            (*load, price, 0, price > 0, 0),
-            (0, 1, PHANTOM_PRICE, 0, _MOST_PHANTOM_PU * island, 0),
-            (0, -1, PHANTOM_PRICE, 0, _MOST_PHANTOM_PU * island, 0),
-        ]
-        controls = np.empty((6, len(kinds), len(island)))
-        for kind, quantities in enumerate(kinds):
-            for quantity, values in enumerate(quantities):
-                controls[quantity, kind] = values
-        return controls
+def _with_transfers(grid: Grid, dispatch: Dispatch, dc_share: Floats) -> Dispatch:
+    if not len(dc_share):
+        return dispatch
+    transfer = grid.terminals.by_bus(len(grid.buses), dc_share)
+    return dispatch.replace(demand=dispatch.demand.replace(transfer=transfer), dc_share=dc_share)
 
-    def _lay_out(self, count: int) -> None:
-        """Order the θ and V of every bus for elimination, and find each pair's block."""
-        variables, nodes, every = self._variables, 2 * count, np.arange(count)
-        first, second = np.broadcast_arrays(variables[:, :, None], variables[:, None, :])
-        pairs = np.append((first * nodes + second)[first < second], every * nodes + count + every)
-        self._position, self._pattern = block_lu.analyse(nodes, *np.divmod(np.unique(pairs), nodes))
-        cells = np.repeat(np.arange(nodes), np.diff(self._pattern.starts)) * nodes
-        cells += self._pattern.columns
 
-        def slots(rows: Ints, columns: Ints) -> Ints:
-            return np.searchsorted(cells, self._position[rows] * nodes + self._position[columns])
-
-        self._slots, self._bus_slots = slots(first, second), slots(every, count + every)
+def _merged(grid: Grid, outside: Dispatch, inside: Dispatch, buses: Bools) -> Dispatch:
+    """One dispatch at these buses, and the other elsewhere."""
+    if buses.all():
+        return inside
+    units, parts = buses[grid.units.bus_index], Demand.__match_args__
+    merged = Dispatch(
+        Demand(
+            *(np.where(buses, getattr(inside.demand, p), getattr(outside.demand, p)) for p in parts)
+        ),
+        np.where(units, inside.output_mw, outside.output_mw),
+        np.where(units, inside.output_mvar, outside.output_mvar),
+        outside.max_mw,
+        np.where(units, inside.online, outside.online),
+        outside.dc_share,
+    )
+    return _with_transfers(grid, merged, np.minimum(inside.dc_share, outside.dc_share))
