@@ -2,7 +2,7 @@
 
 from gridrisk.model.case import BusStep, Case, Change, Contingency, Monitored
 from gridrisk.model.demand import Demand
-from gridrisk.model.devices import DcLine, SwitchedShunt, TapChanger
+from gridrisk.model.devices import BusDevice, DcLine, SwitchedShunt, TapChanger
 from gridrisk.model.elements import Branches, Buses, BusKind, Units
 from gridrisk.model.grid import Grid
 from gridrisk.model.reliability import Protection, Reliability
@@ -10,6 +10,7 @@ from gridrisk.model.states import OperatingStates
 
 __all__ = [
     "Branches",
+    "BusDevice",
     "BusKind",
     "BusStep",
     "Buses",

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from gridrisk.model.arrays import Bools, Floats, frozen
+from gridrisk.model.devices import BusDevice
 from gridrisk.model.grid import Grid
 from gridrisk.model.reliability import (
     TYPICAL_LINE,
@@ -100,6 +101,7 @@ class Case:
     changes: tuple[Change, ...] = ()
     unchanged: "Case | None" = None
     monitored: Monitored | None = None
+    bus_devices: tuple[BusDevice, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "branch_weight", frozen(self.branch_weight, float))

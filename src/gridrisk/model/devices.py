@@ -64,3 +64,16 @@ class SwitchedShunt:
     mvar: float
     steps_mvar: tuple[float, ...]
     continuous: bool = False
+
+
+@dataclass(frozen=True)
+class BusDevice:
+    """One record of the file at a bus, which a contingency may name.
+
+    A "load" draws `mva`; a "shunt" or "switched shunt" is G + jB at 1 pu.
+    """
+
+    kind: str
+    bus: int
+    identifier: str
+    mva: complex

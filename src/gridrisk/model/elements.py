@@ -73,6 +73,7 @@ class Branches(Columns):
     `from_shunt_pu` and `to_shunt_pu` sit directly on the buses and leave with the branch.
     A branch that is open at one end is out of service, but charges the bus `hangs_from`.
     The branches of a three-winding transformer or a multi-section line share an `equipment` name.
+    One that is no equipment, such as the impedance inside an equivalent, has `can_fail` off.
 
     `rating_mva` is rating A: the tightest limit, in MVA at 1 pu, and infinite if there is none.
     Ratings B and C are NaN where the case has none. `power_limit` on either end's MVA, and the
@@ -101,6 +102,7 @@ class Branches(Columns):
     hangs_from: Ints = column(np.int64, NO_BUS)
     equipment: Texts = column(str, "")
     length_km: Floats = column(float, np.nan)
+    can_fail: Bools = column(bool, True)
 
     @property
     def rated(self) -> Bools:
