@@ -115,7 +115,7 @@ def test_a_pandapower_net_solves_as_in_pandapower():
     np.testing.assert_allclose(voltage, magnitude * np.exp(1j * np.radians(angle)), atol=1e-7)
     assert case.grid.branches.rating_mva[0] == pytest.approx(np.sqrt(3) * 110 * 0.6 * 0.9)
     assert case.grid.branches.name.tolist().count("Grid transformer") == 2
-    for said in ("1 bus: merged", "1 branch: behind an open switch", "1 DC line", "three-winding"):
+    for said in ("1 bus: merged", "1 branch: open at one end", "1 DC line", "three-winding"):
         assert any(said in warning for warning in case.warnings)
 
 

@@ -1,0 +1,188 @@
+"""pandapower's transformers of two and three windings, as its power flow takes them."""
+
+import cmath
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+from gridrisk.model import TapChanger
+from gridrisk.readers.cases import wiring
+from gridrisk.readers.cases.builder import CaseBuilder, Record, star_impedances
+from gridrisk.readers.cases.pandapower import taps
+from gridrisk.readers.cases.pandapower.branches import PARALLEL, derated, is_closed
+from gridrisk.readers.cases.pandapower.buses import Opened
+from gridrisk.readers.cases.pandapower.controllers import Bands
+from gridrisk.readers.cases.pandapower.tables import Net, is_on
+
+_SIDES = ("hv", "mv", "lv")
+
+
+class Winding(NamedTuple):
+    """The ends' rated voltages as tapped and shifted, and the impedance in pu of 1 MVA."""
+
+    high_kv: complex
+    low_kv: complex
+    impedance: complex
+
+
+class Section(NamedTuple):
+    """A branch's values in per unit."""
+
+    series: complex
+    turns: complex
+    from_shunt: complex
+    to_shunt: complex
+
+
+def add_transformer(
+    net: Net, opened: Opened, bands: Bands, parts: CaseBuilder, unit: Record
+) -> None:
+    buses, own_mva = (unit.whole("hv_bus"), unit.whole("lv_bus")), unit.number("sn_mva")
+    rated_kv = unit.number("vn_hv_kv"), unit.number("vn_lv_kv")
+    shift = cmath.rect(1, math.radians(unit.number("shift_degree", 0.0)))
+
+    def section(position: float) -> Section:
+        winding = Winding(
+            rated_kv[0] * taps.voltage_factor(net, unit, "hv", position) * shift,
+            rated_kv[1] * taps.voltage_factor(net, unit, "lv", position),
+            taps.short_circuit_pu(net, unit, "", position) / own_mva,
+        )
+        return _section(net, parts, unit, buses, winding, _magnetising_mva(unit, own_mva))
+
+    closed = [is_closed(opened, unit, "t", bus) for bus in buses]
+    limits = _limits(net, parts, derated(unit, own_mva), buses, rated_kv)
+    for _ in range(unit.whole("parallel", 1, PARALLEL)):
+        _add(parts, unit, buses, closed, section, name=unit.text("name"), **limits)
+        _regulate(parts, unit, bands, section)
+
+
+def add_three_winding(
+    net: Net, opened: Opened, bands: Bands, parts: CaseBuilder, unit: Record
+) -> None:
+    """Each pair's short-circuit voltage is on the smaller of its two ratings."""
+    sizes = [unit.number(f"sn_{side}_mva") for side in _SIDES]
+    name, high_bus = unit.text("name", unit.place), parts.bus(unit.whole("hv_bus"))
+    star = parts.add_star_point(name, in_service=is_on(unit), base_kv=high_bus["base_kv"])
+    equipment, inner_kv = parts.equipment_name(name), unit.number("vn_hv_kv")
+
+    def section(side: str, buses: tuple[int, ...], position: float) -> Section:
+        pairs = [
+            taps.short_circuit_pu(net, unit, f"_{each}", position) / min(sizes[at], sizes[at - 2])
+            for at, each in enumerate(_SIDES)
+        ]
+        tap, outer = taps.voltage_factor(net, unit, side, position), unit.number(f"vn_{side}_kv")
+        inner = inner_kv * cmath.rect(1, math.radians(unit.number(f"shift_{side}_degree", 0.0)))
+        ends = (outer, inner / tap) if unit.whole("tap_at_star_point", 0) else (outer * tap, inner)
+        high, low = ends if side == "hv" else ends[::-1]
+        at = _SIDES.index(side)
+        losses = _magnetising_mva(unit, sizes[at]) * (unit.text("loss_side", "hv") == side)
+        winding = Winding(high, low, star_impedances(*pairs)[at])
+        return _section(net, parts, unit, buses, winding, losses)
+
+    for side, size in zip(_SIDES, sizes, strict=True):
+        number, order = unit.whole(f"{side}_bus"), 1 if side == "hv" else -1
+        buses, rated_kv = (number, star)[::order], (unit.number(f"vn_{side}_kv"), math.nan)[::order]
+        closed = (is_closed(opened, unit, "t3", number), is_on(unit))[::order]
+        limits = _limits(net, parts, derated(unit, size), buses, rated_kv)
+        at_position = partial(section, side, buses)
+        label = f"{name} {side}"
+        _add(parts, unit, buses, closed, at_position, name=label, equipment=equipment, **limits)
+        if unit.text("tap_side") == side:
+            _regulate(parts, unit, bands, at_position)
+
+
+def _add(
+    parts: CaseBuilder,
+    unit: Record,
+    buses: tuple[int, ...],
+    closed: Any,
+    section: Callable[[float], Section],
+    **columns: Any,
+) -> None:
+    now = section(unit.number("tap_pos", math.nan))
+    wiring.connect(
+        parts,
+        buses,
+        closed,
+        now.series,
+        tap=abs(now.turns),
+        shift_deg=math.degrees(cmath.phase(now.turns)),
+        from_shunt_pu=now.from_shunt,
+        to_shunt_pu=now.to_shunt,
+        is_transformer=True,
+        **columns,
+    )
+
+
+def _regulate(
+    parts: CaseBuilder, unit: Record, bands: Bands, section: Callable[[float], Section]
+) -> None:
+    """Give the last branch its tap changer, if a controller moves it."""
+    positions = taps.positions(unit)
+    if unit.place not in bands or not positions:
+        return
+    bus, low_pu, high_pu = bands[unit.place]
+    now = section(unit.number("tap_pos", math.nan))
+    steps = {abs(each.turns): abs(each.series / now.series) for each in map(section, positions)}
+    ratios = sorted(steps)
+    if len(ratios) < 2:
+        return
+    if low_pu == high_pu:
+        # A controller with no steps has no band, and real steps need one.
+        half_step = (ratios[-1] - ratios[0]) / (len(ratios) - 1) / 2
+        low_pu, high_pu = low_pu - half_step, high_pu + half_step
+    factors = tuple(steps[ratio] for ratio in ratios)
+    parts.tap_changers.append(
+        TapChanger(
+            len(parts.branches) - 1, parts.index(bus), low_pu, high_pu, tuple(ratios), factors
+        )
+    )
+
+
+def _limits(
+    net: Net,
+    parts: CaseBuilder,
+    rating_mva: float,
+    buses: tuple[int, ...],
+    rated_kv: tuple[float, ...],
+) -> dict[str, float]:
+    """pandapower judges each winding by its rated current. A star point, with NaN, has none."""
+    if net.options.text("trafo_loading") == "power":
+        return {"rating_mva": rating_mva}
+    start, end = (
+        math.inf if math.isnan(kv) else parts.bus(bus)["base_kv"] / kv
+        for bus, kv in zip(buses, rated_kv, strict=True)
+    )
+    currents = {"from_current_limit": start, "to_current_limit": end}
+    return {"rating_mva": rating_mva, "power_limit": math.inf, **currents}
+
+
+def _magnetising_mva(unit: Record, own_mva: float) -> complex:
+    loss_mw = unit.number("pfe_kw", 0.0) / 1000
+    drawn_mva = unit.number("i0_percent", 0.0) / 100 * own_mva
+    return complex(loss_mw, -math.sqrt(max(drawn_mva**2 - loss_mw**2, 0)))
+
+
+def _section(
+    net: Net,
+    parts: CaseBuilder,
+    unit: Record,
+    buses: tuple[int, ...],
+    winding: Winding,
+    magnetising_mva: complex,
+) -> Section:
+    """The magnetising branch lies between the halves of the impedance: a T, here made a π."""
+    high, low = (kv / parts.bus(bus)["base_kv"] for kv, bus in zip(winding, buses, strict=False))
+    to_system, turns = parts.base_mva * abs(low) ** 2, high / low
+    impedance, admittance = winding.impedance * to_system, magnetising_mva / to_system
+    first = complex(
+        impedance.real * unit.number("leakage_resistance_ratio_hv", 0.5),
+        impedance.imag * unit.number("leakage_reactance_ratio_hv", 0.5),
+    )
+    if net.options.text("trafo_model") == "pi" or not impedance:
+        return Section(impedance, turns, admittance / 2 / abs(turns) ** 2, admittance / 2)
+    second = impedance - first
+    series = impedance + first * second * admittance
+    shunts = second * admittance / series / abs(turns) ** 2, first * admittance / series
+    return Section(series, turns, *shunts)
