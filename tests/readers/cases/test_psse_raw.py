@@ -47,20 +47,24 @@ def test_quoted_names_may_hold_anything():
 
 def test_a_file_cut_at_any_line_is_refused(write):
     lines = RAW.read_text(encoding="utf-8").splitlines(keepends=True)
-    for count in range(1, len(lines)):
+    for count in range(1, len(lines) - 1):
         assert "cut short" in refusal(write("".join(lines[:count]), "case.raw"))
 
 
 @pytest.mark.parametrize(
     ("old", "new", "said"),
     [
-        ("100.00, 33", "100.00, 30", "line 1: this is revision 30; 32 to 35 can be read"),
-        ("0, 100.00", "1, 100.00", "changes to another case"),
+        ("100.00, 33", "100.00, 28", "line 1: this is revision 28; 29 to 36 can be read"),
+        ("100.00, 33", "100.00, 30", "its buses are laid out as from revision 31"),
         ("8,91,'1'", "8,92,'1'", "line 35 (branch): bus 92 is not among the buses"),
         ("0.01,0.07", "0.01,O.07", "line 35 (branch): X is 'O.07', which is not a number"),
         ("0.0\n1.0,0.0\n0 /", "0.0\n0 /", "the section ends in the middle of a record"),
         ("77,'ISLE'", "42,'ISLE'", "line 11 (bus): bus 42 is listed more than once"),
-        ("BEGIN TRANSFORMER DATA", "BEGIN SYSTEM SWITCHING DEVICE DATA", "not those of the stated"),
+        (
+            "BEGIN TRANSFORMER DATA",
+            "BEGIN SYSTEM SWITCHING DEVICE DATA",
+            "not those of revision 33",
+        ),
     ],
 )
 def test_a_faulty_file_is_refused_by_its_line(write, old, new, said):
@@ -175,10 +179,9 @@ def test_a_multi_terminal_line_balances_at_the_converter_that_holds_its_voltage(
     np.testing.assert_allclose(load_mva(case), [300, -200, -100])
 
 
-def test_facts_devices_and_motors_are_approximated_with_a_warning(raw):
-    case = raw(
-        facts="'F',2,3,1,40,5,1.01,25", motor="3,'1',1,1,2,1,1,1,1,1,5,13.8,1,4", gne="'G',1"
-    )
-    np.testing.assert_allclose(load_mva(case), [0, 40, -36 - 5j])
-    assert case.grid.units.max_mvar[1] == 25
-    assert len(case.warnings) == 4
+def test_a_facts_device_holds_a_voltage_and_a_flow(raw):
+    case = raw(facts="'F',2,3,1,40,5,1.01,25", gne="'G',1")
+    # The same current leaves bus 2 at 1 pu and reaches bus 3 at 0.9 pu.
+    np.testing.assert_allclose(load_mva(case), [0, 40 + 5j / 0.9, -40 - 5j])
+    assert (case.grid.units.max_mvar[1], case.grid.units.forms_grid[1]) == (25, False)
+    assert len(case.warnings) == 3

@@ -1,16 +1,20 @@
 """Kirchhoff's law at a file's own voltages, worked out apart from our solver."""
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from gridrisk.model import BusKind
 from gridrisk.model.elements import NO_BUS
 
 # Files print voltages to about five decimals, and angles to four in degrees.
 ROUNDING_PU = 1e-5
+# PSS/E gives both ends of so short a line one voltage, so its flow cannot be told from them.
+JUMPER_PU = 1e-4
 
 
 def imbalance_mva(grid):
-    """The largest power left over at any bus, beyond what the rounding of voltages explains.
+    """The power left over at each bus, beyond what the rounding of voltages explains.
 
     A reference bus supplies what it must, and so does a unit's reactive power where it regulates.
     """
@@ -20,9 +24,25 @@ def imbalance_mva(grid):
     left = voltage * current.conj() * grid.base_mva + buses.load_mw + 1j * buses.load_mvar
     left += (buses.shunt_mw - 1j * buses.shunt_mvar) * buses.voltage_pu**2
     np.subtract.at(left, units.bus_index, units.output_mw + 1j * units.output_mvar)
-    left.imag[grid.units.bus_index[grid.units.in_service & grid.regulating]] = 0
-    left[np.isin(buses.kind, [BusKind.REFERENCE, BusKind.ISOLATED]) | (stiffness == 0)] = 0
-    return np.maximum(np.abs(left) - ROUNDING_PU * stiffness * grid.base_mva, 0)
+    node = _nodes(grid)
+    left = np.bincount(node, left.real) + 1j * np.bincount(node, left.imag)
+    stiffness = np.bincount(node, stiffness)
+    left.imag[node[grid.units.bus_index[grid.units.in_service & grid.regulating]]] = 0
+    left[node[np.isin(buses.kind, [BusKind.REFERENCE, BusKind.ISOLATED])]] = 0
+    left[stiffness == 0] = 0
+    return np.maximum(np.abs(left) - ROUNDING_PU * stiffness * grid.base_mva, 0)[node]
+
+
+def _is_jumper(lines):
+    plain = (lines.tap == 1) & (lines.shift_deg == 0) & (lines.resistance_pu == 0)
+    return lines.in_service & plain & (np.abs(lines.reactance_pu) <= JUMPER_PU)
+
+
+def _nodes(grid):
+    """Buses that jumpers join are one node."""
+    jumpers = grid.branches.take(_is_jumper(grid.branches))
+    ends, size = (jumpers.from_index, jumpers.to_index), (len(grid.buses),) * 2
+    return connected_components(coo_array((np.ones(len(jumpers)), ends), size), directed=False)[1]
 
 
 def _branch_currents(grid, voltage):
@@ -44,5 +64,5 @@ def _branch_currents(grid, voltage):
     current, stiffness = np.zeros(len(voltage), complex), np.zeros(len(voltage))
     ends = np.append(lines.from_index, lines.to_index)
     np.add.at(current, ends, np.append(y_ff * start + y_ft * end, y_tf * start + y_tt * end))
-    np.add.at(stiffness, ends, np.tile(np.abs(series) * lines.in_service, 2))
+    np.add.at(stiffness, ends, np.tile(np.abs(series) * (lines.in_service & ~_is_jumper(lines)), 2))
     return current, stiffness

@@ -13,6 +13,7 @@ import numpy as np
 from gridrisk.errors import InputError, located
 from gridrisk.model import (
     Branches,
+    BusDevice,
     Buses,
     BusKind,
     Case,
@@ -25,12 +26,9 @@ from gridrisk.model import (
 from gridrisk.model.arrays import Columns
 from gridrisk.readers import files
 from gridrisk.readers.cases import bus_arrays
-from gridrisk.words import counted
+from gridrisk.words import counted, some
 
 Table = TypeVar("Table", bound=Columns)
-
-# Stands in for no impedance, where a format allows that and the power flow does not.
-TINY_PU = 1e-5
 
 
 @dataclass(frozen=True)
@@ -39,16 +37,23 @@ class Record:
 
     place: str
     values: Mapping[str, Any]
+    kind: str = ""
     used: set[str] = field(default_factory=set, compare=False)
 
     def get(self, name: str) -> Any:
         self.used.add(name)
         return self.values.get(name)
 
-    def unused(self) -> list[str]:
+    def ignore(self, *names: str) -> None:
+        """Pass over these fields in silence; or over all, as of an element that is off."""
+        self.used.update(names or self.values)
+
+    def unused(self, harmless: Collection[str] = ()) -> list[str]:
         """The fields that nobody has asked for, and that are neither empty nor 0."""
         return [
-            name for name, value in self.values.items() if name not in self.used and _is_set(value)
+            name
+            for name, value in self.values.items()
+            if name not in harmless and name not in self.used and _is_set(value)
         ]
 
     def number(self, name: str, default: float | None = None) -> float:
@@ -59,7 +64,7 @@ class Record:
             return default
         try:
             number = float(value)
-        except (TypeError, ValueError):
+        except (TypeError, ValueError, OverflowError):
             number = math.nan
         if math.isnan(number):
             raise InputError(f"{name} is {str(value)[:40]!r}, which is not a number.")
@@ -117,10 +122,13 @@ class CaseBuilder:
         self._customers: set[int] = set()
         self._negative_mva: dict[int, complex] = {}
         self._index: dict[int, int] = {}
-        self._corridors: dict[frozenset[int], list[dict[str, Any]]] = defaultdict(list)
+        self._branches_at: dict[int, list[dict[str, Any]]] = defaultdict(list)
+        self._devices: list[BusDevice] = []
         self._equipment: Counter[str] = Counter()
         self._highest = 0
         self._stars: list[int] = []
+        self._unused: dict[str, Counter[str]] = defaultdict(Counter)
+        self._incomplete: Counter[str] = Counter()
         self._notes: Counter[tuple[str, str]] = Counter()
 
     def note(self, noun: str, treatment: str) -> None:
@@ -135,9 +143,12 @@ class CaseBuilder:
         """
         with record.reading():
             yield
-        for name in record.unused():
-            if name not in harmless:
-                self.note(noun, f"`{name}` is set, and was not used")
+        self.note_unused(noun, record, harmless)
+
+    def note_unused(self, noun: str, record: Record, harmless: Collection[str] = ()) -> None:
+        if names := record.unused(harmless):
+            self._unused[noun].update(names)
+            self._incomplete[noun] += 1
 
     def index(self, number: int) -> int:
         if number not in self._index:
@@ -177,6 +188,17 @@ class CaseBuilder:
         self.add_bus(self._highest + 1, name=f"{name} star", kind=kind, **limits, **columns)
         return self._highest
 
+    def add_section(self, number: int, **columns: Any) -> int:
+        """A new bus for a part of bus `number` that open switches have split off."""
+        bus = self.bus(number)
+        own: dict[str, Any] = {
+            "name": f"{bus['name']} (section of {number})".strip(),
+            "shunt_mw": 0,
+            "shunt_mvar": 0,
+        }
+        self.add_bus(**bus | own | columns | {"number": self._highest + 1})
+        return self._highest
+
     def add_load(self, number: int, drawn_mva: complex) -> None:
         """A load record: customers, or fixed infeed if it is negative."""
         index = self.index(number)
@@ -185,6 +207,16 @@ class CaseBuilder:
             self._customers.add(index)
         elif drawn_mva.real < 0:
             self._negative_mva[index] = self._negative_mva.get(index, 0) + drawn_mva
+
+    def add_named_load(
+        self, number: int, identifier: str, drawn_mva: complex, own_mva: complex
+    ) -> None:
+        """A load record with generation behind its meter, which leaves with it."""
+        self.add_load(number, drawn_mva)
+        self.name_device("load", number, identifier, drawn_mva)
+        if own_mva:
+            self.add_infeed(number, own_mva)
+            self.name_device("infeed", number, identifier, own_mva)
 
     def add_infeed(self, number: int, given_mva: complex) -> None:
         self._draw(number, -given_mva)
@@ -226,27 +258,34 @@ class CaseBuilder:
         bus["shunt_mw"] += admittance_mva.real
         bus["shunt_mvar"] += admittance_mva.imag
 
+    def name_device(self, kind: str, number: int, identifier: str, mva: complex) -> None:
+        """Let a contingency name a load or a shunt that has been added."""
+        self._devices.append(BusDevice(kind, self.index(number), identifier, mva))
+
     def add_branch(self, start: int, end: int, impedance_pu: complex, **columns: Any) -> None:
         series = {"resistance_pu": impedance_pu.real, "reactance_pu": impedance_pu.imag}
         ends = {"from_index": self.index(start), "to_index": self.index(end)}
         self.branches.append(ends | series | columns)
-        self._corridors[frozenset(ends.values())].append(self.branches[-1])
+        for index in set(ends.values()):
+            self._branches_at[index].append(self.branches[-1])
+
+    def branches_at(self, number: int) -> list[dict[str, Any]]:
+        return self._branches_at[self.index(number)]
 
     def joining(self, start: int, end: int) -> list[dict[str, Any]]:
         """The branches between two buses, whichever way they are written."""
-        return self._corridors[frozenset((self.index(start), self.index(end)))]
+        ends = {self.index(start), self.index(end)}
+        return [
+            each
+            for each in self.branches_at(start)
+            if {each["from_index"], each["to_index"]} == ends
+        ]
 
     def equipment_name(self, wanted: str) -> str:
         """A name for one more piece of equipment, which no other piece has."""
         self._equipment[wanted] += 1
         count = self._equipment[wanted]
         return wanted if count == 1 else self.equipment_name(f"{wanted} #{count}")
-
-    def not_zero(self, impedance_pu: complex, noun: str) -> complex:
-        if abs(impedance_pu) > 1e-12:
-            return impedance_pu
-        self.note(noun, f"no impedance, so given a reactance of {TINY_PU:g} pu")
-        return 1j * TINY_PU
 
     def add_unit(self, number: int, **columns: Any) -> None:
         self.units.append({"bus_index": self.index(number), **columns})
@@ -293,7 +332,17 @@ class CaseBuilder:
         warnings = bus_arrays.dc_line_warnings(np.array(self.dc_lines_mw))
         for (noun, treatment), count in self._notes.items():
             warnings.append(f"{counted(count, noun)}: {treatment}.")
-        return Case.of(name, grid, bus_weight=weight, warnings=tuple(warnings))
+        for noun, names in self._unused.items():
+            listed = some((f"`{name}`" for name in names), 12)
+            subject = counted(self._incomplete[noun], noun)
+            warnings.append(f"{subject}: these fields are set, and were not used: {listed}.")
+        return Case.of(
+            name,
+            grid,
+            bus_weight=weight,
+            warnings=tuple(warnings),
+            bus_devices=tuple(self._devices),
+        )
 
 
 def star_impedances(z12: complex, z23: complex, z31: complex) -> list[complex]:

@@ -42,6 +42,13 @@ def set_point(
     return columns
 
 
+def hold_swing_angles(parts: CaseBuilder) -> None:
+    """Where there are several swing buses, each holds its angle, even within one island."""
+    swings = {index for index, bus in enumerate(parts.buses) if bus["kind"] == BusKind.REFERENCE}
+    for unit in parts.units if len(swings) > 1 else ():
+        unit["holds_angle"] = unit["bus_index"] in swings
+
+
 def shunt_steps(blocks: list[tuple[int, float]], *, in_any_order: bool = False) -> list[float]:
     """The settings that blocks of (steps, Mvar a step) can reach.
 

@@ -28,7 +28,8 @@ CaseSource: TypeAlias = Case | str | PathLike[str] | Mapping[str, Any]
 FORMATS: dict[str, tuple[str, Callable[[str, bytes], Case]]] = {
     ".m": ("MATPOWER", matrices.read_m),
     ".mat": ("MATPOWER", matrices.read_mat),
-    ".raw": ("PSS/E 32 to 35", raw.read_raw),
+    ".raw": ("PSS/E 29 to 36", raw.read_raw),
+    ".rawx": ("PSS/E", raw.read_rawx),
     ".aux": ("PowerWorld", aux_case.read_aux),
     **nets.FORMATS,
     **xiidm.FORMATS,

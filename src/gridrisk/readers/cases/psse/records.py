@@ -1,82 +1,20 @@
-"""The sections of a PSS/E RAW file, revisions 32 to 35, as records with PSS/E's field names."""
+"""The sections of a PSS/E RAW file, as records with PSS/E's field names."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections import Counter, defaultdict, deque
+from itertools import product, takewhile
 
 from gridrisk.errors import InputError
 from gridrisk.readers.cases.builder import Record
+from gridrisk.readers.cases.psse.layouts import LABELS, SECTIONS, Raw, field_names, section_order
+from gridrisk.readers.cases.psse.revision import revision_of
+from gridrisk.readers.cases.psse.text import END, QUIT, Line, announced, has_settings, split
+from gridrisk.words import counted
 
-_FIELD = re.compile(r"""\s*+(?:/.*|(?:'(.*?)'(?=[\s,/]|$)|"([^"]*)"|([^\s,/]*))\s*+,?)""")
-_END = re.compile(r"\s*0(?:\s*$|\s*/|\s+[A-Za-z])")
-_QUIT = re.compile(r"\s*[Qq]\s*(?:$|/)")
-
-# In the file's order, each with what the comment that opens it may call it.
-_SECTIONS = {
-    "bus": "BUS",
-    "load": "LOAD",
-    "fixed shunt": "FIXED",
-    "generator": "GEN",
-    "branch": "BRANCH|NON-?TRANSFORMER",
-    "switching device": "(SYSTEM )?SWITCHING",
-    "transformer": "TRANSFORMER DATA",
-    "area": "AREA",
-    "two-terminal DC": "TWO.TERM",
-    "VSC": "VSC|VOLTAGE SOURCE",
-    "impedance correction": "(TRANSFORMER )?IMPEDANCE",
-    "multi-terminal DC": "MULTI.?TERM",
-    "multi-section line": "MULTI.?SEC",
-    "zone": "ZONE",
-    "transfer": "INTER.?AREA",
-    "owner": "OWNER",
-    "FACTS": "FACTS",
-    "switched shunt": "SWITCHED",
-    "GNE": "GNE",
-    "induction machine": "INDUCTION",
-    "substation": "SUBSTATION",
-}
-_CONVERTER = "IP NB ANMX ANMN RC XC EBAS TR TAP"
-
-
-def _layouts(revision: int) -> dict[str, str]:
-    """The fields of each kind of line, as far as they are needed. `_` is one that is not."""
-
-    def since(first: int, names: str) -> str:
-        return names if revision >= first else ""
-
-    rates = "RATE1 RATE2 RATE3" + since(34, " _" * 9)
-    return {
-        "bus": "I NAME BASKV IDE AREA ZONE OWNER VM VA NVHI NVLO EVHI EVLO",
-        "load": f"I ID STATUS _ _ PL QL IP IQ YP YQ {since(34, '_ _ _ DGENP DGENQ DGENM')}",
-        "fixed shunt": "I ID STATUS GL BL",
-        "generator": f"I ID PG QG QT QB VS IREG {since(35, '_')} MBASE _ _ _ _ _ STAT RMPCT PT PB "
-        f"{since(35, '_')} _ _ _ _ _ _ _ _ WMOD WPF",
-        "branch": f"I J CKT R X B {since(34, 'NAME')} {rates} GI BI GJ BJ ST",
-        "switching device": f"I J CKT X {rates} STAT _ _ _ NAME",
-        "transformer": "I J K CKT CW CZ CM MAG1 MAG2 _ NAME STAT _ _ _ _ _ _ _ _ _ ZCOD",
-        "impedances": "R1-2 X1-2 SBASE1-2 R2-3 X2-3 SBASE2-3 R3-1 X3-1 SBASE3-1",
-        "winding": f"WINDV NOMV ANG {rates} COD CONT {since(35, '_')} RMA RMI VMA VMI NTP TAB",
-        "two-terminal DC": "NAME MDC RDC SETVL VSCHD _ RCOMP",
-        "converter": f"{_CONVERTER} _ _ _ _ {since(35, '_')} _ _ _ XCAP",
-        "VSC": "NAME MDC RDC",
-        "VSC converter": "IBUS TYPE MODE DCSET ACSET ALOSS BLOSS MINLOSS _ _ _ MAXQ MINQ REMOT",
-        "multi-terminal DC": "NAME NCONV NDCBS NDCLN MDC VCONV _ VCONVN",
-        "multi-terminal converter": f"{_CONVERTER} _ _ _ SETVL _ _ CNVCOD",
-        "FACTS": "NAME I J MODE PDES QDES VSET SHMX _ _ _ _ _ _ _ _ SET1 SET2 _ REMOT",
-        "switched shunt": f"I {since(35, 'ID')} MODSW ADJM STAT VSWHI VSWLO SWREM "
-        f"{since(35, '_')} _ _ BINIT "
-        + " ".join(f"{since(35, f'S{n}')} N{n} B{n}" for n in range(1, 9)),
-        "multi-section line": "I J ID _ " + " ".join(f"DUM{n}" for n in range(1, 10)),
-        "induction machine": "I ID STAT _ _ _ _ _ _ _ _ _ _ PSET",
-    }
-
-
-@dataclass(frozen=True)
-class Raw:
-    """An element is a list of records, one for each of its lines."""
-
-    header: Record
-    sections: dict[str, list[list[Record]]]
+HEADER = ("IC", "SBASE", "REV", "XFRRAT", "NXFRAT", "BASFRQ")
+# The buses that a substation's terminal names beside its own, by the kind of equipment.
+_FAR_ENDS = {"B": ["J"], "2": ["J"], "3": ["J", "K"]}
+_BYPASS_AND_METER = {(), *product("01"), *product("01", "12")}
 
 
 def read_records(text: str) -> Raw:
@@ -85,110 +23,170 @@ def read_records(text: str) -> Raw:
     while lines and not lines[0][1].strip():
         del lines[0]
     number, first = lines[0] if lines else (1, "")
-    names = ["IC", "SBASE", "REV", "XFRRAT", "NXFRAT", "BASFRQ"]
-    header = Record(f"line {number}", dict(zip(names, _split(first), strict=False)))
-    with header.reading():
-        revision = header.whole("REV", 0)
-        if not 32 <= revision <= 35:
-            found = f"this is revision {revision}" if revision else "no revision is stated"
-            raise InputError(
-                f"{found}; 32 to 35 can be read.", mend="Save the case as RAW 33 or 35."
-            )
-        if header.whole("IC", 0):
-            raise InputError("the file holds changes to another case (IC is not 0).")
+    header = Record(f"line {number}", dict(zip(HEADER, split(first), strict=False)))
     # The two lines after the header are a title, whatever they hold.
     body = [(number, line) for number, line in lines[3:] if line.strip()[:1] not in ("", "/")]
-    if not any(_QUIT.match(line) for _, line in reversed(body)):
-        mend = "If nothing is missing, end it with a line that holds only Q."
-        raise InputError("the file is cut short: its closing `Q` is missing.", mend=mend)
-    return Raw(header, _Reader(body, revision).sections())
+    closing = next((at for at, (_, line) in enumerate(body) if QUIT.match(line)), None)
+    with header.reading():
+        header.whole("IC", 0, range(2))
+        revision, assumptions = revision_of(header.whole("REV", 0), first, body[:closing])
+    if closing is None and not (body and _may_be_last(body)):
+        raise _cut_short()
+    reader = _Reader(body[:closing], revision)
+    reader.read()
+    warnings = [
+        f"{counted(count, 'line')} {where}: not read." for where, count in reader.unread.items()
+    ]
+    if closing is None and not reader.is_complete:
+        raise _cut_short()
+    # The closing Q came with revision 31.
+    if closing is None and revision >= 31:
+        warnings.append("The file has no closing `Q`, but its sections are complete.")
+    return Raw(header, reader.sections, assumptions, tuple(warnings))
 
 
-def _split(line: str) -> list[str]:
-    """Commas or spaces part the fields, two commas leave one empty, and / starts a comment."""
-    return ["".join(groups) for groups in _FIELD.findall(line)]
+def _may_be_last(body: list[Line]) -> bool:
+    last = next((line for _, line in reversed(body[-3:]) if END.match(line)), None)
+    return last is not None and not announced(last)
+
+
+def _cut_short() -> InputError:
+    return InputError(
+        "the file is cut short: it ends before its last section, and has no closing `Q`.",
+        mend="If nothing is missing, end it with a line that holds only Q.",
+    )
 
 
 class _Reader:
-    def __init__(self, body: list[tuple[int, str]], revision: int) -> None:
-        self.revision = revision
-        self.layouts = {kind: names.split() for kind, names in _layouts(revision).items()}
-        self.lines: Iterator[tuple[int, str]] = iter(body)
-        # Revisions 34 and 35 may open with the solver's settings.
-        if revision >= 34 and (_END.match(body[0][1]) or body[0][1].lstrip()[0].isalpha()):
-            next((line for _, line in self.lines if _END.match(line)), None)
+    def __init__(self, body: list[Line], revision: int) -> None:
+        self.revision, self.order = revision, section_order(revision)
+        self.fields = dict(field_names(revision))
+        self.lines = deque(body)
+        self.sections: dict[str, list[list[Record]]] = defaultdict(list)
+        self.unread: Counter[str] = Counter()
+        self.is_complete = False
+        if revision >= 34 and has_settings(body):
+            while self.lines and not END.match(self.lines.popleft()[1]):
+                pass
 
-    def sections(self) -> dict[str, list[list[Record]]]:
-        found: dict[str, list[list[Record]]] = {name: [] for name in _SECTIONS}
-        order = [name for name in _SECTIONS if self.revision >= 34 or name != "switching device"]
-        at = 0
-        for number, line in self.lines:
-            if _QUIT.match(line):
-                break
-            if not _END.match(line):
-                found[order[at]].append(self._element(order[at], number, line))
-            # A substation has sections of its own, and none is needed.
-            elif order[at] != "substation":
-                at = _next_section(order, at, number, line)
-        return found
+    def read(self) -> None:
+        at, last_needed = 0, self.order.index("switched shunt" if self.revision >= 31 else "FACTS")
+        while self.lines and at < len(self.order):
+            number, line = self.lines.popleft()
+            section, closes = self.order[at], END.match(line)
+            self.is_complete = bool(closes) and at >= last_needed
+            if closes:
+                at = self._next_section(at, number, line)
+                if self.order[at : at + 1] == ["branch"] and self.revision >= 36:
+                    self._look_for_bypass()
+            elif section not in LABELS:
+                self.sections[section].append(self._element(section, number, line))
+        if count := sum(not END.match(line) for _, line in self.lines):
+            self.unread["after the last section"] = count
+
+    def _look_for_bypass(self) -> None:
+        """PSS/E 36 puts BP before MET, but not in its headings, so other writers leave it out."""
+        names = self.fields["branch"]
+        at = names.index("BP")
+        lines = takewhile(lambda line: not END.match(line), (line for _, line in self.lines))
+        pairs = {tuple(split(line)[at : at + 2]) for line in lines}
+        if not (any(pair[:1] == ("0",) for pair in pairs) and pairs <= _BYPASS_AND_METER):
+            self.fields["branch"] = names[:at] + names[at + 1 :]
+
+    def _next_section(self, at: int, number: int, line: str) -> int:
+        """Some writers leave sections out or add their own, so comments are believed."""
+        name = _section_named(line)
+        if name is None and announced(line):
+            ends = (count for count, (_, each) in enumerate(self.lines) if END.match(each))
+            count = next(ends, None)
+            if (
+                count is not None
+                and [_section_named(self.lines[count][1])] == self.order[at + 1 : at + 2]
+            ):
+                for _ in range(count):
+                    self.unread[f"of the section `{announced(line)[:40]}`"] += 1
+                    self.lines.popleft()
+                return self._next_section(at, *self.lines.popleft())
+        if name is None:
+            return at + 1
+        if name not in self.order:
+            if SECTIONS[name][0] > self.revision and at + 1 < self.order.index("FACTS"):
+                cause = f"the sections are not those of revision {self.revision}."
+                raise InputError(cause, f"line {number}")
+            # Writers add the last sections of later revisions, which are laid out alike.
+            self.order.append(name)
+        if self.order.index(name) <= at:
+            raise InputError(f"the {name} data is out of order.", f"line {number}")
+        return self.order.index(name)
 
     def _element(self, section: str, number: int, line: str) -> list[Record]:
         first = self._record(section, section, number, line)
         if section == "impedance correction":
-            return [self._correction_table(first.place, _split(line))]
+            return self._correction_table(first.place, split(line))
+        if section == "substation":
+            return self._substation(first)
         with first.reading():
             kinds = _further_lines(section, first)
         return [first, *(self._record(section, kind, *self._continuation()) for kind in kinds)]
 
     def _record(self, section: str, kind: str, number: int, line: str) -> Record:
-        values = dict(zip(self.layouts.get(kind, ()), _split(line), strict=False))
-        return Record(f"line {number} ({section})", values)
+        names, words = self.fields.get(kind, []), split(line)
+        values = dict(zip(names, words, strict=False))
+        for at in range(len(names), len(words)):
+            values[f"field {at + 1}"] = words[at]
+        return Record(f"line {number} ({section})", values, kind)
 
-    def _continuation(self) -> tuple[int, str]:
-        number, line = next(self.lines)
-        if _QUIT.match(line) or (_END.match(line) and "/" in line):
+    def _continuation(self) -> Line:
+        if not self.lines:
+            raise InputError("the file ends in the middle of a record: it is cut short.")
+        number, line = self.lines.popleft()
+        if END.match(line) and "/" in line:
             raise InputError("the section ends in the middle of a record.", f"line {number}")
         return number, line
 
-    def _correction_table(self, place: str, words: list[str]) -> Record:
-        """From revision 34 the factors are complex, six to a line, and end with zeros."""
-        width = 3 if self.revision >= 34 else 2
-        number, *words = [word for word in words if word] or [""]
-        values, points = {"I": number}, 0
+    def _correction_table(self, place: str, words: list[str]) -> list[Record]:
+        """A record for each point. From revision 34 the factors are complex, six to a line."""
+        names = ("T", "F", "IM") if self.revision >= 34 else ("T", "F")
+        table, *words = [word for word in words if word] or [""]
+        points: list[Record] = []
         while True:
-            row = Record(place, {f"value {at + 1}": word for at, word in enumerate(words)})
-            with row.reading():
-                numbers = [row.number(name) for name in row.values]
-            for start in range(0, len(numbers) - width + 1, width):
-                if not any(numbers[start : start + width]):
-                    return Record(place, values | {"POINTS": points})
-                points += 1
-                names = (f"T{points}", f"F{points}", f"IM{points}")
-                values |= zip(names, words[start : start + width], strict=False)
-            if width == 2 or len(numbers) < 6 * width:
-                return Record(place, values | {"POINTS": points})
-            words = [word for word in _split(self._continuation()[1]) if word]
+            for start in range(0, len(words) - len(names) + 1, len(names)):
+                point = Record(place, dict(zip(names, words[start:], strict=False), I=table))
+                with point.reading():
+                    if not any(point.number(name) for name in names):
+                        return points
+                points.append(point)
+            if len(names) == 2 or len(words) < 6 * len(names):
+                return points
+            words = [word for word in split(self._continuation()[1]) if word]
+
+    def _substation(self, first: Record) -> list[Record]:
+        """Its nodes, switches and terminals follow, and each list has its own end."""
+        records = [first]
+        for kind in ("node", "switch", "terminal"):
+            while self.lines and not END.match(self.lines[0][1]):
+                number, line = self.lines.popleft()
+                far_ends = _FAR_ENDS.get("".join(split(line)[2:3]).strip(), [])
+                self.fields["terminal"] = ["I", "NI", "TYPE", *far_ends, "ID"]
+                records.append(self._record("substation", kind, number, line))
+            if self.lines:
+                self.lines.popleft()
+        return records
+
+
+def _section_named(line: str) -> str | None:
+    label = announced(line)
+    return next((name for name, (_, words) in SECTIONS.items() if re.match(words, label)), None)
 
 
 def _further_lines(section: str, first: Record) -> list[str]:
     if section == "transformer":
         return ["impedances", *["winding"] * (3 if first.whole("K", 0) else 2)]
     if section == "multi-terminal DC":
-        converters, *others = (
-            first.whole(name, among=range(100)) for name in ("NCONV", "NDCBS", "NDCLN")
-        )
-        return ["multi-terminal converter"] * converters + [""] * sum(others)
+        counts = {"multi-terminal converter": "NCONV", "DC bus": "NDCBS", "DC link": "NDCLN"}
+        return [
+            kind
+            for kind, name in counts.items()
+            for _ in range(first.whole(name, among=range(100)))
+        ]
     return {"two-terminal DC": ["converter"] * 2, "VSC": ["VSC converter"] * 2}.get(section, [])
-
-
-def _next_section(order: list[str], at: int, number: int, line: str) -> int:
-    """Some writers leave sections out, so a comment that names the next one is believed."""
-    label = line.upper().partition("BEGIN")[2].strip()
-    for position, name in enumerate(order):
-        if re.match(_SECTIONS[name], label):
-            if position <= at:
-                raise InputError(f"the {name} data is out of order.", f"line {number}")
-            return position
-    if re.match(_SECTIONS["switching device"], label):
-        raise InputError("the sections are not those of the stated revision.", f"line {number}")
-    return at + 1

@@ -25,6 +25,8 @@ def add_bus(parts: CaseBuilder, bus: Record) -> None:
         angle_deg=bus.number("VA", 0.0),
         max_voltage_pu=bus.number("NVHI", 0.0) or 1.1,
         min_voltage_pu=bus.number("NVLO", 0.9),
+        shunt_mw=bus.number("GL", 0.0),
+        shunt_mvar=bus.number("BL", 0.0),
         emergency_max_pu=bus.number("EVHI", 0.0) or math.nan,
         emergency_min_pu=bus.number("EVLO", 0.0) or math.nan,
     )
@@ -34,27 +36,34 @@ def add_load(parts: CaseBuilder, load: Record) -> None:
     """S = PL + jQL + (IP + jIQ) V + (YP − jYQ) V². Generation behind the meter is infeed."""
     number = load.whole("I")
     voltage = parts.bus(number)["voltage_pu"]
-    if not load.whole("STATUS", 1, OFF_ON):
+    if not load.whole("STAT", 1, OFF_ON):
+        load.ignore()
+        parts.name_device("load", number, load.text("ID", "1"), 0)
         return
     current, admittance = load.pair("IP", "IQ"), load.pair("YP", "YQ").conjugate()
     if current or admittance:
         parts.note("voltage-dependent load", "held at the power drawn at the file's voltage")
-    parts.add_load(number, load.pair("PL", "QL") + current * voltage + admittance * voltage**2)
-    parts.add_infeed(number, load.pair("DGENP", "DGENQ") * bool(load.whole("DGENM", 0)))
+    drawn = load.pair("PL", "QL") + current * voltage + admittance * voltage**2
+    own = load.pair("DGENP", "DGENQ") * bool(load.whole("DGENM", 0))
+    parts.add_named_load(number, load.text("ID", "1"), drawn, own)
 
 
 def add_fixed_shunt(parts: CaseBuilder, shunt: Record) -> None:
-    parts.add_shunt(shunt.whole("I"), shunt.pair("GL", "BL") * shunt.whole("STATUS", 1, OFF_ON))
+    number, mva = shunt.whole("I"), shunt.pair("GL", "BL") * shunt.whole("STAT", 1, OFF_ON)
+    parts.add_shunt(number, mva)
+    parts.name_device("shunt", number, shunt.text("ID", "1"), mva)
 
 
 def add_switched_shunt(parts: CaseBuilder, shunt: Record) -> None:
     number, mvar = shunt.whole("I"), shunt.number("BINIT", 0.0)
     on, mode = shunt.whole("STAT", 1, OFF_ON), shunt.whole("MODSW", 1)
     parts.add_shunt(number, 1j * mvar * on)
+    parts.name_device("switched shunt", number, shunt.text("ID", "1"), 1j * mvar * on)
     if on and mode:
         parts.note("switched shunt", "held at the file's setting")
     if on and mode in (_DISCRETE, _CONTINUOUS):
-        blocks = [(shunt.whole(f"N{n}", 0), shunt.number(f"B{n}", 0.0)) for n in range(1, 9)]
+        available = [n for n in range(1, 9) if shunt.whole(f"S{n}", 1)]
+        blocks = [(shunt.whole(f"N{n}", 0), shunt.number(f"B{n}", 0.0)) for n in available]
         controls.add_switched_shunt(
             parts,
             number,
@@ -66,13 +75,7 @@ def add_switched_shunt(parts: CaseBuilder, shunt: Record) -> None:
         )
 
 
-def add_induction_machine(parts: CaseBuilder, machine: Record) -> None:
-    if machine.whole("STAT", 1, OFF_ON):
-        parts.add_load(machine.whole("I"), machine.number("PSET"))
-        parts.note("induction machine", "each became a load of PSET, with no reactive power")
-
-
-def add_generator(parts: CaseBuilder, unit: Record) -> None:
+def add_generator(droops: dict[str, Record], parts: CaseBuilder, unit: Record) -> None:
     number, on = unit.whole("I"), unit.whole("STAT", 1, OFF_ON)
     output_mw, output_mvar = unit.number("PG", 0.0), unit.number("QG", 0.0)
     low, high = unit.number("QB", -9999), unit.number("QT", 9999)
@@ -86,6 +89,10 @@ def add_generator(parts: CaseBuilder, unit: Record) -> None:
     if on and parts.bus(number)["kind"] == BusKind.PQ:
         parts.note("unit", "in service at a load bus, and kept as a fixed injection")
         regulates = False
+    regulated, voltage_pu = unit.whole("IREG", 0), unit.number("VS", 1.0)
+    if (droop := droops.get(unit.text("DROOPNAME"))) and droop.whole("STAT", 1) and on:
+        parts.note("unit", "set to hold the file's voltage at its own bus, not a droop")
+        regulated, voltage_pu = number, parts.bus(number)["voltage_pu"]
     parts.add_unit(
         number,
         name=f"{number}_{unit.text('ID', '1')}",
@@ -100,14 +107,15 @@ def add_generator(parts: CaseBuilder, unit: Record) -> None:
         regulates=regulates,
         forms_grid=not wind_mode,
         reactive_share=unit.number("RMPCT", 100.0),
-        **controls.set_point(parts, number, unit.whole("IREG", 0), unit.number("VS", 1.0), on),
+        **controls.set_point(parts, number, regulated, voltage_pu, on),
     )
 
 
-def share_within_plants(parts: CaseBuilder) -> None:
+def finish_plants(parts: CaseBuilder) -> None:
     """RMPCT is the share of a whole plant, which is all the machines on one bus."""
     machines = Counter(
         unit["bus_index"] for unit in parts.units if unit["in_service"] and unit["regulates"]
     )
     for unit in parts.units:
         unit["reactive_share"] /= machines[unit["bus_index"]] or 1
+    controls.hold_swing_angles(parts)

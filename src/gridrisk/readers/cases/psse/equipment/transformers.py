@@ -6,6 +6,8 @@ sits on the first winding's bus.
 """
 
 import math
+from collections import defaultdict
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,7 @@ from gridrisk.errors import InputError
 from gridrisk.model.arrays import Complexes, Floats
 from gridrisk.readers.cases import controls
 from gridrisk.readers.cases.builder import CaseBuilder, Record, star_impedances
-from gridrisk.readers.cases.psse import lines
+from gridrisk.readers.cases.psse.equipment import lines
 
 # By number: the taps or angles, and the factors on the impedance there.
 Corrections = dict[int, tuple[Floats, Complexes]]
@@ -26,15 +28,15 @@ _SHIFTS_PHASE = (3, 5)
 
 
 def correction_tables(elements: list[list[Record]]) -> Corrections:
-    tables = {}
-    for (table,) in elements:
-        with table.reading():
-            points = range(1, table.whole("POINTS") + 1)
-            tables[table.whole("I")] = (
-                np.array([table.number(f"T{point}") for point in points]),
-                np.array([table.pair(f"F{point}", f"IM{point}") for point in points]),
-            )
-    return tables
+    tables: dict[int, list[tuple[float, complex]]] = defaultdict(list)
+    for point in chain.from_iterable(elements):
+        with point.reading():
+            if factor := point.pair("F", "IM"):
+                tables[point.whole("I")].append((point.number("T", 0.0), factor))
+    return {
+        number: (np.array([at for at, _ in points]), np.array([factor for _, factor in points]))
+        for number, points in tables.items()
+    }
 
 
 def add_transformer(
@@ -68,6 +70,8 @@ def add_transformer(
         winding = windings[side]
         if winding.whole("COD", 0) != _HOLDS_VOLTAGE or not parts.branches[-1]["in_service"]:
             return
+        if winding.pair("CR", "CX"):
+            parts.note("regulating transformer", "its load drop compensation is not used")
         to_tap = _ratio_per_unit(head, winding, base_kv[side]) / far_ratio
         controls.add_tap_changer(
             parts,

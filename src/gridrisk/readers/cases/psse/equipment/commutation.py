@@ -1,0 +1,65 @@
+"""The reactive power that a six-pulse bridge draws, in kV, kA and ohms.
+
+Its current I passes from one valve to the next between the angles α and δ. With the no-load
+voltage V₀ = 3√2/π · V_ac, the bridge draws P + jQ = V₀ ∫ e^(jθ) di.
+"""
+
+import math
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid, trapezoid
+from scipy.optimize import root
+
+from gridrisk.model.arrays import Floats
+
+
+def drop_kv(reactance: float, current_ka: float) -> float:
+    return 3 / math.pi * reactance * abs(current_ka)
+
+
+def mvar_per_mw(no_load_kv: float, dc_kv: float, current_ka: float, reactance: float) -> float:
+    """Q / |P| = (2 (δ − α) + sin 2α − sin 2δ) / (cos 2α − cos 2δ)."""
+    start, end = _angles(no_load_kv, dc_kv, drop_kv(reactance, current_ka))
+    if start == end:
+        return math.tan(start)
+    overlap = 2 * (end - start) + math.sin(2 * start) - math.sin(2 * end)
+    return overlap / (math.cos(2 * start) - math.cos(2 * end))
+
+
+def mvar_per_mw_with_capacitor(
+    no_load_kv: float, dc_kv: float, current_ka: float, reactance: float, capacitor: float
+) -> float | None:
+    """With series capacitors of X_c ohms, whose charge helps each commutation. None if it fails.
+
+    The charge q = ∫ i of the incoming phase obeys, at t = θ − α,
+    2 X q″ + 2 X_c q = √2 V_ac sin θ + X_c (I (2π/3 + t) − q_out),
+    where q_out is what the outgoing phase still carries. `current_ka` is negative in an inverter.
+    """
+    current, ringing = abs(current_ka), math.sqrt(capacitor / reactance)
+
+    def commutation(unknowns: Floats) -> tuple[complex, list[float]]:
+        start, overlap, outgoing = unknowns
+        t = np.linspace(0, overlap, 200)
+        drive = math.pi / 3 * no_load_kv * np.sin(start + t)
+        drive = (drive + capacitor * (current * (2 * math.pi / 3 + t) - outgoing)) / (2 * reactance)
+        turn = np.exp(1j * ringing * t)
+        response = turn * cumulative_trapezoid(drive / turn, t, initial=0)
+        charge, incoming = response.imag / ringing, response.real
+        drawn = no_load_kv * trapezoid(np.exp(1j * (start + t)), incoming)
+        return drawn, [
+            incoming[-1] - current,
+            current * overlap - charge[-1] - outgoing,
+            drawn.real / dc_kv - current_ka,
+        ]
+
+    signed_kv = math.copysign(min(dc_kv, 0.85 * no_load_kv), current_ka)
+    start, end = _angles(no_load_kv, signed_kv, min(drop_kv(reactance, current), 0.1 * no_load_kv))
+    found = root(lambda x: commutation(x)[1], [start, end - start, current * (end - start) / 2])
+    if not (found.success and 0 < found.x[1] < math.pi / 3):
+        return None
+    return commutation(found.x)[0].imag / (dc_kv * current)
+
+
+def _angles(no_load_kv: float, dc_kv: float, drop: float) -> tuple[float, float]:
+    """cos α = (V + D) / V₀ and cos δ = (V − D) / V₀."""
+    return math.acos((dc_kv + drop) / no_load_kv), math.acos((dc_kv - drop) / no_load_kv)
