@@ -1,9 +1,20 @@
 """The exceptions a user can meet. The command prints each as one message and exits with 2."""
 
 import math
+import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from numbers import Integral, Real
+
+# Control characters, marks that turn the text round, and a file name's bytes that are not UTF-8.
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def printable(text: str) -> str:
+    """One line that cannot drive a terminal, since names come from users' files."""
+    return _UNPRINTABLE.sub(
+        lambda found: " " if found[0] in "\t\n\r" else ascii(found[0])[1:-1], text
+    )
 
 
 class GridriskError(Exception):
@@ -15,7 +26,7 @@ class GridriskError(Exception):
 
     def __str__(self) -> str:
         message = f"{self.place}: {self.cause}" if self.place else self.cause
-        return f"{message}\n{self.mend}" if self.mend else message
+        return "\n".join(printable(line) for line in (message, self.mend) if line)
 
 
 class InputError(GridriskError, ValueError):

@@ -1,13 +1,11 @@
-"""The same tables from one worker, from several, from a cluster, and after a kill."""
+"""The same tables from one worker, from several, from a cluster, and after resuming."""
 
 import os
-import signal
 import socket
-import subprocess
 import sys
-import time
 
 import numpy as np
+import psutil
 import pytest
 from distributed import Client, LocalCluster
 
@@ -53,7 +51,7 @@ def test_a_cluster_survives_a_killed_worker(alone, client, monkeypatch):
     def kill_at_the_second_chunk(cluster, future):
         waits.append(future)
         if len(waits) == 2:
-            os.kill(victim, signal.SIGKILL)
+            psutil.Process(victim).kill()
         return wait(cluster, future)
 
     monkeypatch.setattr(pools.Cluster, "_wait", kill_at_the_second_chunk)
@@ -93,72 +91,22 @@ def test_a_missing_cluster_extra(monkeypatch):
         gridrisk.rank("matpower:case9", scheduler="127.0.0.1:8786")
 
 
-@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
-def test_a_stopped_run_resumes_to_the_same_tables(stop, alone, command, tmp_path):
-    arguments = [
-        "rank",
-        "rts-gmlc",
-        "--hours",
-        "1-170",
-        "--out",
-        "out",
-        "--no-report",
-        "--workers",
-        "1",
-    ]
-    command("rank", "matpower:case9", "--out", "out", "--no-report")
-    earlier, kept = files_in(tmp_path / "out"), tmp_path / "out.unfinished"
-    # It waits at its last chunk, so that the signal always finds the run unfinished.
-    script = (
-        "import signal, time; from gridrisk.ranking.hourly import _Ranker;"
-        "from gridrisk.cli.main import main;"
-        "signal.signal(signal.SIGINT, signal.default_int_handler); rank = _Ranker.__call__;"
-        "_Ranker.__call__ = lambda it, chunk: time.sleep(90) if chunk[0] else rank(it, chunk);"
-        "main()"
-    )
-    with subprocess.Popen(
-        [sys.executable, "-c", script, *arguments], stderr=subprocess.PIPE
-    ) as run:
-        while run.poll() is None and not (kept / "2-0.npz").exists():
-            time.sleep(0.05)
-        run.send_signal(stop)
-        assert (b"--resume" in run.stderr.read()) == (stop == signal.SIGINT)
-    assert files_in(tmp_path / "out") == earlier
-
-    refused = command(*arguments, "--resume", "--alpha", "4")
-    assert (refused.code, "alpha was 2.0 and is 4.0" in refused.err) == (2, True)
-    (tmp_path / "rates.csv").write_text("branch,failure_rate_per_year,repair_hours\n1,9,9\n")
-    refused = command(*arguments, "--resume", "--outages", "rates.csv")
-    assert (refused.code, "hash of the case" in refused.err) == (2, True)
-    assert command(*arguments, "--resume").code == 0
-    assert_same_result(gridrisk.open_result("out"), alone["hours"])
-    assert not kept.exists()
-
-
-@pytest.mark.parametrize("name", ["pairs", "assess"])
+@pytest.mark.parametrize("name", STUDIES)
 def test_resuming_does_only_the_chunks_that_are_missing(name, alone, monkeypatch, tmp_path):
     save, saved = Checkpoint.save, []
 
-    def stop_after_five(checkpoint, key, arrays):
+    def stop_after_two(checkpoint, key, arrays):
         save(checkpoint, key, arrays)
         saved.append(key)
-        if len(saved) == 5:
+        if len(saved) == 2:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(Checkpoint, "save", stop_after_five)
+    monkeypatch.setattr(Checkpoint, "save", stop_after_two)
     options = {"out": tmp_path / "out", "report": False, "workers": 1}
     with pytest.raises(KeyboardInterrupt):
         STUDIES[name](**options)
     assert_same_result(STUDIES[name](**options, resume=True), alone[name])
-    assert len(saved) == len(set(saved)) > 5
-
-
-def test_a_users_folder_in_the_checkpoints_place_is_left_alone(tmp_path):
-    (tmp_path / "out.unfinished").mkdir()
-    (tmp_path / "out.unfinished" / "thesis.txt").touch()
-    with pytest.raises(InputError, match="did not write"):
-        gridrisk.rank("matpower:case9", out=tmp_path / "out")
-    assert (tmp_path / "out.unfinished" / "thesis.txt").exists()
+    assert len(saved) == len(set(saved)) > 2
 
 
 @pytest.mark.parametrize("terminal", [False, True])

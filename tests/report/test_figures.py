@@ -148,7 +148,7 @@ def test_a_damaged_or_unwritable_copy_of_vega_is_passed_over(monkeypatch, tmp_pa
     monkeypatch.setattr(
         vega, "_cache_folders", lambda: [tmp_path / "file" / "no", tmp_path / "yes"]
     )
-    monkeypatch.setattr(vega.vl_convert, "javascript_bundle", lambda **_: next(scripts))
+    monkeypatch.setattr(vega, "_in_engine", lambda *_: [next(scripts)])
     bundle = vega.bundle.__wrapped__
 
     assert [bundle(), bundle()] == ["first", "first"]

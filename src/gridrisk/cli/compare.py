@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 import gridrisk
 from gridrisk.cli.running import print_places, print_result
+from gridrisk.cli.stopping import stoppable
 
 
 def compare(
@@ -18,6 +19,8 @@ def compare(
     report: Annotated[bool, Option(help="Write report.html.")] = True,
 ) -> None:
     """Show what moved between two results."""
-    print_result(gridrisk.compare(before, after, out=out, report=report))
+    with stoppable():
+        comparison = gridrisk.compare(before, after, out=out, report=report)
+    print_result(comparison)
     if out is not None:
-        print_places(out, report=report)
+        print_places(out)

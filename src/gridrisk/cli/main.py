@@ -1,6 +1,8 @@
 """The `gridrisk` command."""
 
+import io
 import sys
+import warnings
 from functools import partial
 from typing import Annotated
 
@@ -13,7 +15,7 @@ from gridrisk.cli.cases import cases
 from gridrisk.cli.check import check
 from gridrisk.cli.compare import compare
 from gridrisk.cli.report import report
-from gridrisk.cli.running import run
+from gridrisk.cli.running import print_warnings, run
 from gridrisk.cli.studies import command_of
 from gridrisk.errors import GridriskError
 from gridrisk.inspection.settings import CheckOptions
@@ -62,8 +64,14 @@ app.command()(report)
 
 
 def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # A console's code page may lack a letter of a name, or of the help.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     try:
-        app(arguments, prog_name="gridrisk")
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: print_warnings([str(message)])
+            app(arguments, prog_name="gridrisk")
     except GridriskError as error:
         print("error: " + str(error).replace("\n", "\n       "), file=sys.stderr)
         sys.exit(2)

@@ -1,5 +1,6 @@
 """`gridrisk report`."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -7,6 +8,8 @@ from typer import Argument, Option
 
 import gridrisk
 from gridrisk.cli.running import print_lines
+from gridrisk.cli.stopping import stoppable
+from gridrisk.errors import InputError
 
 if TYPE_CHECKING:
     from gridrisk.results.result import Result
@@ -19,20 +22,32 @@ def report(
     ] = None,
 ) -> None:
     """Rebuild the report from a result folder."""
-    print_lines(_rebuild(gridrisk.open_result(folder), folder, figures))
+    from gridrisk.reopen import blaming_damage
+    from gridrisk.results.folder.destination import claim
+    from gridrisk.results.folder.stored import whole_and_prefix
+
+    if not folder.is_dir():
+        raise InputError("not found.", str(folder), "Name a folder that a study wrote with --out.")
+    whole, prefix = whole_and_prefix(folder)
+    with stoppable(), claim(whole) as destination:
+        opened = gridrisk.open_result(folder)
+        for part, result in {"": opened, **opened.parts}.items():
+            with blaming_damage({folder / part: result}):
+                files = _derived_files(result, figures)
+            destination.add(files, prefix.removesuffix("/") or part)
+            print_lines(_places(folder / part, None if figures is None else len(files) - 1))
 
 
-def _rebuild(result: "Result", folder: Path, kind: str | None) -> list[str]:
-    """Write the files of a result and of its parts, and say where they are."""
+def _derived_files(result: "Result", kind: str | None) -> dict[str, bytes]:
     from gridrisk.report import figure_files, render_report
-    from gridrisk.results.folder import REPORT, add_files
+    from gridrisk.results.folder.manifest import REPORT
 
     figures = {} if kind is None else figure_files(result, kind)
-    add_files(folder, {REPORT: render_report(result).encode(), **figures})
-    said = [f"Report: {folder / REPORT}"]
-    if kind is not None:
-        where = f"{len(figures)} in {folder / 'figures'}" if figures else "this result has none"
-        said.append(f"Figures: {where}")
-    for name, part in result.parts.items():
-        said += _rebuild(part, folder / name, kind)
-    return said
+    return {REPORT: render_report(result).encode(errors="replace"), **figures}
+
+
+def _places(folder: Path, figures: int | None) -> Iterator[str]:
+    yield f"Report: {folder / 'report.html'}"
+    if figures is not None:
+        where = f"{figures} in {folder / 'figures'}" if figures else "this result has none"
+        yield f"Figures: {where}"

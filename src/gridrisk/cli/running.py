@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import gridrisk
+from gridrisk.cli.stopping import stoppable
+from gridrisk.errors import printable
 
 if TYPE_CHECKING:
     from gridrisk.results.result import Highlight, Result
-
-_CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
 def run(command: str, function: str, options: Mapping[str, Any]) -> None:
@@ -22,19 +22,16 @@ def run(command: str, function: str, options: Mapping[str, Any]) -> None:
     source = Path(case.removeprefix("matpower:")).absolute()
     stem = re.sub(r"[^\w.-]+", "-", source.name if source.is_dir() else source.stem)
     out = options["out"] = Path(options["out"] or f"gridrisk-results/{stem}-{command}")
-    try:
+    with stoppable("Stopped. The same command with --resume goes on from here."):
         result = getattr(gridrisk, function)(case, **options)
-    except KeyboardInterrupt:
-        print("\nStopped. The same command with --resume goes on from here.", file=sys.stderr)
-        sys.exit(130)
     print_result(result)
-    print_places(out, report=options["report"])
+    print_places(out)
 
 
-def print_places(out: Path, *, report: bool) -> None:
-    print(f"\nTables: {out}")
-    if report:
-        print(f"Report: {out / 'report.html'}")
+def print_places(out: Path) -> None:
+    print_lines(["", f"Tables: {out}"])
+    if (report := out / "report.html").exists():
+        print_lines([f"Report: {report}"])
 
 
 def print_result(result: "Result") -> None:
@@ -49,13 +46,13 @@ def print_result(result: "Result") -> None:
 
 def print_lines(lines: Iterable[str], prefix: str = "") -> None:
     for line in lines:
-        print(prefix + _printable(line))
+        print(prefix + printable(line))
 
 
 def print_warnings(warnings: Iterable[str]) -> None:
     sys.stdout.flush()
     for warning in warnings:
-        print(f"warning: {_printable(warning)}", file=sys.stderr)
+        print(f"warning: {printable(warning)}", file=sys.stderr)
 
 
 def print_table(highlight: "Highlight") -> None:
@@ -70,7 +67,7 @@ def print_table(highlight: "Highlight") -> None:
         width = max(map(len, [name, *cells]))
         align = str.rjust if values.dtype.kind in "iuf" else str.ljust
         columns.append([align(cell, width) for cell in [name, *cells]])
-    print(_printable(highlight.title))
+    print(printable(highlight.title))
     for line in zip(*columns, strict=True):
         print(("  " + "  ".join(line)).rstrip())
     print()
@@ -79,10 +76,4 @@ def print_table(highlight: "Highlight") -> None:
 def _cell(value: object) -> str:
     if isinstance(value, Real) and not isinstance(value, Integral):
         return f"{float(value):.5g}"
-    return _printable(str(value))
-
-
-def _printable(text: str) -> str:
-    """Names come from users' files, and must not drive the terminal."""
-    encoding = sys.stdout.encoding or "utf-8"
-    return _CONTROL_CHARACTERS.sub(" ", text).encode(encoding, "replace").decode(encoding)
+    return printable(str(value))

@@ -73,24 +73,26 @@ class Executor:
         call reuses those copies.
         """
         self._stages += 1
+        checkpoint = self._checkpoint
         keys = [f"{self._stages}-{number}" for number in range(len(chunks))]
-        started: deque[tuple[Waiter, bool]] = deque()
+        # None stands for a chunk that the checkpoint holds.
+        started: deque[Waiter | None] = deque()
         for done, key in enumerate(keys):
             self._progress.show(label, done, len(chunks))
             pool = self._pool(threads, len(chunks))
             ahead = 1 if pool is None else CHUNKS_AHEAD_PER_WORKER * pool.size
             for number in range(done + len(started), min(done + ahead, len(chunks))):
-                if self._checkpoint and self._checkpoint.holds(keys[number]):
-                    started.append((partial(self._checkpoint.load, keys[number]), False))
-                else:
-                    started.append((self._start(pool, work, chunks[number]), True))
-            wait, is_new = started.popleft()
-            began = time.monotonic()
-            arrays = wait()
-            if not threads:
-                self._seconds_alone -= time.monotonic() - began
-            if is_new and self._checkpoint:
-                self._checkpoint.save(key, arrays)
+                is_kept = checkpoint and checkpoint.holds(keys[number])
+                started.append(None if is_kept else self._start(pool, work, chunks[number]))
+            wait = started.popleft()
+            arrays = checkpoint.load(key) if checkpoint and not wait else None
+            if arrays is None:
+                began = time.monotonic()
+                arrays = (wait or self._start(pool, work, chunks[done]))()
+                if not threads:
+                    self._seconds_alone -= time.monotonic() - began
+                if checkpoint:
+                    checkpoint.save(key, arrays)
             yield arrays
 
     def _pool(self, threads: bool, chunk_count: int) -> Pool | None:

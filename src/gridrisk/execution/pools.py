@@ -1,11 +1,17 @@
 """The places where a chunk can run. Each takes the work once and its chunks one by one."""
 
+import multiprocessing
+import os
 import pickle
+import shutil
+import signal
+import sys
 import tempfile
 import threading
 import uuid
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, Protocol
@@ -14,12 +20,15 @@ import cloudpickle
 from threadpoolctl import threadpool_limits
 
 from gridrisk.errors import InputError, RunError
-from gridrisk.execution.checkpoint import Arrays, writing
+from gridrisk.execution.checkpoint import Arrays
+from gridrisk.execution.disk import writing
 
 Work = Callable[[Any], Arrays]
 Waiter = Callable[[], Arrays]
 CONNECT_SECONDS = 10
 WORKER_WAIT_SECONDS = 60
+# It cannot wait on more at once.
+_MOST_PROCESSES_ON_WINDOWS = 60
 
 _unpacked = threading.local()
 
@@ -56,15 +65,37 @@ class Threads:
         self._pool.shutdown(cancel_futures=True)
 
 
+def _start_worker(lifeline: Any, folder: str) -> None:
+    def end_with_the_run() -> None:
+        with suppress(EOFError, OSError):
+            lifeline.recv_bytes()
+        shutil.rmtree(folder, ignore_errors=True)
+        os._exit(1)
+
+    # Ctrl-C reaches every process of the terminal, and the run then stops its workers itself.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=end_with_the_run, daemon=True).start()
+
+
 class Processes:
     """loky's workers, unlike multiprocessing's, do not import the caller's script again."""
 
     def __init__(self, size: int) -> None:
         import loky
 
-        self.size = size
-        self._pool = loky.ProcessPoolExecutor(size, timeout=30)
-        self._folder = tempfile.TemporaryDirectory(prefix="gridrisk-")
+        self.size = min(size, _MOST_PROCESSES_ON_WINDOWS) if sys.platform == "win32" else size
+        with writing(Path("the folder for temporary files")):
+            self._folder = tempfile.TemporaryDirectory(
+                prefix="gridrisk-", ignore_cleanup_errors=True
+            )
+        # Nothing is sent through it: its end, however this process dies, ends the workers.
+        self._lifeline = multiprocessing.Pipe(duplex=False)
+        self._pool = loky.ProcessPoolExecutor(
+            self.size,
+            timeout=30,
+            initializer=_start_worker,
+            initargs=(self._lifeline[0], self._folder.name),
+        )
 
     def share(self, work: Work) -> Callable[[Any], Waiter]:
         token = uuid.uuid4().hex
@@ -88,6 +119,8 @@ class Processes:
 
     def close(self) -> None:
         self._pool.shutdown(kill_workers=True)
+        for end in self._lifeline:
+            end.close()
         self._folder.cleanup()
 
 

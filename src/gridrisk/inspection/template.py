@@ -1,14 +1,14 @@
 """An outage table for a case, ready to fill in."""
 
+import codecs
 import io
-import tempfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from gridrisk.errors import InputError
-from gridrisk.execution.checkpoint import writing
+from gridrisk.execution.disk import writing
 from gridrisk.model import Case
 from gridrisk.results.csv_tables import write_csv
 
@@ -26,7 +26,7 @@ def write_template(case: Case, path: Path) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             path.write_bytes(content)
-        except OSError:
+        except BaseException:
             path.unlink(missing_ok=True)
             raise
 
@@ -53,9 +53,10 @@ def _table(case: Case) -> pd.DataFrame:
 
 
 def _csv(table: pd.DataFrame) -> bytes:
-    with tempfile.TemporaryDirectory() as folder:
-        write_csv(table, Path(folder, "draft"))
-        return Path(folder, "draft").read_bytes()
+    write_csv(table, written := io.BytesIO())
+    content = written.getvalue()
+    # Without the mark, Excel would read and save the names in its own code page.
+    return content if content.isascii() else codecs.BOM_UTF8 + content
 
 
 def _workbook(table: pd.DataFrame) -> bytes:

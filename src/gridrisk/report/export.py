@@ -2,15 +2,13 @@
 
 from typing import Any
 
-import vl_convert
-
 from gridrisk.errors import require_choice
+from gridrisk.report import vega
 from gridrisk.report.contents import OUTLINES
 from gridrisk.report.maps.grid_map import GridMap
 from gridrisk.report.parts.blocks import Figure, Map
 from gridrisk.report.parts.outline import fill
 from gridrisk.report.parts.svg import Svg
-from gridrisk.report.vega import VEGA_LITE
 from gridrisk.results.result import Result
 
 FORMATS = ("svg", "png")
@@ -34,10 +32,11 @@ def figures(result: Result) -> dict[str, Any]:
 def figure_files(result: Result, kind: str) -> dict[str, bytes]:
     """Each figure as an "svg" or a "png" file, by its path in the result folder."""
     require_choice("figures", kind, FORMATS)
-    files = {}
-    for name, figure in figures(result).items():
-        if not isinstance(figure, Svg):
-            specification = figure.to_dict(validate=False)
-            figure = Svg(vl_convert.vegalite_to_svg(specification, vl_version=VEGA_LITE))
-        files[f"figures/{name}.{kind}"] = figure.png() if kind == "png" else figure.text.encode()
-    return files
+    found = figures(result)
+    if charts := [name for name, figure in found.items() if not isinstance(figure, Svg)]:
+        texts = vega.drawn([found[name].to_dict(validate=False) for name in charts])
+        found |= zip(charts, map(Svg, texts), strict=True)
+    return {
+        f"figures/{name}.{kind}": figure.png() if kind == "png" else figure.text.encode()
+        for name, figure in found.items()
+    }

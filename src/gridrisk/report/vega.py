@@ -1,16 +1,31 @@
 """The script that draws the charts: Vega, Vega-Lite and Vega-Embed, as vl-convert bundles them."""
 
 import hashlib
+import json
 import os
+import subprocess
+import sys
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import altair as alt
-import vl_convert
+
+from gridrisk.errors import RunError
 
 VEGA_LITE = ".".join(alt.SCHEMA_VERSION.removeprefix("v").split(".")[:2])
+_ENGINE = """
+import json, sys, vl_convert
+name, calls, version = json.load(sys.stdin)
+json.dump([getattr(vl_convert, name)(*each, vl_version=version) for each in calls], sys.stdout)
+"""
+
+
+def drawn(specifications: list[dict[str, Any]]) -> list[str]:
+    """Each Vega-Lite chart as SVG."""
+    return _in_engine("vegalite_to_svg", [[each] for each in specifications])
 
 
 @cache
@@ -23,13 +38,27 @@ def bundle() -> str:
             digest, _, script = place.read_bytes().decode().partition("\n")
             if digest == _digest(script):
                 return script
-    script = vl_convert.javascript_bundle(vl_version=VEGA_LITE)  # type: ignore[call-arg]
+    script = _in_engine("javascript_bundle", [[]])[0]
     for place in places:
         with suppress(OSError):
             place.parent.mkdir(parents=True, exist_ok=True)
             place.write_bytes(f"{_digest(script)}\n{script}".encode())
             break
     return script
+
+
+def _in_engine(function: str, calls: list[list[Any]]) -> list[str]:
+    """In a process of its own: the JavaScript engine aborts where address space is limited."""
+    request = json.dumps([function, calls, VEGA_LITE]).encode()
+    ended = subprocess.run([sys.executable, "-Pc", _ENGINE], input=request, capture_output=True)
+    if ended.returncode:
+        raise RunError(
+            f"the JavaScript engine for its charts ended with code {ended.returncode}, as it does "
+            "under a limit on virtual memory (ulimit -v).",
+            "the report",
+            "Lift the limit for `gridrisk report`, or run that on another machine.",
+        )
+    return list(json.loads(ended.stdout))
 
 
 def _cache_folders() -> list[Path]:

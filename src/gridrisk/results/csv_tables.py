@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import BinaryIO
 
 import pandas as pd
 
@@ -22,19 +23,21 @@ def column_types(table: pd.DataFrame) -> dict[str, str]:
     }
 
 
-def write_csv(table: pd.DataFrame, path: Path) -> None:
+def write_csv(table: pd.DataFrame, file: Path | BinaryIO) -> None:
     escaped = {
         name: table[name].fillna("").astype(_TEXT).str.replace(_NEEDS_APOSTROPHE, "'", regex=True)
         for name, dtype in column_types(table).items()
         if dtype == _TEXT
     }
     # With CRLF as the line end, a cell that holds either character is quoted.
-    table.assign(**escaped).to_csv(path, index=False, encoding="utf-8", lineterminator="\r\n")
+    table.assign(**escaped).to_csv(
+        file, index=False, encoding="utf-8", errors="replace", lineterminator="\r\n"
+    )
 
 
-def read_csv(path: Path, types: Mapping[str, str]) -> pd.DataFrame:
+def read_csv(file: Path | BinaryIO, types: Mapping[str, str]) -> pd.DataFrame:
     table = pd.read_csv(
-        path,
+        file,
         encoding="utf-8",
         dtype=dict(types),
         keep_default_na=False,

@@ -7,14 +7,18 @@ from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
 from typing import Any, ClassVar, Self
+from warnings import warn
 
 import numpy as np
 import pandas as pd
 
+from gridrisk.errors import GridriskError
 from gridrisk.execution import Arrays
 from gridrisk.model import Case, Grid
-from gridrisk.results import folder as folders
 from gridrisk.results import presentation
+from gridrisk.results.folder.destination import Destination, claim_for_result
+from gridrisk.results.folder.manifest import FORMAT_VERSION, REPORT
+from gridrisk.results.folder.stored import Stored
 
 VERSION = version("gridrisk")
 
@@ -110,24 +114,37 @@ class Result:
 
     def write(self, folder: str | PathLike[str], *, report: bool = True) -> Path:
         """Write the folder, or replace an earlier result there, whole or not at all."""
-        with folders.replacing(Path(folder)) as draft:
-            self._write_into(draft, report)
+        with claim_for_result(Path(folder)) as destination:
+            self.write_to(destination, report=report)
         return Path(folder)
 
-    def _write_into(self, draft: Path, report: bool) -> None:
-        for name, part in self.parts.items():
-            (draft / name).mkdir()
-            part._write_into(draft / name, report)
-        texts = self.exports()
-        if report:
-            texts[folders.REPORT] = presentation.presenter().render_report(self)
-        folders.fill(draft, self.summary, self.tables, self.arrays, texts, list(self.parts))
+    def write_to(self, destination: Destination, *, report: bool) -> None:
+        """The tables first, so that a report that fails costs nothing else."""
+        destination.replace(self._stored())
+        if not report:
+            return
+        try:
+            for part, result in {"": self, **self.parts}.items():
+                page = presentation.presenter().render_report(result)
+                destination.add({REPORT: page.encode(errors="replace")}, part)
+        except Exception as error:
+            cause = error.cause if isinstance(error, GridriskError) else f"{error!r}."
+            warn(
+                f"The tables are written, but the report is not: {cause} "
+                f"`gridrisk report {destination.folder}` tries again.",
+                RuntimeWarning,
+                stacklevel=1,
+            )
+
+    def _stored(self) -> Stored:
+        parts = {name: part._stored() for name, part in self.parts.items()}
+        return Stored(self.summary, self.tables, self.arrays, parts, self.exports())
 
 
 def heading(study: str, case_name: str) -> dict[str, Any]:
     """What every summary begins with."""
     return {
-        "format_version": folders.FORMAT_VERSION,
+        "format_version": FORMAT_VERSION,
         "version": VERSION,
         "study": study,
         "case": case_name,
@@ -146,7 +163,10 @@ def plain(value: Any) -> Any:
         return [plain(item) for item in value]
     if isinstance(value, float):
         return value if math.isfinite(value) else None
-    return value if value is None or isinstance(value, int | str) else str(value)
+    if value is None or isinstance(value, int):
+        return value
+    # A file's name that is not UTF-8 holds code points that no text file can.
+    return str(value).encode(errors="replace").decode()
 
 
 def grid_tables(grid: Grid) -> dict[str, pd.DataFrame]:

@@ -7,14 +7,14 @@ from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-from gridrisk.errors import InputError
+from gridrisk.errors import GridriskError, InputError
 from gridrisk.execution import Executor
 from gridrisk.execution.checkpoint import Checkpoint
 from gridrisk.execution.progress import notices
 from gridrisk.model import Case
 from gridrisk.model.digest import digest
 from gridrisk.options.shared import RunOptions
-from gridrisk.results.folder import require_replaceable
+from gridrisk.results.folder.destination import claim_for_result
 from gridrisk.results.result import VERSION, Result, plain
 
 Settings = TypeVar("Settings")
@@ -28,20 +28,29 @@ def conduct(
     options: RunOptions,
 ) -> Outcome:
     """Run a study. `settings` is a dataclass of all that decides its result, beside the case."""
-    out, quiet, resume = options.out, options.quiet, options.resume
-    if resume and out is None:
-        raise InputError("there is no folder to resume from.", "--resume", "Give `out` too.")
+
+    def run(checkpoint: Checkpoint | None) -> Outcome:
+        with Executor(
+            options.workers, options.scheduler, checkpoint, quiet=options.quiet
+        ) as executor:
+            return study(case, settings, executor)
+
     # BLAS threads would compete with the workers, and change the last digits of a sum.
-    with notices(quiet=quiet), _thread_pools().limit(limits=1, user_api="blas"):
-        checkpoint = None
-        if out is not None:
-            require_replaceable(Path(out))
-            folder = Path(f"{Path(out).resolve()}.unfinished")
-            checkpoint = Checkpoint(folder, _identity(study, case, settings), resume=resume)
-        with Executor(options.workers, options.scheduler, checkpoint, quiet=quiet) as executor:
-            result = study(case, settings, executor)
-        if out is not None and checkpoint is not None:
-            result.write(out, report=options.report)
+    with notices(quiet=options.quiet), _thread_pools().limit(limits=1, user_api="blas"):
+        if options.out is None:
+            if options.resume:
+                cause = "there is no folder to resume from."
+                raise InputError(cause, "--resume", "Give `out` too.")
+            return run(None)
+        with claim_for_result(Path(options.out)) as destination:
+            identity = _identity(study, case, settings)
+            checkpoint = Checkpoint(destination.unfinished, identity, resume=options.resume)
+            result = run(checkpoint)
+            try:
+                result.write_to(destination, report=options.report)
+            except GridriskError as error:
+                kept = " Then --resume writes the finished work." * checkpoint.has_work
+                raise type(error)(error.cause, error.place, error.mend + kept) from None
             checkpoint.remove()
     return result
 

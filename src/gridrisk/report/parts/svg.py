@@ -5,8 +5,6 @@ from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 
-import vl_convert
-
 from gridrisk.errors import InputError
 
 PNG_SCALE = 2
@@ -26,6 +24,8 @@ class Svg:
         return self.text
 
     def png(self) -> bytes:
+        import vl_convert
+
         return vl_convert.svg_to_png(self.text, scale=PNG_SCALE)
 
     def save(self, path: str | PathLike[str]) -> None:
