@@ -27,7 +27,9 @@ def table_data(table: Table) -> dict[str, Any]:
         if column.name in rows and any(cells := written(rows, column)):
             values = rows[column.name]
             numeric = values.dtype.kind in "iuf"
-            order = values.rank(method="dense").fillna(0).astype(int).tolist() if numeric else None
+            # As floats, since pandas ranks nullable integers by what lies under their gaps.
+            ranks = values.astype(float).rank(method="dense") if numeric else None
+            order = None if ranks is None else ranks.fillna(0).astype(int).tolist()
             look = "number" if numeric else "long" if max(map(len, cells)) > _SHORT else "short"
             columns.append(
                 {"heading": column.heading, "cells": cells, "order": order, "look": look}
