@@ -5,8 +5,8 @@ import numpy as np
 import gridrisk
 from benchmarks.measure import Row, best_seconds, ratio_row, seconds_and_megabytes
 from gridrisk.cascade import CascadeSettings
-from gridrisk.cascade.sequences.base_case import build_base_case
-from gridrisk.cascade.sequences.paths import Walker
+from gridrisk.cascade.dc.initial_state import initial_state
+from gridrisk.cascade.sequences.walker import Walker
 from tests.cascade.plain import PlainCascades
 
 ALONE = {"workers": 1, "quiet": True}
@@ -24,13 +24,13 @@ def one_cascade(name, limits, count):
     """Each cascade has a trigger of its own, so that none shares any work with another."""
     case = gridrisk.load(f"matpower:{name}")
     settings = CascadeSettings(limits=limits).for_case(case)
-    base, random = build_base_case(case, settings), np.random.default_rng(0)
+    base, random = initial_state(case, settings), np.random.default_rng(0)
     p = np.full(len(case.grid.branches), settings.p)
     triggers = random.choice(np.flatnonzero(case.grid.branches.in_service), count, replace=False)
     paths = [
         (int(first), *np.flatnonzero(random.random(len(p)) < p).tolist()) for first in triggers
     ]
-    plain, walker = PlainCascades(base), Walker(base, settings, p)
+    plain, walker = PlainCascades(base), Walker(case.grid, base.intact, settings, p)
 
     def plainly():
         return [plain.run(path[0], lambda branch, _, path=path: branch in path) for path in paths]

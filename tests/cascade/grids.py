@@ -6,8 +6,8 @@ import numpy as np
 
 import gridrisk
 from gridrisk.cascade import CascadeSettings
+from gridrisk.cascade.dc.initial_state import initial_state
 from gridrisk.cascade.estimation.estimators import Estimator
-from gridrisk.cascade.sequences.base_case import build_base_case
 from gridrisk.execution import Executor
 from tests.support import random_case, small_case
 
@@ -25,13 +25,13 @@ def losses(result):
 
 
 def base_of(case, **options):
-    return build_base_case(case, CascadeSettings(**options).for_case(case))
+    return initial_state(case, CascadeSettings(**options).for_case(case))
 
 
 def estimator_of(case, **options):
     """One that keeps every sequence, so that many ensembles cost little."""
     settings = CascadeSettings(**options).for_case(case)
-    estimator = Estimator(case, build_base_case(case, settings), settings, Executor())
+    estimator = Estimator(case, initial_state(case, settings).intact, settings, Executor())
     estimator._walker.trace = cache(estimator._walker.trace)
     return estimator
 

@@ -1,6 +1,7 @@
 """The cascade rules written out plainly: a new factorisation at each trip, and `linprog`.
 
-The tests hold the tuned code to this, and the benchmark times one against the other.
+The tests hold the tuned code to this, and the benchmark times one against the other. It knows
+customers, units that form a grid, and one fixed injection at each bus.
 """
 
 from dataclasses import dataclass, replace
@@ -11,7 +12,7 @@ from scipy.optimize import linprog
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import spsolve
 
-from gridrisk.physics.shedding.dc.program import CURTAIL, DROP, LOWER, RAISE, SHED, move_costs
+from gridrisk.physics.shedding.dc.moves import CURTAIL, DROP, LOWER, RAISE, SHED, move_costs
 
 
 @dataclass(frozen=True)
@@ -29,15 +30,16 @@ class State:
 
 class PlainCascades:
     def __init__(self, base, interval=3, overload_trip=1.0):
-        grid, room = base.network.grid, base.room
+        grid, room = base.intact.model.grid, base.intact.room
         self.start, self.end = grid.branches.from_index, grid.branches.to_index
         self.b = grid.base_mva / (grid.branches.reactance_pu * grid.branches.tap)
         self.shift = np.radians(grid.branches.shift_deg)
         self.limit, self.interval, self.overload_trip = base.limit_mw, interval, overload_trip
         load, fixed = room[SHED], room[CURTAIL] - room[DROP]
-        generation = base.injection_mw + load - fixed
+        generation = base.intact.injection_mw + load - fixed
         self.lowest, self.highest = generation - room[LOWER], generation + room[RAISE]
-        self.costs = move_costs(len(load))
+        self.forming = base.intact.model.forming
+        self.costs = move_costs(len(load))[:5]
         in_service = np.flatnonzero(grid.branches.in_service)
         self.intact = State(np.arange(len(load)), in_service, generation, load, fixed)
 
@@ -111,6 +113,10 @@ class PlainCascades:
         return dict(zip(state.branches.tolist(), loading.tolist(), strict=True))
 
     def redispatch(self, state):
+        if not self.forming[state.buses].any():
+            return replace(
+                state, load=np.where(np.isin(range(len(state.load)), state.buses), 0, state.load)
+            )
         buses, limit, count = state.buses, self.limit[state.branches], len(state.buses)
         generation, load, fixed = state.generation[buses], state.load[buses], state.fixed[buses]
         tops = [

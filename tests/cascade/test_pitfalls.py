@@ -125,15 +125,15 @@ def test_without_ratings_the_limits_are_proportional():
     )
 
 
-def test_a_negative_load_supplies_its_island_and_is_never_lost():
+def test_a_negative_load_carries_no_island_and_is_never_lost():
     case = small_case([0, 50, -20], CHAIN, [(1, 30, 45)], branches=RATED)
     result = simulate(case, p=0)
     assert result.summary["load_mw"] == 50
-    assert losses(result) == pytest.approx({"1": 30, "2": 5})
+    assert losses(result) == pytest.approx({"1": 50, "2": 5})
 
 
 def test_a_negative_load_is_curtailed_only_as_far_as_it_must_be():
-    case = small_case([40, 10, -30], CHAIN, [(1, 20, 100)], branches=RATED)
+    case = small_case([40, 10, -30], CHAIN, [(1, 20, 100), (2, 0, 1)], branches=RATED)
     assert single_outages(case) == pytest.approx({"1": 0, "2": 0})
 
 

@@ -1,12 +1,8 @@
 """One cascade: by hand, and against the plain implementation."""
 
-import numpy as np
 import pytest
 
 import gridrisk
-from gridrisk.cascade.sequences.stages import Rules
-from gridrisk.physics.shedding.dc import simplex
-from gridrisk.physics.shedding.dc.program import DIRECTION, SHED, DcShedder, move_costs
 from tests.cascade.grids import awkward_grid, base_of, losses, parallel_lines, simulate
 from tests.cascade.plain import PlainCascades
 from tests.support import small_case
@@ -73,49 +69,14 @@ def test_case118_follows_the_plain_implementation():
         assert plain.replay(text) == (text, pytest.approx(lost_mw, abs=1e-6))
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_every_redispatch_balances_its_island_at_the_least_cost(seed, monkeypatch):
-    case, redispatch, checked = awkward_grid(seed, 24), Rules._redispatch, []
-    base, costs = base_of(case), move_costs(24)
-    shedder = DcShedder(base.network)
-
-    def checking(rules, island):
-        injection_mw, room = island.injection_mw.copy(), island.room.copy()
-        load_mw, shed_mw = redispatch(rules, island)
-        moves = shedder.moves(island.branch_on, injection_mw, room, base.limit_mw)
-        assert shed_mw == pytest.approx(moves[SHED].sum(), abs=1e-6)
-        if shed_mw < load_mw:
-            assert island.injection_mw.sum() == pytest.approx(0, abs=1e-7)
-            assert island.injection_mw == pytest.approx(injection_mw + DIRECTION @ moves, abs=1e-6)
-            outflow = island.flow_mw @ base.network.incidence
-            assert outflow == pytest.approx(island.injection_mw, abs=1e-7)
-            assert (np.abs(island.flow_mw) <= base.limit_mw + 1e-7).all()
-            assert (island.room[SHED] <= room[SHED]).all()
-            checked.append((costs * moves).sum())
-        return load_mw, shed_mw
-
-    monkeypatch.setattr(Rules, "_redispatch", checking)
-    simulate(case, p=0.1, method="importance", samples=100)
-    assert np.count_nonzero(checked) > 20
-
-
-def test_highs_takes_over_where_the_simplex_gives_up(monkeypatch):
-    case, calls, moves = awkward_grid(1), [], DcShedder.moves
-    monkeypatch.setattr(DcShedder, "moves", lambda *given: calls.append(1) or moves(*given))
-    expected = losses(simulate(case, samples=60))
-    assert len(calls) <= 1  # the base case's
-    monkeypatch.setattr(simplex, "MOST_BOUND_ROWS", 2)
-    assert losses(simulate(case, samples=60)) == pytest.approx(expected, abs=1e-6)
-    assert len(calls) > 10
-
-
-def test_a_program_with_no_solution_names_its_cascade():
+def test_an_overload_that_no_redispatch_can_remove_trips():
     # Without line 1 the shifter drives 43 MW round the loop, whatever is shed.
     columns = {"shift_deg": [0, 0, 5], "rating_mva": [500, 20, 500]}
     lines = [(1, 2, 0.01), (1, 2, 0.1), (1, 2, 0.1)]
     case = small_case([0, 10], lines, [(1, 10, 20)], branches=columns)
-    with pytest.raises(gridrisk.SolveError, match=r"after branch 1 .*no redispatch was found"):
-        simulate(case, interval=1)
+    result = simulate(case, interval=1, p=0)
+    assert losses(result) == {"1 > 2": 0, "2": 0, "3": 0}
+    assert result.replay("1 > 2")["reason"].tolist() == ["trigger", "overload"]
 
 
 def test_reactances_that_cancel_after_a_trip_are_an_error():

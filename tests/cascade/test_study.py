@@ -11,7 +11,7 @@ import pytest
 import gridrisk
 from gridrisk.cascade import CascadeSettings, SweepSettings
 from gridrisk.cascade.estimation.headline import plus_minus
-from gridrisk.cascade.sequences.paths import Walker
+from gridrisk.cascade.sequences.walker import Walker
 from gridrisk.mitigation import MitigationSettings
 from tests.cascade.grids import parallel_lines, simulate, small_grid
 from tests.support import CASES, assert_same_result

@@ -9,6 +9,8 @@ from gridrisk.options.shared import (
     CommonTables,
     RelaysTable,
     RunOptions,
+    rating_option,
+    rules_option,
     seed_option,
 )
 
@@ -64,6 +66,8 @@ class CascadeSettings(Options):
         at_least=0,
     )
     seed: int = seed_option()
+    rules: str = rules_option()
+    rating: str | None = rating_option()
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -78,6 +82,7 @@ class CascadeSettings(Options):
         is_rated = limits == "rated"
         return self.replace(
             limits=limits,
+            rating=self.rating or ("B" if self.rules == "planning" else "A"),
             loading=PAPER_LOADING if self.loading is None and not is_rated else self.loading,
             reserve=(
                 ("case" if is_rated else PAPER_RESERVE) if self.reserve is None else self.reserve

@@ -3,10 +3,11 @@
 import numpy as np
 
 from gridrisk.cascade import tables
+from gridrisk.cascade.dc.initial_state import InitialState, initial_state
+from gridrisk.cascade.dc.scaling import ScalableCase
 from gridrisk.cascade.estimation import distribution, headline
 from gridrisk.cascade.estimation.estimators import Estimator
 from gridrisk.cascade.result import Cascades
-from gridrisk.cascade.sequences.base_case import BaseCase, Schedule, build_base_case
 from gridrisk.cascade.settings import CascadeOptions, CascadeSettings
 from gridrisk.execution import Executor
 from gridrisk.model import Case
@@ -28,8 +29,8 @@ def simulate_cascades(case: CaseSource, options: CascadeOptions) -> Cascades:
 
 def run_cascades(case: Case, settings: CascadeSettings, executor: Executor) -> Cascades:
     settings = settings.for_case(case)
-    base, grid = build_base_case(case, settings), case.grid
-    ensemble = Estimator(case, base, settings, executor).ensemble()
+    base, grid = initial_state(case, settings), case.grid
+    ensemble = Estimator(case, base.intact, settings, executor).ensemble()
     large_mw, tail = (
         large_threshold_mw(case, settings, base.load_scale),
         distribution.tail_of(ensemble),
@@ -75,8 +76,8 @@ def run_cascades(case: Case, settings: CascadeSettings, executor: Executor) -> C
 def large_threshold_mw(case: Case, settings: CascadeSettings, load_scale: float) -> float:
     if settings.large_mw is not None:
         return float(settings.large_mw)
-    return LARGE_SHARE * float(Schedule(case.yardstick.grid).loads(load_scale)[0].sum())
+    return LARGE_SHARE * ScalableCase(case.yardstick).customers_mw(load_scale)
 
 
-def base_figures(base: BaseCase) -> dict[str, float]:
+def base_figures(base: InitialState) -> dict[str, float]:
     return {"load_mw": base.load_mw, "loading": base.loading, "base_shed_mw": base.shed_mw}

@@ -112,7 +112,9 @@ def scheduled_states(case: Case) -> tuple[OperatingStates, list[str]]:
         reference = choose_reference(grid, island == each, given.online, given.max_mw)
         if reference is None:
             continue
-        there = given.balancing(grid, reference)
+        there = given.balancing(grid, reference) & (given.max_mw > 0)
+        if not there.any():
+            continue
         before_mw, capacity_mw = given.output_mw[there].sum(), given.capacity_mw[there].sum()
         least_mw = -np.inf if np.isneginf(grid.units.min_mw[there]).any() else min(0, before_mw)
         after_mw = np.clip(before_mw + gap_mw[each], least_mw, max(capacity_mw, before_mw))

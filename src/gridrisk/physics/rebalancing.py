@@ -1,8 +1,8 @@
 """The one rule for live islands and lost load, and the outputs that then balance each island.
 
 An island is live if a unit that can form a grid is online in it, with capacity above 0. A dead
-one loses its customers, and stops its DC lines at every end. Short of capacity, pumps, charging
-and DC exports stop first, then customers in proportion, and equivalents and shunts last.
+one loses its customers, and stops its DC lines at every end. Short of capacity, pumps and charging
+stop first, then DC exports, then customers in proportion, and equivalents and shunts last.
 Branch limits play no part here.
 """
 
@@ -13,11 +13,12 @@ import numpy as np
 from gridrisk.model import Demand, Grid
 from gridrisk.model.arrays import Bools, Floats, Ints, sum_by
 from gridrisk.physics.dispatch import Dispatch
+from gridrisk.physics.limits import VAST_MW
 
-# The rows of a table of totals, in MW but for the count of forming units. `ABSORBING` counts the
-# units with no lower limit, such as external grids.
+# The rows of a table of totals, in MW but for the count of forming units. `ABSORBING` is what
+# units that could also produce can take in: without end for an external grid.
 FORMING, CAPACITY, INFEED, PUMPS, CUSTOMERS, EQUIVALENTS, ABSORBING = range(7)
-_MOST_ROUNDS = 100
+_MOST_ROUNDS = 1000
 
 
 class Served(NamedTuple):
@@ -41,7 +42,9 @@ class Transfers(NamedTuple):
 def totals_by_bus(grid: Grid, dispatch: Dispatch) -> Floats:
     """What each bus adds to its island's totals."""
     units, demand, capacity_mw = grid.units, dispatch.demand, dispatch.capacity_mw
-    pumped_mw = -dispatch.output_mw * (consuming(dispatch) & ~units.is_customer)
+    drawn_mw, is_consuming = np.maximum(-dispatch.output_mw, 0), consuming(dispatch)
+    pumped_mw = drawn_mw * (is_consuming & ~units.is_customer)
+    taken_mw = drawn_mw * (dispatch.online & ~is_consuming)
     return np.array(
         [
             grid.per_bus(dispatch.forming(grid)),
@@ -50,7 +53,7 @@ def totals_by_bus(grid: Grid, dispatch: Dispatch) -> Floats:
             demand.pumps.real + grid.per_bus(pumped_mw),
             dispatch.customers_mw(grid),
             demand.equivalents.real + grid.buses.shunt_mw,
-            grid.per_bus(_absorbing(grid, dispatch)),
+            grid.per_bus(np.where(absorbing(grid, dispatch), VAST_MW, taken_mw)),
         ]
     )
 
@@ -60,27 +63,32 @@ def consuming(dispatch: Dispatch) -> Bools:
     return np.asarray(dispatch.online & (dispatch.output_mw < 0) & (dispatch.max_mw <= 0))
 
 
+def absorbing(grid: Grid, dispatch: Dispatch) -> Bools:
+    """The units with no lower limit, such as external grids."""
+    return np.asarray(dispatch.forming(grid) & np.isneginf(grid.units.min_mw))
+
+
 def serve(totals: Floats, transfers: Transfers) -> Served:
     """Apply the rule to islands with these totals. They may belong to many outages at once."""
     live, supply_mw = totals[FORMING] > 0.5, totals[CAPACITY] + totals[INFEED]
     equivalents_mw, customers_mw = totals[EQUIVALENTS], totals[CUSTOMERS]
-    pumps, dc_share = live.astype(float), np.ones(0)
+    dc_share = np.ones(0)
     if len(transfers.line):
-        pumps, dc_share = _limit_transfers(totals, live, transfers)
+        dc_share = _limit_transfers(totals, live, transfers)
         line, island, drawn_mw = transfers
         supply_mw = supply_mw - sum_by(island, drawn_mw * dc_share[line], len(live))
     for_pumps_mw = supply_mw - equivalents_mw - customers_mw
     return Served(
         live,
-        np.minimum(pumps, _share(for_pumps_mw, totals[PUMPS])),
+        live * _share(for_pumps_mw, totals[PUMPS]),
         live * _share(supply_mw - equivalents_mw, customers_mw),
         live * _share(supply_mw, equivalents_mw),
         dc_share,
     )
 
 
-def _limit_transfers(totals: Floats, live: Bools, transfers: Transfers) -> tuple[Floats, Floats]:
-    """The shares of pumps and of DC lines, once each end can give or take what its line asks.
+def _limit_transfers(totals: Floats, live: Bools, transfers: Transfers) -> Floats:
+    """The share of each DC line, once each end can give or take what its line asks.
 
     An export that stops leaves another island short, so this repeats until nothing more falls.
     """
@@ -88,42 +96,50 @@ def _limit_transfers(totals: Floats, live: Bools, transfers: Transfers) -> tuple
     # A line's ends within one island cancel, but for its losses.
     pairs, pair = np.unique(transfers.line * count + transfers.island, return_inverse=True)
     (line, island), drawn_mw = np.divmod(pairs, count), sum_by(pair, transfers.drawn_mw)
-    crosses = np.bincount(line)[line] > 1
+    is_import = drawn_mw < 0
+    is_export = (drawn_mw > 0) & (np.bincount(line)[line] > 1)
+    is_loss = (drawn_mw > 0) & ~is_export
+    firm_mw = totals[EQUIVALENTS] + totals[CUSTOMERS]
+    most_drawn_mw = totals[EQUIVALENTS].clip(0) + totals[[CUSTOMERS, PUMPS, ABSORBING]].sum(axis=0)
     dc_share: Floats = (sum_by(line, ~live[island], lines) == 0).astype(float)
-    pumps: Floats = live.astype(float)
     for _ in range(_MOST_ROUNDS):
-        flow_mw = drawn_mw * dc_share[line]
-        exports, imports, losses = (
-            sum_by(island, each, count)
-            for each in (
-                flow_mw.clip(0) * crosses,
-                -flow_mw.clip(max=0) * crosses,
-                flow_mw * ~crosses,
-            )
+        flow_mw = np.abs(drawn_mw) * dc_share[line]
+        imports, exports, losses = (
+            sum_by(island, flow_mw * kind, count) for kind in (is_import, is_export, is_loss)
         )
-        firm_mw = totals[EQUIVALENTS] + totals[CUSTOMERS] + losses
-        loose_mw = pumps * totals[PUMPS] + exports
-        given = _share(totals[CAPACITY] + totals[INFEED] + imports - firm_mw, loose_mw)
-        taken = np.where(totals[ABSORBING] > 0.5, 1, _share(firm_mw + loose_mw, imports))
-        kept = np.ones(lines)
-        np.minimum.at(
-            kept, line[crosses], np.where(drawn_mw > 0, given[island], taken[island])[crosses]
-        )
-        pumps, dc_share = pumps * given, dc_share * kept
-        if kept.min() > 1 - 1e-12:
+        supply_mw = totals[CAPACITY] + totals[INFEED] + imports
+        # What no island can take goes first, as that leaves more for the other exports.
+        for ends, possible in (
+            (is_import, _share(most_drawn_mw + exports + losses, imports)),
+            (is_export, _share(supply_mw - firm_mw - losses, exports)),
+            (is_loss, _share(supply_mw, losses)),
+        ):
+            kept = np.ones(lines)
+            np.minimum.at(kept, line[ends], np.where(flow_mw > 0, possible[island], 1)[ends])
+            if kept.min() < 1 - 1e-12:
+                dc_share = dc_share * kept
+                break
+        else:
             break
-    return pumps, dc_share
+    return dc_share
+
+
+def served_in(grid: Grid, dispatch: Dispatch, island: Ints) -> Served:
+    """The rule for one topology, in which `island` names each bus's island."""
+    totals = np.array([sum_by(island, row, len(island)) for row in totals_by_bus(grid, dispatch)])
+    ends = grid.terminals
+    drawn_mw = ends.drawn_mva.real * dispatch.dc_share[ends.line]
+    return serve(totals, Transfers(ends.line, island[ends.bus_index], drawn_mw))
 
 
 def supplied(grid: Grid, dispatch: Dispatch, island: Ints) -> Dispatch:
     """The dispatch with only what each island can supply. The units have not moved yet.
 
-    In a dead island nothing is drawn or given, and every unit is off.
+    In a dead island nothing is drawn or given, and every unit is off. Shunts belong to the grid,
+    so in a live island what is dropped of them is taken off `equivalents`.
     """
-    count, terminals = len(island), grid.terminals
-    totals = np.array([sum_by(island, row, count) for row in totals_by_bus(grid, dispatch)])
-    drawn_mw = terminals.drawn_mva.real * dispatch.dc_share[terminals.line]
-    served = serve(totals, Transfers(terminals.line, island[terminals.bus_index], drawn_mw))
+    served = served_in(grid, dispatch, island)
+    dropped_mw = grid.buses.shunt_mw * (served.live - served.equivalents)[island]
     home, demand = island[grid.units.bus_index], dispatch.demand
     drawing = np.where(grid.units.is_customer, served.customers[home], served.pumps[home])
     kept = np.where(consuming(dispatch), drawing, served.live[home])
@@ -132,9 +148,9 @@ def supplied(grid: Grid, dispatch: Dispatch, island: Ints) -> Dispatch:
         Demand(
             demand.customers * served.customers[island],
             demand.pumps * served.pumps[island],
-            demand.equivalents * served.equivalents[island],
+            demand.equivalents * served.equivalents[island] - dropped_mw,
             demand.infeed * served.live[island],
-            terminals.by_bus(count, dc_share),
+            grid.terminals.by_bus(len(island), dc_share),
         ),
         dispatch.output_mw * kept,
         dispatch.output_mvar * kept,
@@ -169,25 +185,28 @@ def rebalance(
     output_mw -= spread(-gap_mw, movable_mw)[home] * movable_mw
     surplus_mw = np.maximum(-gap_mw - sum_by(home, movable_mw, count), 0)
     if surplus_mw.any():
-        absorbing = _absorbing(grid, dispatch)
-        absorbers = sum_by(home, absorbing, count)
-        output_mw -= absorbing * (surplus_mw / np.maximum(absorbers, 1))[home]
+        absorbs = absorbing(grid, dispatch)
+        absorbers = sum_by(home, absorbs, count)
+        output_mw -= absorbs * (surplus_mw / np.maximum(absorbers, 1))[home]
         demand = dispatch.demand
-        infeed_mw = sum_by(island, demand.infeed.real, count)
+        # An equivalent that gives power is fixed infeed too.
+        given_mw = np.maximum(-demand.equivalents.real - grid.buses.shunt_mw, 0)
+        given_mw *= sum_by(home, dispatch.online, count)[island] > 0
+        infeed_mw = sum_by(island, demand.infeed.real + given_mw, count)
         curtailed = spread(surplus_mw * (absorbers == 0), fixed_mw, infeed_mw)
         output_mw -= curtailed[home] * fixed_mw
-        infeed = demand.infeed * (1 - curtailed[island])
-        dispatch = dispatch.replace(demand=demand.replace(infeed=infeed))
+        dispatch = dispatch.replace(
+            demand=demand.replace(
+                infeed=demand.infeed * (1 - curtailed[island]),
+                equivalents=demand.equivalents + given_mw * curtailed[island],
+            )
+        )
     return dispatch.replace(output_mw=output_mw)
 
 
 def lost_by_bus(grid: Grid, before: Dispatch, after: Dispatch) -> Floats:
     """The customers' load that `before` serves and `after` does not."""
     return before.customers_mw(grid) - after.customers_mw(grid)
-
-
-def _absorbing(grid: Grid, dispatch: Dispatch) -> Bools:
-    return np.asarray(dispatch.forming(grid) & np.isneginf(grid.units.min_mw))
 
 
 def _share(part: Floats, whole: Floats) -> Floats:

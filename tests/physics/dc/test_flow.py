@@ -4,6 +4,10 @@ from pypower.api import makeBdc
 
 from gridrisk.errors import SolveError
 from gridrisk.physics.dc.flow import DcNetwork
+from gridrisk.physics.dc.held_angles import with_held_angles
+from gridrisk.physics.dc.solver import DcSolver
+from gridrisk.physics.dispatch import Dispatch
+from gridrisk.physics.rebalancing import rebalance
 from tests.support import random_case, small_case
 
 
@@ -76,3 +80,29 @@ def test_reactances_that_cancel_are_an_error():
         network.factorise(np.array([True, True, False]))
     with pytest.raises(SolveError, match="without branch 3"):
         network.factorise(np.ones(3, bool)).outage_factors(np.array([2]))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_updates_give_the_flows_of_a_new_factorisation_in_any_islands(seed):
+    network, _ = awkward_network(seed)
+    solver, grid, random = DcSolver(network), network.grid, np.random.default_rng(seed)
+    for _ in range(10):
+        factors = network.factorise(random.random(13) < 0.7)
+        balanced = rebalance(grid, Dispatch.of(grid), factors.island)
+        expected = factors.flows_mw(network.injection_mw(balanced.load_mw, balanced.output_mw))
+        live = np.isin(factors.island, factors.island[grid.units.bus_index])
+        flows_mw = solver.dispatch_flows_mw(factors.branch_on, factors.island, balanced)
+        assert flows_mw == pytest.approx(expected * live[grid.branches.from_index], abs=1e-8)
+
+
+def test_external_grids_give_what_their_angles_ask():
+    # Half of the load comes from each side, and 0.02 rad drives 10 MW through.
+    case = small_case(
+        [0, 100, 0],
+        [(1, 2, 0.1), (2, 3, 0.1)],
+        [(1, 100, np.inf), (3, 0, np.inf)],
+        buses={"angle_deg": np.degrees([0.02, 0, 0])},
+        generators={"holds_angle": [False, True]},
+    )
+    held = with_held_angles(DcNetwork(case.grid), Dispatch.of(case.grid))
+    assert held.output_mw == pytest.approx([60, 40])

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from gridrisk.cascade.sequences.paths import hazard
+from gridrisk.cascade.sequences.walker import hazard
 from gridrisk.errors import InputError
 from gridrisk.execution import Arrays
 from gridrisk.model.arrays import Bools, Floats, Ints

@@ -6,8 +6,8 @@ import numpy as np
 
 from gridrisk.cascade.estimation.ensemble import Ensemble
 from gridrisk.cascade.sequences import chance
-from gridrisk.cascade.sequences.base_case import BaseCase
-from gridrisk.cascade.sequences.paths import Path, Start, Walker, hazard
+from gridrisk.cascade.sequences.stages import Part
+from gridrisk.cascade.sequences.walker import Path, Start, Walker, hazard
 from gridrisk.cascade.settings import CascadeSettings
 from gridrisk.errors import InputError
 from gridrisk.execution import Arrays, Executor
@@ -49,10 +49,10 @@ def relay_probabilities(case: Case, p: float) -> Floats:
 
 def trigger_probabilities(case: Case, trigger: str) -> Floats:
     """By branch. All are 0 if none is in service."""
-    in_service = case.grid.branches.in_service
+    can_trip = case.grid.branches.in_service & case.grid.branches.can_fail
     rates = case.branch_reliability.failure_rate_per_year if trigger == "rates" else 1.0
-    weights = in_service * rates
-    if in_service.any() and not weights.any():
+    weights = can_trip * rates
+    if can_trip.any() and not weights.any():
         raise InputError(
             "every branch in service has a failure rate of 0, so no cascade can start.",
             "--trigger rates",
@@ -67,7 +67,7 @@ class Estimator:
     def __init__(
         self,
         case: Case,
-        base: BaseCase,
+        intact: Part,
         settings: CascadeSettings,
         executor: Executor,
         label: str = "",
@@ -75,7 +75,7 @@ class Estimator:
         self._settings, self._executor, self._label = settings, executor, label
         self._p = relay_probabilities(case, settings.p)
         self._triggers = trigger_probabilities(case, settings.trigger)
-        self._walker = Walker(base, settings, self._p.clip(max=HIGHEST_DESIGN_P))
+        self._walker = Walker(case.grid, intact, settings, self._p.clip(max=HIGHEST_DESIGN_P))
         # About the same work in a chunk on any grid.
         self._chunk_size = int(np.clip(100_000 // len(case.grid.buses), 16, 400))
         self._paths: list[Path] = [()]

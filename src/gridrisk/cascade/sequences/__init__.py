@@ -1,1 +1,1 @@
-"""One cascade: where it starts, its rules, and its random draws."""
+"""One cascade on any model of the grid: its rules, and its random draws."""

@@ -83,7 +83,6 @@ def _listed(values: Any) -> list[Any]:
 
 
 def own_loading(case: "Case") -> float:
-    from gridrisk.cascade.sequences.base_case import Schedule, mean_loading
+    from gridrisk.cascade.dc.scaling import ScalableCase
 
-    grid = case.grid
-    return mean_loading(grid, Schedule(grid).flow_mw(1.0), grid.branches.rating_mva)
+    return ScalableCase(case).loading(1.0)

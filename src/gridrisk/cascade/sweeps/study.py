@@ -5,15 +5,11 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from gridrisk.cascade.dc.initial_state import InitialState, initial_state
+from gridrisk.cascade.dc.scaling import ScalableCase, load_scale
 from gridrisk.cascade.estimation import distribution, headline
 from gridrisk.cascade.estimation.ensemble import Ensemble
 from gridrisk.cascade.estimation.estimators import Estimator, relay_probabilities
-from gridrisk.cascade.sequences.base_case import (
-    BaseCase,
-    Schedule,
-    build_base_case,
-    load_scale,
-)
 from gridrisk.cascade.study import base_figures, large_threshold_mw
 from gridrisk.cascade.sweeps.knee import find_knee
 from gridrisk.cascade.sweeps.result import HISTORICAL_EXPONENT, Sweep
@@ -31,7 +27,7 @@ class _Point(NamedTuple):
 
     row: dict[str, Any]
     curves: dict[str, pd.DataFrame]
-    base: BaseCase
+    base: InitialState
     warnings: list[str]
 
 
@@ -46,7 +42,7 @@ def sweep(case: CaseSource, options: SweepOptions) -> Sweep:
 
 
 def run_sweep(case: Case, settings: SweepSettings, executor: Executor) -> Sweep:
-    settings, unchanged = settings.for_case(case), Schedule(case.yardstick.grid)
+    settings, unchanged = settings.for_case(case), ScalableCase(case.yardstick)
     large_mw = large_threshold_mw(case, settings, load_scale(unchanged, settings))
     points = list(_points(case, settings, executor, large_mw))
     values: dict[str, Any] = {"vary": settings.vary, "large_mw": large_mw}
@@ -104,21 +100,21 @@ def _points(
 
 def _ensembles(
     case: Case, settings: SweepSettings, executor: Executor
-) -> Iterator[tuple[float, BaseCase, Ensemble]]:
+) -> Iterator[tuple[float, InitialState, Ensemble]]:
     highest = settings.values[-1]
     if settings.vary == "p":
-        base = build_base_case(case, settings)
-        ensemble = Estimator(case, base, settings.replace(p=highest), executor).ensemble()
+        base = initial_state(case, settings)
+        ensemble = Estimator(case, base.intact, settings.replace(p=highest), executor).ensemble()
         for value in settings.values:
             yield value, base, ensemble.reweighted(relay_probabilities(case, value))
         return
     varied = {value: settings.replace(**{settings.vary: value}) for value in settings.values}
     # All base cases come first, so that one which cannot be reached stops the run at once.
     floor_at = highest if settings.vary == "loading" else None
-    bases = {value: build_base_case(case, each, floor_at) for value, each in varied.items()}
+    bases = {value: initial_state(case, each, floor_at) for value, each in varied.items()}
     for value, base in bases.items():
         label = f"{settings.vary} {value:g}: "
-        yield value, base, Estimator(case, base, varied[value], executor, label).ensemble()
+        yield value, base, Estimator(case, base.intact, varied[value], executor, label).ensemble()
 
 
 def _knee_tables(curves: dict[Any, list[_Point]], loading: float) -> dict[str, pd.DataFrame]:

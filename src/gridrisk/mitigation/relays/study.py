@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridrisk.cascade.dc.initial_state import InitialState, initial_state
 from gridrisk.cascade.estimation import distribution, headline
 from gridrisk.cascade.estimation.ensemble import Ensemble
 from gridrisk.cascade.estimation.estimators import Estimator, relay_probabilities
-from gridrisk.cascade.sequences.base_case import BaseCase, build_base_case
 from gridrisk.cascade.study import base_figures, large_threshold_mw
 from gridrisk.cascade.tables import branch_columns
 from gridrisk.errors import InputError
@@ -36,8 +36,8 @@ def mitigate(case: CaseSource, options: MitigateOptions) -> Mitigation:
 
 def run_mitigation(case: Case, settings: MitigationSettings, executor: Executor) -> Mitigation:
     settings = settings.for_case(case)
-    offer, base = _offer(case, settings), build_base_case(case, settings)
-    estimator = Estimator(case, base, settings, executor)
+    offer, base = _offer(case, settings), initial_state(case, settings)
+    estimator = Estimator(case, base.intact, settings, executor)
     first, fresh = estimator.ensemble(), estimator.ensemble(stream=1)
     chosen, best = choose_greedily(first, offer), choose_best(first, offer)
     judge = _Judge(fresh, offer, large_threshold_mw(case, settings, base.load_scale))
@@ -145,7 +145,7 @@ def _gap_mw(ensemble: Ensemble, offer: Offer, chosen: list[int], best: list[int]
     return gap_mw if gap_mw > ROUNDING * best_mw else 0.0
 
 
-def _simple_choices(base: BaseCase, offer: Offer, seed: int) -> dict[str, list[list[int]]]:
+def _simple_choices(base: InitialState, offer: Offer, seed: int) -> dict[str, list[list[int]]]:
     """Proportional limits load many branches alike, and then the larger flow goes first."""
     flow_mw, random = np.abs(base.flow_mw), np.random.default_rng(seed)
     most_loaded = np.lexsort((-flow_mw, -np.round(flow_mw / base.limit_mw, 9)))

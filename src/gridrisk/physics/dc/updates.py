@@ -19,7 +19,7 @@ from gridrisk.physics.limits import TIE
 # Arrays of records compile much faster than as many separate arrays. Their indices are unsigned,
 # which spares the loops a test for negative ones.
 Records = NDArray[Any]
-_BRANCH = [("start", "u4"), ("end", "u4"), ("susceptance", "f8"), ("shift", "f8"), ("limit", "f8")]
+_BRANCH = [("start", "u4"), ("end", "u4"), ("susceptance", "f8"), ("shift", "f8")]
 # Where a bus's injection goes in x, and what its angle is read from and scaled by.
 _BUS = [("place_in", "u4"), ("place_out", "u4"), ("scale_out", "f8")]
 _STEP = [("target", "u4"), ("source", "u4"), ("weight", "f8")]
@@ -27,7 +27,7 @@ _STEP = [("target", "u4"), ("source", "u4"), ("weight", "f8")]
 SPLIT, CANCELLED = -1, -2
 
 
-class Solver(NamedTuple):
+class IntactFactors(NamedTuple):
     """The intact grid, in MW. A solve is a list of steps  x[target] −= weight · x[source]."""
 
     branches: Records
@@ -43,7 +43,7 @@ class Adjacency(NamedTuple):
     branch: Ints
 
 
-def solver_of(network: DcNetwork, limit_mw: Floats) -> Solver:
+def factors_of(network: DcNetwork) -> IntactFactors:
     branches = network.grid.branches
     factors = network.factorise(branches.in_service)
     lu, diagonal = factors.lu, factors.lu.U.diagonal()
@@ -55,8 +55,8 @@ def solver_of(network: DcNetwork, limit_mw: Floats) -> Solver:
         _by_depth(forward[np.argsort(lower.col, kind="stable")]),
         _by_depth(backward[np.argsort(-upper.col, kind="stable")]),
     ]
-    electrical = network.susceptance_mw, network.shift_mw, limit_mw
-    return Solver(
+    electrical = network.susceptance_mw, network.shift_mw
+    return IntactFactors(
         _records(_BRANCH, branches.from_index, branches.to_index, *electrical),
         _records(_BUS, lu.perm_r, lu.perm_c, ~factors.is_reference / diagonal[lu.perm_c]),
         np.concatenate(steps).astype(forward.dtype),
@@ -87,30 +87,66 @@ def _by_depth(steps: Records) -> Records:
 
 
 @subroutine
-def solve(solver: Solver, removed: Ints, updates: Floats, values: Floats) -> None:
+def solve(factors: IntactFactors, removed: Ints, updates: Floats, values: Floats) -> None:
     """Turn the injections in `values` into angles, without the `removed` branches."""
-    branches, buses, steps, x = solver
-    for bus in range(len(values)):
+    branches, buses, steps, x = factors
+    for bus in range(len(x)):
         x[buses[bus].place_in] = values[bus]
     for number in range(len(steps)):
         step = steps[number]
         x[step.target] -= step.weight * x[step.source]
-    for bus in range(len(values)):
+    for bus in range(len(x)):
         values[bus] = x[buses[bus].place_out] * buses[bus].scale_out
     for number in range(len(removed)):
         branch = branches[removed[number]]
         across = values[branch.start] - values[branch.end]
-        for bus in range(len(values)):
+        for bus in range(len(x)):
             values[bus] += across * updates[number, bus]
+
+
+@subroutine
+def solve_flows(
+    factors: IntactFactors,
+    removed: Ints,
+    updates: Floats,
+    branch_on: Bools,
+    injection_mw: Floats,
+    flow_mw: Floats,
+) -> None:
+    """Fill in the flows of injections that balance each island. The injections are overwritten."""
+    branches, values = factors.branches, injection_mw
+    for number in range(len(branches)):
+        branch = branches[number]
+        if branch.shift != 0 and branch_on[number]:
+            values[branch.start] -= branch.shift
+            values[branch.end] += branch.shift
+    solve(factors, removed, updates, values)
+    for number in range(len(branches)):
+        branch = branches[number]
+        flow = branch.susceptance * (values[branch.start] - values[branch.end]) + branch.shift
+        flow_mw[number] = flow if branch_on[number] else 0.0
+
+
+@kernel
+def find_flows(
+    factors: IntactFactors,
+    removed: Ints,
+    updates: Floats,
+    branch_on: Bools,
+    injection_mw: Floats,
+    flow_mw: Floats,
+) -> None:
+    solve_flows(factors, removed, updates, branch_on, injection_mw, flow_mw)
 
 
 @kernel
 def trip(
-    solver: Solver,
+    factors: IntactFactors,
     adjacency: Adjacency,
     removed: Ints,
     updates: Floats,
     branch_on: Bools,
+    limit_mw: Floats,
     flow_mw: Floats,
     side: Bools,
 ) -> int:
@@ -119,14 +155,14 @@ def trip(
     If it was a bridge, return SPLIT and mark in `side` the buses at its from end instead.
     CANCELLED means that the reactances which remain cancel.
     """
-    branches, tripped, update = solver.branches, removed[-1], updates[-1]
+    branches, tripped, update = factors.branches, removed[-1], updates[-1]
     gone, branch_on[tripped] = branches[tripped], False
     if not _search(branches, adjacency, branch_on, gone, side, np.empty(len(side), np.int64)):
         return SPLIT
     for bus in range(len(update)):
         update[bus] = 0.0
     update[gone.start], update[gone.end] = gone.susceptance, -gone.susceptance
-    solve(solver, removed[:-1], updates, update)
+    solve(factors, removed[:-1], updates, update)
     detour = 1 - (update[gone.start] - update[gone.end])
     if abs(detour) < LEAST_DETOUR:
         return CANCELLED
@@ -137,9 +173,9 @@ def trip(
         branch = branches[other]
         added = branch.susceptance * (update[branch.start] - update[branch.end]) * moved
         flow_mw[other] = flow_mw[other] + added if branch_on[other] else 0.0
-        highest = max(highest, abs(flow_mw[other]) / branch.limit)
+        highest = max(highest, abs(flow_mw[other]) / limit_mw[other])
     worst = 0
-    while abs(flow_mw[worst]) / branches[worst].limit < highest - TIE:
+    while abs(flow_mw[worst]) / limit_mw[worst] < highest - TIE:
         worst += 1
     return worst
 

@@ -1,8 +1,8 @@
-"""The redispatch of one island, by a dual simplex method that sees only the limits that bind.
+"""The redispatch by a dual simplex method that sees only the limits that bind.
 
-It solves the program of `physics.dc_shedding`. The variables are the moves alone, and the rows
-are the branch flows and, last, the island's balance. Few rows ever bind, so the basis is a small
-dense `tableau`: the derivative of each basic move by the value of each bound row. All costs are
+It solves the program of `moves`. The variables are the moves alone, and the rows are the branch
+flows and, after them, the islands' balances. Few rows ever bind, so the basis is a small dense
+`tableau`: the derivative of each basic move by the value of each bound row. All costs are
 positive, so moving nothing is a dual feasible start. An answer is returned only with the duals
 that prove it optimal; the caller gives any other case to HiGHS.
 """
@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gridrisk.model.arrays import Bools, Floats, Ints
-from gridrisk.physics.dc.updates import Records, Solver, solve
+from gridrisk.physics.dc.updates import IntactFactors, Records, solve, solve_flows
 from gridrisk.physics.kernels.compiled import kernel, subroutine
 from gridrisk.physics.shedding.dc import pivots
+from gridrisk.physics.shedding.dc.moves import DIRECTION, LOWER, RAISE, SHED, Links, move_costs
 from gridrisk.physics.shedding.dc.pivots import AT_ZERO, BASIC, FEASIBLE_MW
-from gridrisk.physics.shedding.dc.program import DIRECTION, LOWER, RAISE, SHED, move_costs
 
 MOST_BOUND_ROWS = 1000
 MOST_STALLS = 50
@@ -35,10 +35,12 @@ class Workspace(NamedTuple):
     sensitivity: Floats
     tableau: Floats
     by_bus: Floats
+    surplus_mw: Floats
 
 
-def workspace(bus_count: int, branch_count: int) -> Workspace:
-    costs, size = move_costs(bus_count), min(branch_count + 1, MOST_BOUND_ROWS) + 1
+def workspace(bus_count: int) -> Workspace:
+    """`bus_count` includes a column for each DC line."""
+    costs, size = move_costs(bus_count), min(bus_count + 1, MOST_BOUND_ROWS) + 1
     return Workspace(
         costs,
         np.zeros(costs.size, np.dtype(pivots.MOVE, align=True)),
@@ -47,31 +49,35 @@ def workspace(bus_count: int, branch_count: int) -> Workspace:
         np.zeros((size, bus_count)),
         np.zeros((size + 1, size)),
         np.zeros(bus_count),
+        np.zeros(bus_count),
     )
 
 
 @kernel
 def redispatch(
-    solver: Solver,
+    factors: IntactFactors,
+    links: Links,
     work: Workspace,
     removed: Ints,
     updates: Floats,
     branch_on: Bools,
+    island: Ints,
+    limit_mw: Floats,
     injection_mw: Floats,
     room: Floats,
     flow_mw: Floats,
 ) -> float:
     """Bring the last three up to date and return the load shed; or return NaN, with no proof."""
-    costs, all_moves, places, heap, sensitivity, tableau, by_bus = work
-    moves, branches = all_moves[: _list_moves(all_moves, costs, room)], solver.branches
+    costs, all_moves, places, heap, sensitivity, tableau, by_bus, surplus_mw = work
+    surplus_mw = surplus_mw[: _count(island)]
+    moves, branches = all_moves[: _list_moves(all_moves, costs, room)], factors.branches
     # A literal 0 would have each subroutine compiled twice.
     size, balance, stalls = int(np.int64(0)), len(branches), 0
     for _ in range(50 + 5 * len(moves)):
-        surplus_mw = _net_injections(branches, branch_on, moves, injection_mw, by_bus)
-        solve(solver, removed, updates, by_bus)
-        worst = _find_flows(branches, branch_on, by_bus, flow_mw)
+        _net_injections(links, moves, injection_mw, island, by_bus, surplus_mw)
+        solve_flows(factors, removed, updates, branch_on, by_bus, flow_mw)
         leaving, row, excess_mw = _most_violated(
-            branches, moves, places[:size], flow_mw, worst, surplus_mw
+            moves, places[:size], flow_mw, limit_mw, surplus_mw
         )
         stalls += leaving < 0
         if stalls > MOST_STALLS:
@@ -79,16 +85,23 @@ def redispatch(
         if excess_mw == 0:
             if not _is_optimal(costs, moves, places[:size], sensitivity, tableau, by_bus):
                 break
-            return _apply(moves, injection_mw, room)
+            shed_mw = _use_room(moves, room)
+            _net_injections(links, moves, injection_mw, island, by_bus, surplus_mw)
+            for bus in range(len(injection_mw)):
+                injection_mw[bus] = by_bus[bus]
+            return shed_mw
         if leaving == size:
             if size + 1 == len(places):
                 break
-            spare, limit_mw = places[size], 0.0 if row == balance else branches[row].limit
+            spare, bound_mw = places[size], limit_mw[row] if row < balance else 0.0
             spare.row, spare.gap = row, -excess_mw
-            spare.bound = limit_mw if excess_mw > 0 else -limit_mw
-            _unit_transfer(branches, row, sensitivity[size])
-            if row != balance:
-                solve(solver, removed, updates, sensitivity[size])
+            spare.bound = bound_mw if excess_mw > 0 else -bound_mw
+            _unit_transfer(branches, island, row, sensitivity[size])
+            if row < balance:
+                solve(factors, removed, updates, sensitivity[size])
+            for end in range(len(links.bus)):
+                effect = links.share[end] * sensitivity[size, links.bus[end]]
+                sensitivity[size, links.column[end]] += effect
             pivots.append_row(moves, places, sensitivity[size], tableau, size)
         if leaving >= 0:
             way, in_play = -1.0 if excess_mw > 0 else 1.0, places[: size + (leaving == size)]
@@ -126,12 +139,11 @@ def _list_moves(moves: Records, costs: Floats, room: Floats) -> int:
 
 
 @subroutine
-def _apply(moves: Records, injection_mw: Floats, room: Floats) -> float:
+def _use_room(moves: Records, room: Floats) -> float:
     shed_mw = 0.0
     for number in range(len(moves)):
         move = moves[number]
-        amount = min(max(move.amount, 0.0), move.room)
-        injection_mw[move.bus] += move.direction * amount
+        amount = move.amount = min(max(move.amount, 0.0), move.room)
         room[move.kind, move.bus] -= amount
         if move.kind == SHED:
             shed_mw += amount
@@ -143,77 +155,75 @@ def _apply(moves: Records, injection_mw: Floats, room: Floats) -> float:
 
 
 @subroutine
-def _net_injections(
-    branches: Records, branch_on: Bools, moves: Records, injection_mw: Floats, by_bus: Floats
-) -> float:
-    """What the angles must carry at the present moves. Returns the island's surplus."""
-    surplus_mw = 0.0
-    for bus in range(len(by_bus)):
-        by_bus[bus] = injection_mw[bus]
-        surplus_mw += injection_mw[bus]
-    for number in range(len(moves)):
-        move = moves[number]
-        by_bus[move.bus] += move.direction * move.amount
-        surplus_mw += move.direction * move.amount
-    for number in range(len(branches)):
-        branch = branches[number]
-        if branch.shift != 0 and branch_on[number]:
-            by_bus[branch.start] -= branch.shift
-            by_bus[branch.end] += branch.shift
-    return surplus_mw
+def _count(island: Ints) -> int:
+    highest = 0
+    for bus in range(len(island)):
+        highest = max(highest, island[bus])
+    return highest + 1
 
 
 @subroutine
-def _find_flows(branches: Records, branch_on: Bools, angles: Floats, flow_mw: Floats) -> int:
-    """Returns the branch that is furthest above its limit, or −1."""
-    worst, most_mw = -1, FEASIBLE_MW
-    for number in range(len(branches)):
-        branch = branches[number]
-        flow = branch.susceptance * (angles[branch.start] - angles[branch.end]) + branch.shift
-        flow_mw[number] = flow if branch_on[number] else 0.0
-        if abs(flow_mw[number]) - branch.limit > most_mw:
-            worst, most_mw = number, abs(flow) - branch.limit
-    return worst
+def _net_injections(
+    links: Links,
+    moves: Records,
+    injection_mw: Floats,
+    island: Ints,
+    by_bus: Floats,
+    surplus_mw: Floats,
+) -> None:
+    """Fill in the injections at the present moves, and their sum in each island."""
+    for bus in range(len(by_bus)):
+        by_bus[bus] = injection_mw[bus] if bus < len(injection_mw) else 0.0
+    for number in range(len(moves)):
+        move = moves[number]
+        by_bus[move.bus] += move.direction * move.amount
+    for end in range(len(links.bus)):
+        by_bus[links.bus[end]] += links.share[end] * by_bus[links.column[end]]
+    for each in range(len(surplus_mw)):
+        surplus_mw[each] = 0.0
+    for bus in range(len(island)):
+        surplus_mw[island[bus]] += by_bus[bus]
 
 
 @subroutine
 def _most_violated(
-    branches: Records,
-    moves: Records,
-    places: Records,
-    flow_mw: Floats,
-    worst: int,
-    surplus_mw: float,
+    moves: Records, places: Records, flow_mw: Floats, limit_mw: Floats, surplus_mw: Floats
 ) -> tuple[int, int, float]:
     """A place, the row if it is the spare place after those in use, and the signed excess.
 
     The place is −1 if rounding has left gaps to close first. An excess of 0 means feasible.
     """
-    size, balance = len(places), len(branches)
-    leaving, excess_mw, largest_gap_mw, is_balanced = -1, 0.0, 0.0, abs(surplus_mw) <= FEASIBLE_MW
+    size, balance = len(places), len(flow_mw)
+    leaving, row, excess_mw, largest_gap_mw = -1, -1, 0.0, 0.0
     for number in range(size):
         place, move = places[number], moves[places[number].move]
-        place.gap = place.bound - (surplus_mw if place.row == balance else flow_mw[place.row])
-        is_balanced |= place.row == balance
+        if place.row < balance:
+            place.gap = place.bound - flow_mw[place.row]
+        else:
+            place.gap, surplus_mw[place.row - balance] = -surplus_mw[place.row - balance], 0.0
         largest_gap_mw = max(largest_gap_mw, abs(place.gap))
         beyond = move.amount - min(max(move.amount, 0.0), move.room)
         if abs(beyond) > max(abs(excess_mw), FEASIBLE_MW):
             leaving, excess_mw = number, beyond
-    row, overload_mw = -1, abs(flow_mw[worst]) - branches[worst].limit if worst >= 0 else 0.0
-    if not is_balanced:
-        leaving, row, excess_mw = size, balance, surplus_mw
-    elif overload_mw > abs(excess_mw):
-        leaving, row, excess_mw = size, worst, overload_mw if flow_mw[worst] > 0 else -overload_mw
+    most_mw = max(abs(excess_mw), FEASIBLE_MW)
+    for branch in range(balance):
+        if abs(flow_mw[branch]) - limit_mw[branch] > most_mw:
+            most_mw = abs(flow_mw[branch]) - limit_mw[branch]
+            leaving, row, excess_mw = size, branch, most_mw if flow_mw[branch] > 0 else -most_mw
+    # Flows mean nothing until the islands balance.
+    for each in range(len(surplus_mw)):
+        if abs(surplus_mw[each]) > FEASIBLE_MW:
+            leaving, row, excess_mw = size, balance + each, surplus_mw[each]
     if largest_gap_mw > max(FEASIBLE_MW, abs(excess_mw) / 100):
         return -1, -1, largest_gap_mw
     return leaving, row, excess_mw
 
 
 @subroutine
-def _unit_transfer(branches: Records, row: int, by_bus: Floats) -> None:
-    """1 for the balance. For branch k it is b_k a_k, which a solve turns into its sensitivity."""
+def _unit_transfer(branches: Records, island: Ints, row: int, by_bus: Floats) -> None:
+    """For a balance, 1 in its island. For branch k, b_k a_k: a solve makes that its sensitivity."""
     for bus in range(len(by_bus)):
-        by_bus[bus] = row == len(branches)
+        by_bus[bus] = bus < len(island) and island[bus] == row - len(branches)
     if row < len(branches):
         branch = branches[row]
         by_bus[branch.start], by_bus[branch.end] = branch.susceptance, -branch.susceptance

@@ -4,7 +4,7 @@ import pytest
 
 import gridrisk
 from gridrisk.cascade import CascadeSettings
-from gridrisk.cascade.sequences.base_case import build_base_case
+from gridrisk.cascade.dc.initial_state import initial_state
 from tests.cascade.grids import base_of, losses, parallel_lines, simulate
 from tests.support import small_case
 
@@ -25,7 +25,7 @@ def test_proportional_limits_halve_the_floor_until_no_branch_is_too_full():
     high = base_of(case, loading=0.65)
     assert high.limit_mw == pytest.approx(np.array([100, 56, 5, 5]) * 0.7 / 0.65)
     assert high.loading == pytest.approx(0.65)
-    swept = build_base_case(case, CascadeSettings(loading=0.5).for_case(case), highest_loading=0.65)
+    swept = initial_state(case, CascadeSettings(loading=0.5).for_case(case), highest_loading=0.65)
     assert swept.limit_mw == pytest.approx(high.limit_mw * 0.65 / 0.5)
 
 
@@ -50,9 +50,15 @@ def test_rated_limits_scale_the_load_and_report_first_shedding_apart():
     assert "overloads a branch" in overloaded.summary["warnings"][0]
 
 
-def test_a_case_with_no_dispatch_shares_the_load_by_capacity():
-    case = small_case([0, 90, 0], [(1, 2, 0.1), (3, 2, 0.1)], [(1, 0, 100), (3, 0, 200)])
-    assert base_of(case).flow_mw == pytest.approx([30, 60])
+def test_the_reference_starts_a_case_with_no_dispatch_and_says_so():
+    lines = [(1, 2, 0.1), (3, 2, 0.1), (4, 2, 0.1)]
+    case = small_case([0, 90, 0, 0], lines, [(1, 0, 100), (3, 0, 100), (4, 0, 200)])
+    base = base_of(case, limits="rated")
+    assert base.flow_mw == pytest.approx([90, 0, 0])
+    assert "bus 1, starts from 90.0 MW in place of 0.0 MW" in base.warnings[0]
+    # A reference that has no capacity leaves the load to the others, by theirs.
+    case = small_case([0, 90, 0, 0], lines, [(1, 0, 0), (3, 0, 100), (4, 0, 200)])
+    assert base_of(case, limits="rated").flow_mw == pytest.approx([0, 30, 60])
 
 
 def test_a_change_does_not_move_its_own_yardstick():

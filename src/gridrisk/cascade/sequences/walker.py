@@ -13,11 +13,11 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from gridrisk.cascade.sequences import chance
-from gridrisk.cascade.sequences.base_case import BaseCase
-from gridrisk.cascade.sequences.stages import Exposure, Rules, Stage, Step
+from gridrisk.cascade.sequences.stages import Exposure, Part, Stage, Stages, Step
 from gridrisk.cascade.settings import CascadeSettings
 from gridrisk.errors import SolveError, located
 from gridrisk.execution import Arrays
+from gridrisk.model import Grid
 from gridrisk.model.arrays import Floats, Ints
 
 Number = TypeVar("Number", float, Floats)
@@ -56,16 +56,16 @@ class Trace:
 class Walker:
     """Turns a chunk of starts into sequences. `p` is by branch."""
 
-    def __init__(self, base: BaseCase, settings: CascadeSettings, p: Floats) -> None:
-        self.base, self.settings, self.p = base, settings, p
+    def __init__(self, grid: Grid, intact: Part, settings: CascadeSettings, p: Floats) -> None:
+        self.grid, self.intact, self.settings, self.p = grid, intact, settings, p
         self._root: tuple[int, Stage] | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Walker, (self.base, self.settings, self.p)
+        return Walker, (self.grid, self.intact, self.settings, self.p)
 
     @cached_property
-    def _rules(self) -> Rules:
-        return Rules(self.base, self.settings.interval, self.settings.overload_trip)
+    def _stages(self) -> Stages:
+        return Stages(self.grid, self.intact, self.settings.interval, self.settings.overload_trip)
 
     def __call__(self, starts: list[Start]) -> Arrays:
         traces: list[Trace] = []
@@ -86,21 +86,21 @@ class Walker:
         try:
             return self._follow(path)
         except SolveError:
-            trigger, *hidden = map(self.base.network.grid.describe_branch, path)
+            trigger, *hidden = map(self.grid.describe_branch, path)
             failures = f" and the hidden failure of {', '.join(hidden)}" if hidden else ""
             with located(f"the cascade after {trigger}{failures}"):
                 raise
 
     def _follow(self, path: Path) -> Trace:
         if self._root is None or self._root[0] != path[0]:
-            self._root = path[0], self._rules.first_stage(path[0])
+            self._root = path[0], self._stages.first(path[0])
         trace = Trace()
         waiting: list[Exposure] = []
         stage: Stage | None = self._root[1]
         while stage is not None or waiting:
             if stage is not None:
                 trace.steps += stage.steps
-                trace.lost_mw += stage.steps[-1].shed_mw
+                trace.lost_mw += sum(step.shed_mw for step in stage.steps)
                 waiting += stage.exposures[::-1]
             stage = self._decide(waiting.pop(), path, trace) if waiting else None
         return trace
@@ -114,7 +114,7 @@ class Walker:
                 trace.decisions.append(decision)
                 if branch in path:
                     trace.settled = len(trace.decisions)
-                return self._rules.stage_after(exposure, branch)
+                return self._stages.after(exposure, branch)
         trace.decisions.append(Decision(branches, ramps, False, trace.lost_mw, count))
         return None
 

@@ -1,0 +1,139 @@
+"""What a trip and a redispatch do to a part of the grid, in DC."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridrisk.cascade.dc.scaling import NOISE_MW
+from gridrisk.model import Grid
+from gridrisk.model.arrays import Bools, Floats, Ints
+from gridrisk.physics.dc.solver import Topology
+from gridrisk.physics.dc.updates import SPLIT
+from gridrisk.physics.limits import OVERLOADED, most_loaded
+from gridrisk.physics.shedding.dc.moves import SHED, STOP, InfeasibleError
+from gridrisk.physics.shedding.dc.shedder import DcShedder
+from gridrisk.physics.topology import islands, label_islands
+
+
+class DcModel:
+    """What all parts share. `forming` counts the grid-forming units at each bus."""
+
+    def __init__(self, shedder: DcShedder, limit_mw: Floats, forming: Floats) -> None:
+        self.shedder, self.limit_mw, self.forming = shedder, limit_mw, forming
+        self.grid = grid = shedder.grid
+        self.intact_island = islands(grid, grid.branches.in_service)
+        self.is_connected = not self.intact_island.any()
+        self.one_island = np.zeros_like(self.intact_island)
+
+
+@dataclass(slots=True, eq=False)
+class DcPart:
+    """An island, or islands that running DC lines join. Injections and room are 0 outside it.
+
+    `room` is that of `shedding.dc.moves`. Parts share their arrays, so only a new one is changed.
+    """
+
+    model: DcModel
+    buses: Bools
+    topology: Topology
+    flow_mw: Floats
+    injection_mw: Floats
+    room: Floats
+    # Whether it can hold several islands, or a DC line that a split has to stop.
+    has_dc_lines: bool
+    worst: int | None = None
+    # After a split, the buses at the from end of the branch that tripped.
+    side: Bools | None = None
+
+    @property
+    def is_split(self) -> bool:
+        return self.side is not None
+
+    @property
+    def load_mw(self) -> float:
+        return float(np.add.reduce(self.room[SHED]))
+
+    def is_on(self, branch: int) -> bool:
+        return self.topology.branch_on.item(branch)
+
+    def loading(self, branch: int) -> float:
+        return abs(self.flow_mw.item(branch)) / self.model.limit_mw.item(branch)
+
+    def around(self, branch: int) -> "DcPart":
+        model = self.model
+        if model.is_connected:
+            return self
+        group = _joined(model.grid, model.intact_island, self.room)
+        return self._on(group == group[model.grid.branches.from_index[branch]])
+
+    def without(self, branch: int) -> "DcPart":
+        model, flow_mw = self.model, self.flow_mw.copy()
+        topology, worst, side = model.shedder.solver.trip(
+            self.topology, branch, model.limit_mw, flow_mw
+        )
+        state = self.injection_mw, self.room, self.has_dc_lines
+        part = DcPart(model, self.buses, topology, flow_mw, *state)
+        if worst == SPLIT:
+            part.side = side
+        elif part.loading(worst) > OVERLOADED:
+            part.worst = worst
+        return part
+
+    def redispatched(self) -> tuple[list["DcPart"], float]:
+        model = self.model
+        if self.has_dc_lines:
+            island, whole = islands(model.grid, self.topology.branch_on), self._on(self.buses)
+            live = model.shedder.cut_off(island, model.forming, whole.injection_mw, whole.room)
+            lost_mw = float(self.room[SHED, : len(live)][~live].sum())
+            group = _joined(model.grid, island, whole.room)
+            parts = [whole._on(group == each) for each in np.unique(group[live & self.buses])]
+        else:
+            island, lost_mw, parts = model.one_island, 0.0, []
+            for buses in [self.buses] if self.side is None else [self.side, self.buses ^ self.side]:
+                if model.forming.dot(buses):
+                    parts.append(self._on(buses))
+                else:
+                    lost_mw += self.room[SHED, : len(buses)].dot(buses)
+        loaded = []
+        for part in parts:
+            load_mw = part.load_mw
+            shed_mw = part._redispatch(island) if load_mw > NOISE_MW else 0.0
+            lost_mw += shed_mw
+            if load_mw - shed_mw > NOISE_MW:
+                loaded.append(part)
+        return loaded, float(lost_mw) if lost_mw > NOISE_MW else 0.0
+
+    def _on(self, buses: Bools) -> "DcPart":
+        """The part on these buses alone, with arrays of its own."""
+        grid, (on, removed, updates) = self.model.grid, self.topology
+        on, share = on & buses[grid.branches.from_index], buses.astype(float)
+        injection_mw = self.injection_mw * share
+        if grid.dc_lines:
+            share = np.append(share, [buses[line.buses[0]] for line in grid.dc_lines])
+        room = self.room * share
+        has_dc_lines = self.has_dc_lines and bool(room[STOP, len(buses) :].any())
+        topology = Topology(on, removed, updates)
+        return DcPart(
+            self.model, buses, topology, self.flow_mw * on, injection_mw, room, has_dc_lines
+        )
+
+    def _redispatch(self, island: Ints) -> float:
+        """Where no redispatch can meet the limits, only balance, and let the overloads trip."""
+        model, state = self.model, (self.injection_mw, self.room, self.flow_mw)
+        try:
+            return model.shedder.redispatch(self.topology, island, model.limit_mw, *state)
+        except InfeasibleError:
+            unlimited = np.full_like(model.limit_mw, np.inf)
+            shed_mw = model.shedder.redispatch(self.topology, island, unlimited, *state)
+        worst = most_loaded(np.abs(self.flow_mw) / model.limit_mw)
+        self.worst = worst if self.loading(worst) > OVERLOADED else None
+        return shed_mw
+
+
+def _joined(grid: Grid, island: Ints, room: Floats) -> Ints:
+    """By bus, a label that the islands at the ends of each running DC line share."""
+    count, ends = len(island), grid.terminals
+    is_running = room[STOP, count + ends.line] > 0
+    first_end = np.array([line.buses[0] for line in grid.dc_lines], np.int64)[ends.line]
+    pairs = island[first_end[is_running]], island[ends.bus_index[is_running]]
+    return label_islands(count, *pairs)[island]

@@ -1,0 +1,141 @@
+"""The least DC shedding, for every study: by the dual simplex, or by HiGHS where that gives up."""
+
+import math
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from gridrisk.model.arrays import Bools, Floats, Ints, sum_by
+from gridrisk.physics import rebalancing
+from gridrisk.physics.dc.solver import DcSolver, Topology
+from gridrisk.physics.dispatch import Dispatch
+from gridrisk.physics.shedding.dc import simplex
+from gridrisk.physics.shedding.dc.moves import (
+    CURTAIL,
+    DIRECTION,
+    DROP,
+    LOWER,
+    RAISE,
+    SHED,
+    STOP,
+    Links,
+    starting_point,
+)
+from gridrisk.physics.topology import islands
+
+if TYPE_CHECKING:
+    from gridrisk.physics.shedding.dc.highs import HighsProgram
+
+
+class DcShedding(NamedTuple):
+    """By bus, the customers' load that is lost and the injection; by branch, the flow."""
+
+    shed_mw: Floats
+    injection_mw: Floats
+    flow_mw: Floats
+
+    @property
+    def lost_mw(self) -> float:
+        return float(self.shed_mw.sum())
+
+
+class DcShedder:
+    """Shed the least load, then move the least power, so that every island balances in its limits.
+
+    An answer does not depend on what was solved before. It can be pickled, but not shared between
+    threads.
+    """
+
+    def __init__(self, solver: DcSolver) -> None:
+        self.solver, self.grid = solver, solver.grid
+        self._links = Links.of(self.grid)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return DcShedder, (self.solver,)
+
+    def shed(self, branch_on: Bools, dispatch: Dispatch, limit_mw: Floats) -> DcShedding:
+        """For the whole grid, dead islands included. The dispatch need not be balanced.
+
+        An unrated branch has an infinite limit.
+        """
+        grid, topology = self.grid, self.solver.topology(branch_on)
+        island = islands(grid, topology.branch_on)
+        injection_mw, room = starting_point(grid, dispatch)
+        customers_mw = room[SHED, : len(island)].copy()
+        live = self.cut_off(island, grid.per_bus(dispatch.forming(grid)), injection_mw, room)
+        topology = topology._replace(branch_on=topology.branch_on & live[grid.branches.from_index])
+        flow_mw = np.empty(len(limit_mw))
+        self.redispatch(topology, island, np.array(limit_mw, float), injection_mw, room, flow_mw)
+        return DcShedding(customers_mw - room[SHED, : len(island)], injection_mw, flow_mw)
+
+    def cut_off(self, island: Ints, forming: Floats, injection_mw: Floats, room: Floats) -> Bools:
+        """Apply the rule of `rebalancing` to dead islands and DC lines. Returns the live buses.
+
+        `forming` counts each bus's grid-forming units. The last two arguments are changed.
+        """
+        count, (column, bus, share) = len(island), self._links
+        live = sum_by(island, forming, count)[island] > 0
+        if room[STOP, count:].any():
+            drawn_mw = share * room[STOP, column]
+            ends = rebalancing.Transfers(column - count, island[bus], drawn_mw)
+            by_bus = _totals(forming, injection_mw + sum_by(bus, drawn_mw, count), room[:, :count])
+            totals = np.array([sum_by(island, row, count) for row in by_bus])
+            kept = rebalancing.serve(totals, ends).dc_share
+            injection_mw += sum_by(bus, drawn_mw * (1 - kept[ends.line]), count)
+            room[STOP, count:] *= kept
+        injection_mw *= live
+        room[:, :count] *= live
+        return live
+
+    def redispatch(
+        self,
+        topology: Topology,
+        island: Ints,
+        limit_mw: Floats,
+        injection_mw: Floats,
+        room: Floats,
+        flow_mw: Floats,
+    ) -> float:
+        """Solve the program, bring the last three arguments up to date, and return the load shed.
+
+        What is shed, stopped or curtailed stays so: only units keep the room to move back.
+        """
+        on, removed, updates = topology
+        shed_mw = simplex.redispatch(
+            *(self.solver.factors, self._links, self._workspace, removed, updates, on),
+            *(island, limit_mw, injection_mw, room, flow_mw),
+        )
+        if not math.isnan(shed_mw):
+            return shed_mw
+        moves = self._fallback.moves(on, injection_mw, room, limit_mw)
+        room -= moves
+        room[[RAISE, LOWER]] += moves[[LOWER, RAISE]]
+        injection_mw += self._links.matrix(len(island), len(self.grid.dc_lines)) @ (
+            DIRECTION @ moves
+        )
+        flow_mw[:] = self.solver.flows_mw(topology, injection_mw)
+        return float(moves[SHED].sum())
+
+    @cached_property
+    def _workspace(self) -> simplex.Workspace:
+        return simplex.workspace(len(self.grid.buses) + len(self.grid.dc_lines))
+
+    @cached_property
+    def _fallback(self) -> "HighsProgram":
+        from gridrisk.physics.shedding.dc.highs import HighsProgram  # loads only when needed
+
+        return HighsProgram(self.solver.network)
+
+
+def _totals(forming: Floats, injection_mw: Floats, room: Floats) -> Floats:
+    """`rebalancing.totals_by_bus`, from the injections without the DC lines and from the room."""
+    given_mw = injection_mw + room[SHED] + room[STOP] + room[DROP]
+    totals = np.zeros((rebalancing.ABSORBING + 1, len(forming)))
+    totals[rebalancing.FORMING] = forming
+    totals[rebalancing.CAPACITY] = given_mw + room[RAISE]
+    totals[rebalancing.PUMPS] = room[STOP]
+    totals[rebalancing.CUSTOMERS] = room[SHED]
+    totals[rebalancing.EQUIVALENTS] = room[DROP]
+    totals[rebalancing.ABSORBING] = room[LOWER] + room[CURTAIL] - given_mw
+    return totals
