@@ -1,6 +1,6 @@
 """What decides the result of a cascade study, beside the case."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any, Self
 
 from gridrisk.errors import InputError, require_number
@@ -66,6 +66,7 @@ class CascadeSettings(Options):
         at_least=0,
     )
     seed: int = seed_option()
+    _: KW_ONLY
     rules: str = rules_option()
     rating: str | None = rating_option()
 
