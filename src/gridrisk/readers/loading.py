@@ -1,17 +1,21 @@
 """`load`: a case, with the user's tables put into it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
-from gridrisk.errors import InputError, located
+import numpy as np
+
+from gridrisk.errors import InputError, flag, located
 from gridrisk.model import Case
-from gridrisk.readers import files
 from gridrisk.readers.cases.sources import CaseSource, read_case
 from gridrisk.readers.changes.apply import apply_changes
 from gridrisk.readers.changes.table import CHANGES, read_changes
-from gridrisk.readers.contingencies.con import read_con
+from gridrisk.readers.contingencies import own_rates
+from gridrisk.readers.contingencies.sources import LIST_KINDS, with_contingency_list, with_mon
 from gridrisk.readers.contingencies.table import CONTINGENCIES, with_contingencies
+from gridrisk.readers.kinds import Kind, kind_of, misplaced
 from gridrisk.readers.tables import by_element
 from gridrisk.readers.tables.monitor import MONITOR, with_monitor
 from gridrisk.readers.tables.states import STATES, with_states
@@ -20,7 +24,7 @@ from gridrisk.words import some
 
 # One line a table: its columns, and the function that puts it into a case.
 _TABLES: dict[str, tuple[Spellings, Callable[[Case, Table], Case]]] = {
-    "outages": (by_element.OUTAGES, by_element.with_outages),
+    "outages": (by_element.OUTAGES | own_rates.BY_NAME, by_element.with_outages),
     "states": (STATES, with_states),
     "relays": (by_element.RELAYS, by_element.with_relays),
     "costs": (by_element.COSTS, by_element.with_costs),
@@ -45,54 +49,81 @@ def load(
 
     `source` is a case file, a folder in the RTS-GMLC or SINTEF layout, "rts-gmlc",
     "matpower:NAME", a PYPOWER dict, a pandapower net, or a `Case`, which is never altered.
-    Each table is a CSV file, an .xlsx workbook or a DataFrame; `contingencies` may also be a
-    PSS/E .con file. `changes`, and those that a `Case` already has, apply after the other tables.
+    Each table is a CSV file, an .xlsx workbook or a DataFrame. `contingencies` may also be a
+    PSS/E .con file, a PowerWorld .aux file or a MATPOWER contab, and `monitor` a PSS/E .mon file.
+    `subsystems` is the .sub file that those of PSS/E need, if it is not beside them.
+    `changes`, and those that a `Case` already has, apply after the other tables.
     """
-    case = read_case(source)
-    tables = dict(zip(_TABLES, (outages, states, relays, costs, bus_weights), strict=True))
-    given = {role: table for role, table in tables.items() if table is not None}
-    if given or changes is not None:
-        case = _with_tables(case, given, changes)
-    # These come last, so that they can name a branch that a change has added.
-    if contingencies is not None:
-        case = _with_contingencies(case, contingencies)
-    if monitor is not None:
-        table = read_table(monitor, MONITOR, "monitor")
-        case = _noted(with_monitor(case, table), "monitor", table)
-    if subsystems is not None:
+    case, subsystem_file = read_case(source), None if subsystems is None else Path(subsystems)
+    if subsystem_file and not {kind_of(contingencies), kind_of(monitor)} & {Kind.CON, Kind.MON}:
         raise InputError("no .con or .mon file uses it.", "--subsystems")
-    return case
+    sources = dict(zip(_TABLES, (outages, states, relays, costs, bus_weights), strict=True))
+    tables = {
+        role: _read(each, _TABLES[role][0], role)
+        for role, each in sources.items()
+        if each is not None
+    }
+    what_ifs = None if changes is None else _read(changes, CHANGES, "changes")
+    rated = None
+    if outages is not None and any(names := own_rates.possible_names(case, tables["outages"])):
+        # Only the list can tell a contingency's name from a mistake.
+        trial, skipped = _with_list(_with_tables(case, {}, what_ifs), contingencies, subsystem_file)
+        listed = [*(each.name for each in trial.contingencies or ()), *skipped]
+        tables["outages"], rated = own_rates.split(tables["outages"], names, listed)
+    # These come last, so that they can name a branch that a change has added.
+    case, _ = _with_list(_with_tables(case, tables, what_ifs), contingencies, subsystem_file)
+    if rated:
+        case = own_rates.with_named_rates(case, rated)
+    return case if monitor is None else _with_monitor(case, monitor, subsystem_file)
 
 
-def _with_tables(before: Case, tables: dict[str, TableSource], changes: TableSource | None) -> Case:
+def _read(source: TableSource, spellings: Spellings, role: str) -> Table:
+    if kind := kind_of(source):
+        raise misplaced(kind, f"a table for {flag(role)}", source)
+    return read_table(source, spellings, role)
+
+
+def _with_tables(before: Case, tables: dict[str, Table], changes: Table | None) -> Case:
+    if not tables and changes is None:
+        return before
     case = before.yardstick.replace(
         contingencies=before.contingencies,
-        monitored=before.monitored,
         inputs=before.inputs,
         assumptions=before.assumptions,
         warnings=before.warnings,
     )
-    for role, source in tables.items():
-        spellings, put_into = _TABLES[role]
-        table = read_table(source, spellings, role)
-        case = _noted(put_into(case, table), role, table)
-    if changes is None:
-        return apply_changes(case, before.changes) if before.changes else case
-    table = read_table(changes, CHANGES, "changes")
-    more = read_changes(table, before.grid)
-    with located(table.place):
-        return _noted(apply_changes(case, before.changes + more), "changes", table)
+    for role, table in tables.items():
+        case = _noted(_TABLES[role][1](case, table) if table else case, role, table)
+    if changes is not None:
+        more = read_changes(changes, before.grid)
+        with located(changes.place):
+            case = _noted(apply_changes(case, before.changes + more), "changes", changes)
+    elif before.changes:
+        case = apply_changes(case, before.changes)
+    if not (monitored := before.monitored):
+        return case
+    # A branch that a change adds is judged.
+    added = np.ones(len(case.grid.branches) - len(monitored.branches), bool)
+    return case.replace(monitored=replace(monitored, branches=np.append(monitored.branches, added)))
 
 
-def _with_contingencies(case: Case, source: TableSource) -> Case:
-    if not (isinstance(source, str | PathLike) and Path(source).suffix.lower() == ".con"):
-        table = read_table(source, CONTINGENCIES, "contingencies")
-        return _noted(with_contingencies(case, table), "contingencies", table)
-    with located(str(source)):
-        content = files.read_bytes(Path(source))
-        found = read_con(files.decode(content), case.grid)
-    fingerprint = files.fingerprint(Path(source).name, content)
-    return case.replace(contingencies=found, inputs={**case.inputs, "contingencies": fingerprint})
+def _with_list(
+    case: Case, source: TableSource | None, subsystems: Path | None
+) -> tuple[Case, list[str]]:
+    """The case, and the names of the contingencies that were skipped."""
+    if source is None:
+        return case, []
+    if isinstance(source, str | PathLike) and (kind := kind_of(source)) in LIST_KINDS:
+        return with_contingency_list(case, Path(source), kind, subsystems)
+    table = _read(source, CONTINGENCIES, "contingencies")
+    return _noted(with_contingencies(case, table), "contingencies", table), []
+
+
+def _with_monitor(case: Case, source: TableSource, subsystems: Path | None) -> Case:
+    if isinstance(source, str | PathLike) and kind_of(source) == Kind.MON:
+        return with_mon(case, Path(source), subsystems)
+    table = _read(source, MONITOR, "monitor")
+    return _noted(with_monitor(case, table), "monitor", table)
 
 
 def _noted(case: Case, role: str, table: Table) -> Case:

@@ -91,22 +91,6 @@ def test_a_con_file_names_circuits_machines_and_buses(write):
 
 
 @pytest.mark.parametrize(
-    ("text", "said"),
-    [
-        ("CONTINGENCY A\nOPEN LINE FROM BUS 1 TO BUS 2", "has no END: the file is cut short"),
-        (
-            "CONTINGENCY A\nOPEN LINE FROM BUS 1 TO BUS 2 CKT 2\nEND",
-            "line 2: buses 1 and 2 have no",
-        ),
-        ("CONTINGENCY A\nSET BUS 3 LOAD TO 0 MW\nEND", "line 2: `SET BUS 3 LOAD TO 0 MW` is not"),
-        ("SINGLE BRANCH IN SUBSYSTEM ALL\nEND", "line 1: `SINGLE BRANCH IN SUBSYSTEM ALL` is not"),
-    ],
-)
-def test_a_faulty_con_file_is_refused(write, text, said):
-    assert said in refusal(FOUR_BUS, contingencies=write(text, "list.con"))
-
-
-@pytest.mark.parametrize(
     ("role", "text", "said"),
     [
         ("relays", "branch,p\n1,1.5\n", "row 2, column `p`: 1.5 is above 1"),

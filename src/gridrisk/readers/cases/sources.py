@@ -19,6 +19,7 @@ from gridrisk.readers.cases.powerworld import aux_case
 from gridrisk.readers.cases.powsybl import xiidm
 from gridrisk.readers.cases.psse import raw
 from gridrisk.readers.cases.rts_gmlc import source_data
+from gridrisk.readers.kinds import Kind, kind_of, misplaced
 
 CaseSource: TypeAlias = Case | str | PathLike[str] | Mapping[str, Any]
 
@@ -34,6 +35,7 @@ FORMATS: dict[str, tuple[str, Callable[[str, bytes], Case]]] = {
     **nets.FORMATS,
     **xiidm.FORMATS,
 }
+_NO_CASES = (Kind.CON, Kind.MON, Kind.SUB, Kind.CONTAB)
 
 
 def read_case(source: CaseSource) -> Case:
@@ -66,7 +68,14 @@ def _read_named(source: str | PathLike[str]) -> Case:
 
 
 def _read_file(path: Path) -> Case:
+    kind = kind_of(path)
+    if kind in _NO_CASES:
+        raise misplaced(kind, "a case")
     if path.suffix.lower() not in FORMATS:
+        if kind and kind != Kind.XML:
+            raise InputError(
+                f"this is {kind.value[0]}, but its suffix is another.", mend=kind.value[1]
+            )
         known = ", ".join(f"{suffix} ({name})" for suffix, (name, _) in FORMATS.items())
         raise InputError("its suffix is not that of a case file.", mend=f"These are read: {known}.")
     content = files.read_bytes(path)

@@ -8,10 +8,10 @@ import numpy as np
 from gridrisk.errors import InputError
 from gridrisk.model import Case, Contingency
 from gridrisk.model.arrays import Floats
+from gridrisk.readers.contingencies.own_rates import with_rates
 from gridrisk.readers.tables import rates
 from gridrisk.readers.tables.elements import BRANCH, UNIT, Elements
 from gridrisk.readers.tables.table import Table
-from gridrisk.words import some
 
 CONTINGENCIES = {
     "name": "(contingency|group|ctg)(name|id|label)?|label",
@@ -38,7 +38,7 @@ def with_contingencies(case: Case, table: Table) -> Case:
         groups[name or row].append(row)
 
     members = _members(table, elements)
-    found, timed = [], []
+    found, given = [], []
     for rows in groups.values():
         branches = tuple(sorted({index for row in rows for index in members[row][0]}))
         units = tuple(sorted({index for row in rows for index in members[row][1]}))
@@ -52,23 +52,10 @@ def with_contingencies(case: Case, table: Table) -> Case:
             raise table.error(
                 rows[0], "a repair time has no failure rate.", "Give both or neither."
             )
-        if own_rate is not None and own_hours is None:
-            # All of a group are out only until the first is back.
-            own_hours = min(
-                *case.branch_reliability.repair_hours[[*branches]].tolist(),
-                *case.unit_reliability.repair_hours[[*units]].tolist(),
-                np.inf,
-            )
-            timed.append(name)
-        found.append(Contingency(name, branches, units, own_rate, own_hours))
-
-    notes = rates.assumptions(table)
-    if timed:
-        notes.append(
-            "A contingency with a rate and no repair time lasts as long as the shortest repair "
-            f"among its members: {some(timed)}."
-        )
-    return case.replace(contingencies=tuple(found), assumptions=(*case.assumptions, *notes))
+        found.append(Contingency(name, branches, units))
+        given.append((own_rate, own_hours))
+    case = case.replace(assumptions=(*case.assumptions, *rates.assumptions(table)))
+    return with_rates(case, found, given)
 
 
 def _members(table: Table, elements: Elements) -> list[tuple[list[int], list[int]]]:

@@ -7,8 +7,6 @@ voltage V₀ = 3√2/π · V_ac, the bridge draws P + jQ = V₀ ∫ e^(jθ) di.
 import math
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid, trapezoid
-from scipy.optimize import root
 
 from gridrisk.model.arrays import Floats
 
@@ -35,6 +33,10 @@ def mvar_per_mw_with_capacitor(
     2 X q″ + 2 X_c q = √2 V_ac sin θ + X_c (I (2π/3 + t) − q_out),
     where q_out is what the outgoing phase still carries. `current_ka` is negative in an inverter.
     """
+    # Few cases have such a converter, and these take long to import.
+    from scipy.integrate import cumulative_trapezoid, trapezoid
+    from scipy.optimize import root
+
     current, ringing = abs(current_ka), math.sqrt(capacitor / reactance)
 
     def commutation(unknowns: Floats) -> tuple[complex, list[float]]:

@@ -1,0 +1,1 @@
+"""PSS/E's files for contingency analysis: .con, .mon and .sub."""
