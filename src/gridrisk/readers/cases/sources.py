@@ -12,11 +12,10 @@ from gridrisk.errors import InputError, located
 from gridrisk.model import Case
 from gridrisk.model.digest import digest
 from gridrisk.readers import files
-from gridrisk.readers.cases import named, sintef
+from gridrisk.readers.cases import named, powsybl, sintef
 from gridrisk.readers.cases.matpower import matrices
 from gridrisk.readers.cases.pandapower import nets
 from gridrisk.readers.cases.powerworld import aux_case
-from gridrisk.readers.cases.powsybl import xiidm
 from gridrisk.readers.cases.psse import raw
 from gridrisk.readers.cases.rts_gmlc import source_data
 from gridrisk.readers.kinds import Kind, kind_of, misplaced
@@ -33,7 +32,7 @@ FORMATS: dict[str, tuple[str, Callable[[str, bytes], Case]]] = {
     ".rawx": ("PSS/E", raw.read_rawx),
     ".aux": ("PowerWorld", aux_case.read_aux),
     **nets.FORMATS,
-    **xiidm.FORMATS,
+    **powsybl.FORMATS,
 }
 _NO_CASES = (Kind.CON, Kind.MON, Kind.SUB, Kind.CONTAB)
 
@@ -91,8 +90,10 @@ def _read_folder(folder: Path) -> Case:
         return source_data.read_folder(folder.resolve().name, tables)
     if sintef.is_folder(folder):
         return sintef.read_folder(folder.resolve().name, folder)
+    if powsybl.importers.is_folder(folder):
+        return powsybl.importers.read_folder(folder.resolve().name, folder)
     raise InputError(
-        "this folder is in neither the RTS-GMLC nor the SINTEF layout.",
+        "this folder is in neither the RTS-GMLC nor the SINTEF layout, and has no CGMES files.",
         str(folder),
         "Name a case file, or a folder with bus.csv or NAME_bus.csv and the tables beside it.",
     )

@@ -43,15 +43,13 @@ def case_of_net(name: str, stored: Mapping[str, Any]) -> Case:
     net = Net(stored)
     with net.settings.reading():
         parts = CaseBuilder(net.settings.number("sn_mva", 1.0), net.settings.number("f_hz", 50.0))
-    with parts.reading("set of power flow options", net.options, _HARMLESS_OPTIONS):
-        pass
+    parts.note_unused("set of power flow options", net.options, _HARMLESS_OPTIONS)
     for table, add in _readers(parts, net).items():
         for record in net.table(table).values():
-            # What is out of service changes no flow, whatever else it states.
-            with record.reading():
-                context = reading(parts, table, record) if is_on(record) else record.reading()
-            with context:
+            with reading(parts, table, record):
                 add(parts, record)
+                if not is_on(record):
+                    record.ignore()
     for table, count in net.unused():
         for _ in range(count):
             parts.note("row", f"in the table `{table}`, which was not used")

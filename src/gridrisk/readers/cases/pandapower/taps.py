@@ -34,12 +34,12 @@ def short_circuit_pu(net: Net, unit: Record, pair: str, position: float) -> comp
 
 
 def _has_table(unit: Record) -> bool:
-    unit.get("id_characteristic_table")
+    unit.ignore("id_characteristic_table")
     return bool(unit.whole("tap_dependency_table", 0))
 
 
 def _second_position(unit: Record) -> float:
-    unit.get("tap2_min"), unit.get("tap2_max")
+    unit.ignore("tap2_min", "tap2_max")
     return unit.number("tap2_pos", math.nan)
 
 

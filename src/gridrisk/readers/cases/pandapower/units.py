@@ -41,8 +41,8 @@ def add_generator(net: Net, parts: CaseBuilder, unit: Record) -> None:
 
 def add_static_generator(parts: CaseBuilder, unit: Record) -> None:
     power = scaled_mva(unit)
-    for column in ("id_q_capability_characteristic", "reactive_capability_curve"):
-        unit.get(column)  # Its reactive power stays as it is set.
+    # Its reactive power stays as it is set.
+    unit.ignore("id_q_capability_characteristic", "reactive_capability_curve")
     _add_unit(
         parts,
         unit,
@@ -58,7 +58,7 @@ def add_static_generator(parts: CaseBuilder, unit: Record) -> None:
 
 def _add_slack(net: Net, parts: CaseBuilder, unit: Record) -> None:
     """Its output is not stated: `balance.py` finds it."""
-    unit.get("slack_weight")
+    unit.ignore("slack_weight")
     max_mw = limit(unit, "max_p_mw", math.inf)
     min_mw = limit(unit, "min_p_mw", -math.inf)
     columns = {"output_mw": 0.0, "max_mw": max_mw, "min_mw": min_mw, "holds_angle": True}

@@ -1,0 +1,84 @@
+"""A branch's ratings, from the limits on current and on power at each of its ends."""
+
+import csv
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from gridrisk.model.grid import UNRATED
+from gridrisk.readers.cases.powsybl.elements import Element
+from gridrisk.readers.cases.powsybl.topology import Topology
+
+_KINDS = ("currentLimits", "apparentPowerLimits", "activePowerLimits")
+
+
+class Limit(NamedTuple):
+    """In MVA at 1 pu: for ever, for the longest time that the file states, and for the shortest."""
+
+    column: str
+    ratings_mva: tuple[float, float, float]
+
+
+class End(NamedTuple):
+    """`side` is the suffix of this end's attributes and children in `element`."""
+
+    element: Element
+    side: str
+    kv: float
+
+
+def rating_columns(topology: Topology, start: End | None, end: End | None) -> dict[str, float]:
+    """Each rating is the tightest of its kind, and each limit is a multiple of rating A."""
+    limits = [*_limits(topology, start, "from"), *_limits(topology, end, "to")]
+    if not limits:
+        return {}
+    normal, longest, shortest = map(min, zip(*(each.ratings_mva for each in limits), strict=True))
+    columns = dict.fromkeys(("power_limit", "from_current_limit", "to_current_limit"), math.inf)
+    for column, ratings_mva in limits:
+        columns[column] = min(columns[column], ratings_mva[0] / normal)
+    return columns | {
+        "rating_mva": normal,
+        "rating_b_mva": longest if longest != normal else math.nan,
+        "rating_c_mva": shortest if shortest != longest else math.nan,
+    }
+
+
+def _limits(topology: Topology, end: End | None, name: str) -> Iterator[Limit]:
+    if end is None:
+        return
+    for stated in _in_force(topology, end.element, end.side):
+        is_current = stated.tag.startswith("current")
+        with stated.reading():
+            permanent = stated.limit("permanentLimit", math.inf)
+            by_duration = sorted(
+                (each.limit("acceptableDuration", math.inf), each.limit("value", math.inf))
+                for each in stated.every("temporaryLimit")
+            )
+        if permanent in (*UNRATED, math.inf):
+            continue
+        if stated.tag.startswith("active"):
+            topology.parts.note("limit on active power", "taken as a limit on MVA")
+        temporary = [value for _, value in by_duration if 0 < value < math.inf] or [permanent]
+        to_mva = math.sqrt(3) * end.kv / 1000 if is_current else 1
+        ratings_mva = permanent * to_mva, temporary[-1] * to_mva, temporary[0] * to_mva
+        yield Limit(f"{name}_current_limit" if is_current else "power_limit", ratings_mva)
+
+
+def _in_force(topology: Topology, element: Element, side: str) -> list[Element]:
+    """From version 1.12 limits come in groups, such as one a season, and some are selected."""
+    one = element.key(f"selectedOperationalLimitsGroupId{side}")
+    several = element.key(f"selectedOperationalLimitsGroupIds{side}")
+    selected = {one, several, *next(csv.reader([several.replace("\n", " ")]), []), *several.split()}
+    groups = element.every(f"operationalLimitsGroup{side}")
+    if any(group.children for group in groups) and not (one or several):
+        # CGMES selects none, and its importer does so only where there is no choice.
+        selected |= {group.key() for group in groups if topology.is_cgmes}
+        treatment = "the tightest was taken" if topology.is_cgmes else "it has no limit"
+        topology.parts.note("branch end", f"no group of its limits is selected, so {treatment}")
+    found = element.every(*(kind + side for kind in _KINDS))
+    for group in groups:
+        if group.key() in selected:
+            found += group.every(*_KINDS)
+        else:
+            group.skip()
+    return found
