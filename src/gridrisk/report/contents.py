@@ -101,7 +101,9 @@ OUTLINES = {
     "compare": Outline(
         "Comparison of two results",
         changes.key_figures,
-        Section("Figures", [changes.relative_changes, changes.difference_table]),
+        Section(
+            "Figures", [changes.lost_solutions, changes.relative_changes, changes.difference_table]
+        ),
         Section("Where", [changes.change_map, changes.change_details, changes.moved_tables]),
     ),
 }

@@ -7,17 +7,22 @@ from gridrisk.errors import InputError, flag
 from gridrisk.results.result import Result
 
 # The settings that decide what a study's figures mean. Any other may differ: that is the what-if.
+_RULES = ("rules", "rating")
 _YARDSTICKS = {
     "rank": (
-        *("alpha", "voltage_tolerance", "voltage_reference"),
+        *_RULES,
+        *("alpha", "voltage_tolerance", "voltage_reference", "voltage_band", "voltage_change"),
         *("order", "max_pairs", "generators", "hours"),
     ),
-    "vulnerability": (),
-    "cascade": ("limits", "trigger"),
-    "sweep": ("vary", "limits", "trigger"),
-    "mitigate": ("limits", "trigger"),
+    "vulnerability": (*_RULES, "pairs"),
+    "cascade": (*_RULES, "limits", "trigger"),
+    "sweep": (*_RULES, "vary", "limits", "trigger"),
+    "mitigate": (*_RULES, "limits", "trigger"),
     "assess": (),
 }
+# What a result did if it is older than the option. Any other option was then off.
+_ONCE_FIXED = {"rules": "paper", "pairs": "all", "model": "dc"}
+_RATING_BY_RULES = {"paper": "A", "planning": "B"}
 # The summary's threshold, where a study's figures hold at that one alone.
 _THRESHOLDS = {"vulnerability": ("critical_mw", "critical"), "sweep": ("large_mw", "large")}
 _WHAT_IF = "Run one case twice, once with --changes."
@@ -28,14 +33,14 @@ def require_comparable(before: Result, after: Result) -> None:
         raise _refusal(f"one is of `{before.study}` and the other of `{after.study}`", _WHAT_IF)
     if before.study not in _YARDSTICKS:
         raise _refusal("they are comparisons themselves", "Name the results of two studies.")
-    first, second = _settings(before.summary["settings"]), _settings(after.summary["settings"])
+    first, second = _settings(before), _settings(after)
     if not _same_origin(before, after):
         _require_same_elements(before, after)
         if "proportional" in (first.get("limits"), second.get("limits")):
             cause = "their case files differ, so each has proportional limits of its own"
             raise _refusal(cause, _WHAT_IF)
     for name in _YARDSTICKS[before.study]:
-        if first.get(name) != second.get(name):
+        if _differs(first.get(name), second.get(name)):
             raise _refusal(
                 f"{flag(name)} is {_shown(first.get(name))} in one and "
                 f"{_shown(second.get(name))} in the other, so their figures mean different things",
@@ -53,10 +58,28 @@ def require_comparable(before: Result, after: Result) -> None:
         _require_same_ranked(before, after)
 
 
+def cautions(before: Result, after: Result) -> list[str]:
+    """What does not forbid the comparison, but bears on how to read it."""
+    found = []
+    if clash := _moved_branch(before, after):
+        found.append(
+            f"The two plans add different lines: {clash}. Each has its own row in the tables by "
+            "branch, but an event's sequence gives only the number."
+        )
+    if any(before.summary[name] != after.summary[name] for name in ("format_version", "version")):
+        found.append(
+            "Different releases of gridrisk wrote the two results, so a figure may have moved "
+            "because a rule was corrected. To rule that out, run the older study again."
+        )
+    return found
+
+
 def differences_in_input(before: Result, after: Result) -> list[str]:
     """What the second run did otherwise, as clauses."""
     first, second = before.summary, after.summary
+    is_one_file = _hash(before, "case") == _hash(after, "case")
     return [
+        *(["the grid differs"] if is_one_file and not _same_origin(before, after) else []),
         *(change for change in second["changes"] if change not in first["changes"]),
         *(f"undone: {change}" for change in first["changes"] if change not in second["changes"]),
         *(
@@ -64,7 +87,7 @@ def differences_in_input(before: Result, after: Result) -> list[str]:
             for role in first["inputs"] | second["inputs"]
             if role != "changes" and _hash(before, role) != _hash(after, role)
         ),
-        *_differing(_settings(first["settings"]), _settings(second["settings"])),
+        *_differing(_settings(before), _settings(after)),
     ]
 
 
@@ -78,12 +101,12 @@ def _same_origin(before: Result, after: Result) -> bool:
 
 def _require_same_elements(before: Result, after: Result) -> None:
     """Two case files compare if one only adds to the other's rows, so that numbers match."""
-    if moved := moved_branch(before, after):
+    if moved := _moved_branch(before, after):
         names = f"{before.summary['case']} and {after.summary['case']}"
         raise _refusal(f"they are of different grids, {names}; {moved}", _WHAT_IF)
 
 
-def moved_branch(before: Result, after: Result) -> str:
+def _moved_branch(before: Result, after: Result) -> str:
     """The first row that joins other buses in one result than in the other, if any does."""
     ends = (
         each.grid_branches[["from_bus", "to_bus"]].to_numpy().tolist() for each in (before, after)
@@ -97,7 +120,7 @@ def moved_branch(before: Result, after: Result) -> str:
 def _require_same_ranked(before: Result, after: Result) -> None:
     if ("hours" in before.tables) != ("hours" in after.tables):
         raise _refusal("one is of a snapshot and the other of several states", _WHAT_IF)
-    for role in ("bus_weights", "contingencies"):
+    for role in ("bus_weights", "contingencies", "monitor", "subsystems"):
         if _hash(before, role) != _hash(after, role):
             raise _refusal(f"their {flag(role)} differ", f"Run both with the same {flag(role)}.")
 
@@ -107,17 +130,30 @@ def _hash(result: Result, role: str) -> str | None:
     return inputs.get(role, {}).get("sha256")
 
 
-def _settings(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """With those of the studies inside brought to the top."""
-    flat: dict[str, Any] = {}
-    for name, value in settings.items():
-        flat |= _settings(value) if name in _YARDSTICKS else {name: value}
+def _settings(result: Result) -> dict[str, Any]:
+    """As the run applied them, with those of the studies inside brought to the top."""
+    flat: dict[str, Any] = dict(_ONCE_FIXED)
+    for name, value in result.summary["settings"].items():
+        flat |= value if name in _YARDSTICKS else {name: value}
+    for part in result.parts.values():
+        applied = _settings(part)
+        flat |= {name: applied[name] for name in _YARDSTICKS[part.study] if name in applied}
+    if result.study == "vulnerability":
+        flat["pairs"] = result.summary.get("pairs") or _ONCE_FIXED["pairs"]
+    flat["rating"] = flat.get("rating") or _RATING_BY_RULES[flat["rules"]]
     return flat
+
+
+def _differs(first: Any, second: Any) -> bool:
+    """An option that is off equals one that did not exist yet."""
+    return bool(first != second) and not all(
+        it is None or it is False or it in ("", []) for it in (first, second)
+    )
 
 
 def _differing(first: Mapping[str, Any], second: Mapping[str, Any]) -> Iterator[str]:
     for name in {**first, **second}:
-        if first.get(name) != second.get(name):
+        if _differs(first.get(name), second.get(name)):
             yield f"{flag(name)} was {_shown(first.get(name))} and is {_shown(second.get(name))}"
 
 

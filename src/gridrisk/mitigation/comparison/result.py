@@ -1,15 +1,34 @@
 """The difference between two results."""
 
+from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
 
 from gridrisk.cascade.estimation.headline import plus_minus
 from gridrisk.errors import InputError
-from gridrisk.mitigation.comparison.comparability import differences_in_input, require_comparable
-from gridrisk.mitigation.comparison.movements import movements, studies_in
+from gridrisk.mitigation.comparison.cascades import (
+    compare_cascades,
+    compare_sweeps,
+    compare_upgrades,
+)
+from gridrisk.mitigation.comparison.comparability import (
+    cautions,
+    differences_in_input,
+    require_comparable,
+)
+from gridrisk.mitigation.comparison.events import compare_event_graphs
+from gridrisk.mitigation.comparison.movements import Movements
+from gridrisk.mitigation.comparison.rankings import compare_rankings
 from gridrisk.results.result import Highlight, Result, heading
 
+_BY_STUDY: dict[str, Callable[[Any, Any, Movements], None]] = {
+    "rank": compare_rankings,
+    "vulnerability": compare_event_graphs,
+    "cascade": compare_cascades,
+    "sweep": compare_sweeps,
+    "mitigate": compare_upgrades,
+}
 _SHOWN = 5
 # For each table of rows that moved: its title, and the columns that name a row.
 _PRINTED = {
@@ -25,6 +44,11 @@ class Comparison(Result):
 
     study = "compare"
 
+    @property
+    def setbacks(self) -> list[str]:
+        """What got worse in a way that the figures would show as a gain, or not at all."""
+        return list(self.summary.get("setbacks", []))
+
     def findings(self) -> list[str]:
         differing = self.summary["differences_in_input"]
         opening = "The two runs had the same inputs and settings."
@@ -32,28 +56,39 @@ class Comparison(Result):
             opening = f"In the second run: {'; '.join(differing)}."
         figures = self.differences
         still = (figures["stderr"] == 0) & figures["within_noise"]
-        sentences = [opening, *map(_sentence, figures[~still].to_dict("records"))]
+        moved = map(_sentence, figures[~still].to_dict("records"))
+        sentences = [*self.setbacks, opening, *moved]
         if still.any():
             sentences.append(f"Unchanged: {'; '.join(figures['words'][still])}.")
         return sentences
 
     def highlights(self) -> list[Highlight]:
         shown = []
+        if (lost := self.tables.get("lost_solutions")) is not None:
+            rows = lost.head(_SHOWN).dropna(axis=1, how="all")
+            shown.append(Highlight("Outages that lost their solution", rows))
         for name, (title, who) in _PRINTED.items():
             if name in self.tables:
                 table = self.tables[name]
                 value = next(each for each in table if each.endswith("_change"))
                 sides = [value.replace("_change", side) for side in ("_before", "_after")]
                 moved = table[sides[0]].fillna(0) != table[sides[1]].fillna(0)
-                shown.append(Highlight(title, table.loc[moved, [*who, *sides]].head(_SHOWN)))
+                # An empty cell alone would read as a risk that has gone.
+                status = list(table.filter(like="status_"))
+                rows = table.loc[moved, [*who, *sides, *status]].head(_SHOWN)
+                is_plain = rows[sides].notna().all(axis=None)
+                shown.append(Highlight(title, rows.drop(columns=status) if is_plain else rows))
         return shown
 
 
 def compare_results(before: Result, after: Result) -> Comparison:
     require_comparable(before, after)
-    for first, second in studies_in(before, after):
+    parts = [(part, after.parts[name]) for name, part in before.parts.items()]
+    for first, second in parts:
         require_comparable(first, second)
-    moved = movements(before, after)
+    moved = Movements(warnings=cautions(before, after))
+    for first, second in parts or [(before, after)]:
+        _BY_STUDY[first.study](first, second, moved)
     if not moved.figures:
         raise InputError("the two results cannot be compared: they have no figure in common.")
     differences = pd.DataFrame(
@@ -74,6 +109,7 @@ def compare_results(before: Result, after: Result) -> Comparison:
     summary = {
         **heading(Comparison.study, after.summary["case"]),
         "compared": before.study,
+        "setbacks": moved.setbacks,
         "differences_in_input": differences_in_input(before, after),
         **{
             name: after.summary[name] for name in ("assumed_rates", "changes", "inputs", "settings")
@@ -99,9 +135,13 @@ def _of_either(sides: dict[str, dict[str, Any]], name: str) -> list[str]:
     ]
 
 
+def is_in_mw(figure: str) -> bool:
+    return "mw" in figure.replace(" ", "_").split("_")
+
+
 def _sentence(figure: dict[str, Any]) -> str:
     words, before, change = figure["words"], figure["before"], figure["change"]
-    unit = " MW" if "_mw" in figure["figure"] else ""
+    unit = " MW" if is_in_mw(figure["figure"]) else ""
     share = f" ({100 * change / abs(before):+,.2f} %)" if before else ""
     said = f"{words[0].upper()}{words[1:]} goes from {before:.5g} to {figure['after']:.5g}{unit}"
     if not figure["stderr"]:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
+from gridrisk.mitigation.comparison.result import is_in_mw
 from gridrisk.report.parts import charts, style
 from gridrisk.report.parts.blocks import (
     Column,
@@ -28,6 +29,9 @@ _MOST_ROWS, _MOST_BARS, _LONGEST_BAR = 1000, 20, 100
 _COLOURS = {"falls": style.BLUE, "rises": style.RED, "within noise": style.GREY}
 # The values that the `moved_*` tables follow.
 _VALUES = {
+    "risk_mw": "Risk (MW)",
+    "lost_load_mw": "Lost load (MW)",
+    "relief_mw": "Load to shed for a solution (MW)",
     "rpi": "Risk RPI",
     "rpiv": "Voltage risk RPIv",
     "pi": "Severity PI",
@@ -80,15 +84,36 @@ def _signed_percent(share: float) -> str:
 
 
 def key_figures(result: "Comparison") -> list[KeyFigure]:
-    rows = _figures(result)
-    rows = rows[~rows["within_noise"] & rows["share"].notna()]
-    largest = rows.loc[rows["share"].abs().nlargest(4).index]
-    figures = [
+    """Beside a setback no fall is a headline, since it may be that setback's doing."""
+    rows, figures = _figures(result), []
+    if (lost := result.tables.get("lost_solutions")) is not None:
+        label = "outage lost its solution" if len(lost) == 1 else "outages lost their solution"
+        figures.append(KeyFigure(f"{len(lost):,}", label))
+    rows = rows[
+        rows["share"].notna() & rows["kind"].isin(["rises", *["falls"] * (not result.setbacks)])
+    ]
+    largest = rows.loc[rows["share"].abs().nlargest(4 - len(figures)).index]
+    figures += [
         KeyFigure(_signed_percent(each.share), each.label[0].lower() + each.label[1:])
         for each in largest.itertuples()
     ]
     moved = (~result.differences["within_noise"]).sum()
     return figures or [KeyFigure(str(moved), f"of {len(result.differences)} figures moved")]
+
+
+def lost_solutions(result: "Comparison") -> Table | None:
+    if (rows := result.tables.get("lost_solutions")) is None:
+        return None
+    columns = [
+        *_TABLES["moved_outages"][1],
+        Column("status", "Status", str),
+        Column("probability", "Probability", Digits(3)),
+        Column("hours_diverged", "Hours with no solution", brief),
+        *(Column(name, _VALUES[name], Digits(4)) for name in ("lost_load_mw", "relief_mw")),
+    ]
+    caption = "They have no indices in the second run, so the means of both runs leave them out."
+    caption += thinned(_MOST_ROWS, len(rows), "the likeliest", "lost_solutions")
+    return Table("Outages that lost their solution", caption, rows.head(_MOST_ROWS), columns)
 
 
 def relative_changes(result: "Comparison") -> Figure | None:
@@ -120,7 +145,7 @@ def relative_changes(result: "Comparison") -> Figure | None:
 
 def difference_table(result: "Comparison") -> Table:
     rows = _figures(result)
-    units = [" (MW)" * ("_mw" in figure) for figure in rows["figure"]]
+    units = [" (MW)" * is_in_mw(figure) for figure in rows["figure"]]
     rows = rows.assign(label=rows["label"] + units, stderr=rows["stderr"].where(rows["stderr"] > 0))
     columns = [
         Column("label", "Figure", str),

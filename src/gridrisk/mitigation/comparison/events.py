@@ -1,0 +1,119 @@
+"""Two event graphs. A sequence whose loss one run does not know is left out of both."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from gridrisk.mitigation.comparison.movements import Movements, side_by_side
+from gridrisk.results.result import Result
+from gridrisk.vulnerability.response.flags import UNSOLVED
+from gridrisk.words import counted
+
+_KEYS = ["sequence", "state"]
+_Key = tuple[str, int]
+
+
+def compare_event_graphs(before: Result, after: Result, moved: Movements) -> None:
+    results = (before, after)
+    unsolved = [_unsolved(each) for each in results]
+    _note_lost_solutions(unsolved[1][~unsolved[1].index.isin(unsolved[0].index)], moved)
+    moved.unserved(
+        before.summary["unserved_mw"], after.summary["unserved_mw"], "the events' losses"
+    )
+    events = [_with_yearly_loss(each.events) for each in results]
+    hidden = [_hidden(events[side], events[1 - side], unsolved[1 - side]) for side in (0, 1)]
+    same = " over the sequences that both runs solved" * any(each.any() for each in hidden)
+    for name, words, share in (
+        ("critical_frequency_per_year", "the yearly frequency of critical events", "critical_rate"),
+        ("eens_mwh_per_year", "the MWh not supplied a year", "eens_mwh_per_year"),
+        ("expected_lost_mw_per_year", "the expected load lost a year", "lost_mw_per_year"),
+        ("critical_events", "the number of critical events", "critical"),
+    ):
+        if all(each.summary.get(name) is not None for each in results):
+            if not same:
+                values = [each.summary[name] for each in results]
+            elif all(share in each for each in events):
+                values = [it.loc[~out, share].sum() for it, out in zip(events, hidden, strict=True)]
+            else:
+                continue
+            moved.exact("vulnerability", name, words + same, *values)
+    for name, words in (
+        ("unserved_mw", "the load that the intact grid cannot supply"),
+        ("unsolved_frequency_per_year", "the yearly frequency of unknown losses"),
+        ("unexplored_frequency_per_year", "the yearly frequency left unexplored"),
+    ):
+        moved.exact("vulnerability", name, words, before.summary[name], after.summary[name])
+    _note_unexplored(before, after, moved)
+    moved.tables["moved_branches"] = side_by_side(
+        before.by_branch,
+        after.by_branch,
+        keys=["branch", "name"],
+        values=["critical_frequency_per_year"],
+    )
+    table = side_by_side(
+        *(each[~out] for each, out in zip(events, hidden, strict=True)),
+        keys=_KEYS,
+        labels=["description"],
+        values=["lost_mw_per_year", "frequency_per_year", "lost_mw"],
+        absent=0.0,
+    )
+    has_moved = table["lost_mw_per_year_change"] != 0
+    moved.tables["moved_events"] = table[has_moved].reset_index(drop=True)
+
+
+def _with_yearly_loss(events: pd.DataFrame) -> pd.DataFrame:
+    frequency = events["frequency_per_year"]
+    return events.assign(
+        lost_mw_per_year=frequency * events["lost_mw"], critical_rate=frequency * events["critical"]
+    )
+
+
+def _unsolved(result: Result) -> pd.DataFrame:
+    """The paths that count as no loss only because a solve failed, by sequence and state."""
+    flagged = result.flagged
+    failed = [not UNSOLVED.isdisjoint(text.split("+")) for text in flagged["flags"]]
+    return flagged[np.array(failed, bool) & (flagged["lost_mw"] == 0)].set_index(_KEYS)
+
+
+def _hidden(events: pd.DataFrame, others: pd.DataFrame, unsolved: pd.DataFrame) -> pd.Series:
+    """The events that the other run lacks because it could not solve them, or their beginning."""
+    known, unknown = set(_keys(others)), set(unsolved.index)
+    found = [key not in known and not unknown.isdisjoint(_beginnings(key)) for key in _keys(events)]
+    return pd.Series(found, events.index, bool)
+
+
+def _keys(events: pd.DataFrame) -> Iterator[_Key]:
+    return zip(events["sequence"], events["state"], strict=True)
+
+
+def _beginnings(key: _Key) -> Iterator[_Key]:
+    steps = key[0].split(", ")
+    return ((", ".join(steps[: count + 1]), key[1]) for count in range(len(steps)))
+
+
+def _note_lost_solutions(lost: pd.DataFrame, moved: Movements) -> None:
+    if len(lost):
+        frequency = lost["frequency_per_year"]
+        moved.setbacks.append(
+            f"The loss is now unknown for {counted(len(lost), 'sequence')}, {frequency.sum():.3g} "
+            "a year in all, because a solve failed. That is no gain, so neither run's totals hold "
+            f'their losses. The likeliest is "{lost.index[frequency.argmax()][0]}".'
+        )
+
+
+def _note_unexplored(before: Result, after: Result, moved: Movements) -> None:
+    first, second = (each.summary["unexplored_frequency_per_year"] for each in (before, after))
+    name = "critical_frequency_per_year"
+    fall = before.summary[name] - after.summary[name]
+    mend = "To be sure of it, raise --budget or lower --min-frequency."
+    if 0 < fall <= second - first:
+        moved.setbacks.append(
+            f"The second run leaves {second - first:.2g} a year more unexplored, which could hold "
+            f"all of the fall of {fall:.2g} in the critical frequency. {mend}"
+        )
+    elif 0 < abs(fall) < max(first, second):
+        moved.warnings.append(
+            f"The critical frequency moved by less than the {max(first, second):.2g} a year that "
+            f"a run left unexplored. {mend}"
+        )
