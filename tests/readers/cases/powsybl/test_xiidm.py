@@ -25,10 +25,9 @@ def changed(write):
     return lambda old, new: write(edited(AMPS, old, new), "case.xiidm")
 
 
-@pytest.mark.parametrize("minor", [3, 7, 11, 15])
+@pytest.mark.parametrize("minor", [5, 9, 11, 15])
 def test_every_version_gives_the_same_grid(network, write, minor):
     options = {"iidm.export.xml.version": f"1.{minor}"}
-    options["iidm.export.xml.iidm-version-incompatibility-behavior"] = "LOG_ERROR"
     older, newest = (
         gridrisk.load(write(text, "case.xiidm"))
         for text in (network.save_to_string("XIIDM", options), network.save_to_string())
