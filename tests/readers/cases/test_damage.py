@@ -11,8 +11,12 @@ from pypower.api import case9
 from scipy.io import savemat
 
 import gridrisk
+from tests.readers.cases.raw_writer import raw_text, rawx_text
 from tests.readers.cases.test_folders import SINTEF
-from tests.readers.support import AWKWARD, FOUR_BUS
+from tests.readers.cases.test_planner_model import AREAS, STATION
+from tests.readers.contingencies.test_con import SUB
+from tests.readers.contingencies.test_lists import AUX, CONTAB
+from tests.readers.support import AWKWARD, FOUR_BUS, edited
 from tests.readers.tables.test_table_spellings import ROWS, workbook
 from tests.support import CASES
 
@@ -29,14 +33,31 @@ TABLES = {
     "new_branch,,15,8,,,,0.1\nnew_branch,2,,,,,,\ncapacity,,,,,2,40,\nswitch_out,4,,,,,,\n",
 }
 CON = "CONTINGENCY A\nOPEN LINE FROM BUS 700 TO BUS 42 CKT 2\nREMOVE UNIT 1 FROM BUS 15\nEND\nEND\n"
+LISTS = {
+    "rules.con": (
+        "contingencies",
+        "CONTINGENCY A\nSET BUS 2 LOAD TO 5 MW DISPATCH\nBUS 5 1\nEND\nBLOCK DC Link\nEND\n"
+        "CONTINGENCY B\nMOVE 5 % GEN FROM BUS 5 TO BUS 1\nREMOVE LOAD A FROM BUS 2\nEND\n"
+        "SKIP\n1 TO 2 CKT 1\nEND\nDOUBLE BRANCH IN KVRANGE 10 400\nEND\n",
+    ),
+    "list.aux": ("contingencies", AUX),
+    "contab.m": ("contingencies", CONTAB),
+    "list.mon": (
+        "monitor",
+        "MONITOR BRANCHES\n1 2 1\nEND\nMONITOR VOLTAGE RANGE AREA 2 0.9 1.1\nEND\n",
+    ),
+    "list.sub": ("subsystems", SUB),
+}
 CODE = (
     "define_constants;\nk = 2^2;\nif k\nmpc.bus(:, [PD QD]) = mpc.bus(:, [3 4]) / sqrt(k);\nend\n"
 )
 DEVICES = {
-    "TWO-TERMINAL DC": "'L',1,5,20,500\n700,2,30,15,0,4,230,0.9,1\n8,2,30,18,0,4,230,0.9,1",
+    "TWO-TERMINAL DC": "'L',1,5,20,500\n700,2,30,15,0,4,230,0.9,1,,,,,,,,2\n"
+    "8,2,30,18,0,4,230,0.9,1",
     "VSC DC LINE": "'V',1,1\n42,2,1,9,1.01,0,0,0,0,0,1,40,-30\n8,1,2,100,0.95,500",
     "IMPEDANCE CORRECTION": "1,-30,1.4,0,1,30,1.4",
     "MULTI-TERMINAL DC": "'M',2,0,0,1,8\n8,1,0,9,0,0,0,0,0,0,0,0,500\n42,1,0,9,0,0,0,0,0,0,0,0,5",
+    "INDUCTION MACHINE": "42,'1',1,1,2,1,1,1,1,1,5,220,1,4",
     "FACTS DEVICE": "'F',505,91,1,4,1,1.01,25",
     "TRANSFORMER": "700,42,8,'1',3,3,2,900,0.01\n"
     "9,0.1,50,9,0.2,50,9,0.2,50\n1,220,5,,,,3,,,,,,,1\n1\n1",
@@ -50,6 +71,11 @@ def samples():
     texts["code.m"] = texts["awkward.m"] + CODE
     texts["case.xiidm"] = powerio.emit(powerio.parse(FOUR_BUS), "xiidm").text
     texts["revision-35.raw"] = powerio.emit(powerio.parse(AWKWARD), "psse35").text
+    texts["revision-30.raw"] = raw_text(30, stated=False, comments=False)
+    texts["revision-36.raw"] = raw_text(36)
+    texts["case.rawx"] = rawx_text()
+    station = STATION.format(coupler=0, breaker=0)
+    texts["station.raw"] = edited(AREAS, "SUBSTATION DATA\n0 /", station)
     texts["devices.raw"] = re.sub(
         rf"BEGIN ({'|'.join(DEVICES)}) DATA",
         lambda at: f"{at[0]}\n{DEVICES[at[1]]}",
@@ -61,6 +87,7 @@ def samples():
         # The header holds the time of writing.
         found[f"packed-{compressed}.mat"] = None, b" " * 116 + content.getvalue()[116:]
     found |= {f"{role}.csv": (role, text.encode()) for role, text in TABLES.items()}
+    found |= {name: (role, text.encode()) for name, (role, text) in LISTS.items()}
     found["list.con"] = "contingencies", CON.encode()
     found["rates.xlsx"] = "outages", workbook(Data=[ROWS[0], [15, 700, 0.1, 10]])
     return found
@@ -100,9 +127,12 @@ SAMPLES = samples()
 
 
 @pytest.mark.parametrize("name", sorted(SAMPLES))
-def test_a_damaged_file_never_gives_a_traceback(tmp_path, name):
-    (role, content), path, case = SAMPLES[name], tmp_path / name, gridrisk.load(AWKWARD)
+def test_a_damaged_file_never_gives_a_traceback(write, tmp_path, name):
+    (role, content), path = SAMPLES[name], tmp_path / name
+    case = gridrisk.load(AREAS if name in LISTS else AWKWARD)
     arguments = {"source": case, role: path} if role else {"source": path}
+    if role == "subsystems":
+        arguments["contingencies"] = write("SINGLE TIE FROM SUBSYSTEM 'HIGH EAST'\nEND", "list.con")
     try_damaged(path, content, lambda: gridrisk.load(**arguments))
 
 

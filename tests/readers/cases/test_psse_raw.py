@@ -5,6 +5,7 @@ import pytest
 
 import gridrisk
 from gridrisk.model import BusKind, Contingency
+from gridrisk.readers.cases.psse.equipment import commutation
 from tests.readers.support import edited, refusal, solved, stored
 from tests.support import CASES, public_data
 
@@ -177,6 +178,32 @@ def test_a_multi_terminal_line_balances_at_the_converter_that_holds_its_voltage(
     )
     case = raw(multi=f"'M',3,1,1,1,2\n{converters}1,1\n1,2")
     np.testing.assert_allclose(load_mva(case), [300, -200, -100])
+
+
+def test_a_multi_terminal_line_loses_what_its_network_does(raw):
+    # 1 kA reaches the inverter at 500 kV through 4 ohms, and returns through 1 ohm of ground.
+    converters = "".join(
+        f"{bus},1{',0' * 10},{setting}\n" for bus, setting in ((1, 1000), (2, 500))
+    )
+    case = raw(multi=f"'M',2,3,1,2,2\n{converters}1,1\n2,2,1,1,'',3\n3,0,1,1,'',0,1\n1,2,'1',1,4")
+    np.testing.assert_allclose(load_mva(case), [505, -500, 0])
+
+
+@pytest.mark.parametrize("current_ka", [2, -2])
+def test_a_vanishing_capacitor_leaves_a_converter_as_it_was(current_ka):
+    state = 290, 255, current_ka, 4
+    plain = commutation.mvar_per_mw(*state)
+    assert commutation.mvar_per_mw_with_capacitor(*state, 1e-6) == pytest.approx(plain, rel=1e-4)
+    # A capacitor shortens the overlap, and with none at all cos φ would be V / V₀.
+    assert plain < commutation.mvar_per_mw_with_capacitor(*state, 8) < np.tan(np.arccos(255 / 290))
+
+
+def test_an_induction_machine_draws_what_its_circuit_does(raw):
+    # At a slip of 2 % the rotor is 1 + 0.2j, beside a magnetising reactance of 4.
+    drawn = 5 * (1 / (1 - 0.2j) + 0.25j)
+    circuit = "0,0,4,0.02,0.2"
+    case = raw(motor=f"2,'1',1,2,0,1,1,1,1,2,5,0,2,{drawn.real},1,1,1,1,1,{circuit},1e12,1e12")
+    assert load_mva(case)[1] == pytest.approx(drawn, rel=1e-4)
 
 
 def test_a_facts_device_holds_a_voltage_and_a_flow(raw):
