@@ -74,6 +74,33 @@ def random_case(seed, bus_count=7, extra_lines=3, rating_mva=(40, 120)):
     )
 
 
+def controlled_case(seed, bus_count=12):
+    """A grid with tight reactive limits, two units on one bus, and plants behind transformers.
+
+    The first two plants hold one bus together, and the third holds a bus by itself.
+    """
+    random, grid = np.random.default_rng(seed), random_case(seed, bus_count, 6).grid
+    plain = np.flatnonzero(grid.buses.kind == 1)
+    held = random.choice(plain, 2, replace=False)[[0, 0, 1]]
+    at, span = bus_count + np.arange(3), random.uniform(8, 30, 7)
+    plants = Units(
+        np.append(at, grid.units.bus_index[1]),
+        random.uniform(3, 12, 4),
+        20,
+        remote_index=[*held, -1],
+        remote_voltage_pu=random.uniform(0.995, 1.005, 2)[[0, 0, 1, 1]],
+    )
+    steps_up = Branches(at, held, random.uniform(0.05, 0.15, 3), rating_mva=40, is_transformer=True)
+    return Case.of(
+        "controlled",
+        grid.replace(
+            buses=grid.buses.extend(Buses(at + 1, kind=2)),
+            branches=grid.branches.extend(steps_up),
+            units=grid.units.extend(plants).replace(max_mvar=span / 2, min_mvar=-span / 4),
+        ),
+    )
+
+
 def assert_same_result(ours, expected):
     """The same summary, tables and parts, to the last bit."""
     assert ours.summary == expected.summary

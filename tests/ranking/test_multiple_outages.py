@@ -1,18 +1,19 @@
 """Double outages, their screen, and the user's own list."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import gridrisk
 from gridrisk.model import Contingency
-from gridrisk.physics.ac.base_case import main_buses
-from gridrisk.physics.ac.network import AcNetwork
 from gridrisk.physics.dc.flow import DcNetwork
 from gridrisk.physics.dispatch import Dispatch
 from gridrisk.ranking import RankingSettings
 from gridrisk.ranking.outages.components import Components
-from gridrisk.ranking.outages.evaluation import Evaluator, Scope
+from gridrisk.ranking.outages.evaluation import Evaluator
+from gridrisk.ranking.outages.scope import Scope
 from gridrisk.ranking.outages.screen import Screen
 from tests import peers
 from tests.support import random_case
@@ -54,10 +55,10 @@ def test_the_means_are_over_states_of_up_to_two_outages(full):
 def test_the_screens_closed_form_is_the_dc_flow(seed):
     case = random_case(seed, extra_lines=9)
     grid, on = case.grid, case.grid.branches.in_service
-    scope = Scope(case, RankingSettings(), AcNetwork(grid), main_buses(grid))
+    scope = Scope.of(case, RankingSettings())
     evaluator, network = Evaluator(scope, Dispatch.of(grid)), DcNetwork(grid)
     injection = network.injection_mw(grid.buses.load_mw, grid.units.output_mw)
-    evaluator.flow_mw = network.flows_mw(on, injection)
+    evaluator.baseline = replace(evaluator.baseline, flow_mw=network.flows_mw(on, injection))
     components, block = Components.of(case, on, ~grid.units.in_service), np.arange(len(on))
     screen = Screen.of(evaluator, components, {"pi": np.zeros(len(on) + 1)}, 10)
     together = screen.with_diagonals([screen.diagonals(block)]).together(block)

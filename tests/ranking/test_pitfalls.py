@@ -61,10 +61,13 @@ def test_a_reference_above_its_capacity_is_flagged_on_that_outage():
     assert table.index[table["reference_above_max"]].tolist() == ["4"]
 
 
-def test_an_island_left_without_any_unit_heads_the_ranking_with_all_its_load():
-    ranking, table = ranked(small_case([0, 30, 40, 0], [*RING, (4, 1, 0.1)], [(4, 70, 90)]))
-    assert (table.index[0], *table.iloc[0][["status", "cut_off_load_mw"]]) == ("4", "diverged", 70)
-    assert warned(ranking, "no unit in the largest island")
+def test_the_live_side_is_solved_though_the_dead_one_has_more_buses():
+    _, table = ranked(small_case([0, 30, 40, 0], [*RING, (4, 1, 0.1)], [(4, 70, 90)]))
+    assert table.loc["4", ["status", "lost_load_mw", "reference_mw"]].tolist() == [
+        "islanded",
+        70,
+        0,
+    ]
 
 
 def test_bridges_come_from_the_graph_whatever_the_impedances():

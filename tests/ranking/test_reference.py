@@ -125,6 +125,11 @@ def test_a_lost_unit_is_shared_by_headroom():
     case = gridrisk.load("rts-gmlc")
     ours, base = by_outage(case, generators=True), peers.power_flow(peers.pypower_case(case.grid))
     assert len(ours) == 121 + case.grid.units.in_service.sum()
+    at_reference = (
+        case.grid.buses.kind[case.grid.units.bus_index] == 3
+    ) & case.grid.units.in_service
+    gen = base["gen"][at_reference]
+    base["gen"][at_reference, 1] = gen[:, 1].sum() * gen[:, 8] / gen[:, 8].sum()
     # 3 shares a bus, 10 is at the reference, and 74 is alone and larger than all the headroom.
     for unit in (3, 10, 74):
         outage = peers.without(base, [])

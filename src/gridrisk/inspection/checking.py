@@ -12,6 +12,8 @@ from gridrisk.inspection.settings import CheckOptions
 from gridrisk.inspection.template import write_template
 from gridrisk.model import BusKind, Case
 from gridrisk.options.keywords import keywords_of
+from gridrisk.physics.dispatch import Dispatch
+from gridrisk.physics.rules import Rules
 from gridrisk.readers import CaseSource, load
 from gridrisk.words import counted
 
@@ -23,6 +25,7 @@ class Inspection:
     case: Case
     facts: tuple[str, ...]
     problems: tuple[str, ...]
+    distance_from_file_pu: float | None = None
 
     @property
     def assumptions(self) -> tuple[str, ...]:
@@ -57,9 +60,10 @@ def check(case: CaseSource, options: CheckOptions) -> Inspection:
     read = load(case, **options.tables)
     if options.template is not None:
         write_template(read.yardstick, Path(options.template))
-    flow_facts, problems = examine_network(read.grid)
-    facts = (*_grid_facts(read), *flow_facts, *_table_facts(read))
-    return Inspection(read, facts, (*problems, *doubtful_rates(read)))
+    network = examine_network(read, Rules.of(read, **options.rule_keywords))
+    facts = (*_grid_facts(read), *network.facts, *_table_facts(read))
+    problems = (*network.problems, *doubtful_rates(read))
+    return Inspection(read, facts, problems, network.distance_from_file_pu)
 
 
 def _grid_facts(case: Case) -> Iterator[str]:
@@ -77,9 +81,20 @@ def _grid_facts(case: Case) -> Iterator[str]:
         f"{units.output_mw[units.in_service].sum():,.1f} MW scheduled "
         f"of {units.max_mw[units.in_service].sum():,.1f} MW."
     )
-    load_mw = buses.load_mw[~isolated]
-    negative = f", and {-load_mw.clip(max=0).sum():,.1f} MW of negative load, which is generation"
-    yield f"{load_mw.clip(0).sum():,.1f} MW of load{negative if (load_mw < 0).any() else ''}."
+    grid, demand = case.grid, case.grid.demand()
+    others = {
+        "negative load and other fixed infeed": demand.infeed.real,
+        "pumps and charging": demand.pumps.real,
+        "equivalents": demand.equivalents.real,
+        "DC lines": demand.transfer.real.clip(0),
+    }
+    listed = [
+        f"{total:,.1f} MW of {what}"
+        for what, by_bus in others.items()
+        if (total := by_bus @ ~isolated) > 0.05
+    ]
+    beside = f" Never counted as lost load: {', '.join(listed)}." if listed else ""
+    yield f"{Dispatch.of(grid).customers_mw(grid) @ ~isolated:,.1f} MW of load.{beside}"
 
 
 def _table_facts(case: Case) -> Iterator[str]:
@@ -92,7 +107,9 @@ def _table_facts(case: Case) -> Iterator[str]:
                 f"{hours.min():g} to {hours.max():g} h to repair."
             )
     if case.states is not None:
-        load_mw = case.states.load_mw.clip(0).sum(axis=1)
+        load_mw = case.grid.demand(case.states.load_mw, case.states.load_mvar).customers.real.sum(
+            axis=1
+        )
         yield (
             f"{counted(len(case.states), 'operating state')}, with {load_mw.min():,.1f} to "
             f"{load_mw.max():,.1f} MW of load."

@@ -1,17 +1,25 @@
 """What in the network, or in its base case, would mislead a study."""
 
+from collections import Counter
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from gridrisk.errors import SolveError
-from gridrisk.model import BusKind, Grid
+from gridrisk.model import BusKind, Case, Grid
 from gridrisk.model.arrays import Floats
-from gridrisk.physics.ac.base_case import island_warnings, main_buses, main_island, solve_base_case
-from gridrisk.physics.ac.network import AcNetwork
-from gridrisk.physics.ac.power_flow import Controls, Island
-from gridrisk.physics.dispatch import Dispatch
+from gridrisk.physics.ac.base_case import (
+    Intact,
+    island_warnings,
+    main_buses,
+    main_island,
+    solve_snapshot,
+)
+from gridrisk.physics.ac.distance import distance_from_file
+from gridrisk.physics.dispatch import Dispatch, scheduled_states
 from gridrisk.physics.limits import OVERLOADED
+from gridrisk.physics.rules import Limits, Rules
 from gridrisk.words import counted, some
 
 # Set points are often a rounding away from the limit that they sit at.
@@ -20,20 +28,45 @@ _VOLTAGE_MARGIN_PU = 1e-3
 _NO_CAPACITY_MW = 9999
 
 
-def examine_network(grid: Grid) -> tuple[list[str], list[str]]:
-    """Facts about the base case, and problems."""
+class Examined(NamedTuple):
+    facts: list[str]
+    problems: list[str]
+    distance_from_file_pu: float | None = None
+
+
+def examine_network(case: Case, rules: Rules) -> Examined:
+    grid = case.grid
     if (grid.buses.kind == BusKind.ISOLATED).all():
-        return [], ["Every bus is isolated, so there is nothing to study."]
-    facts, problems = [], list(_data_problems(grid))
+        return Examined([], ["Every bus is isolated, so there is nothing to study."])
+    problems = [*_data_problems(grid), *scheduled_states(case)[1]]
     try:
-        island = main_island(grid, Dispatch.of(grid), main_buses(grid))
-        problems += island_warnings(grid, island)
-        fact, found = _base_case(grid, island)
-        facts.append(fact)
-        problems += found
+        problems += island_warnings(grid, main_island(grid, Dispatch.of(grid), main_buses(grid)))
+        intact = solve_snapshot(case, rules.controls)
     except SolveError as error:
-        problems.append(f"In the base case, {error.cause} {error.mend}")
-    return facts, problems
+        return Examined([], [*problems, f"In the base case, {error.cause} {error.mend}"])
+    facts, found = _base_case(intact, rules.intact(grid, case.monitored))
+    distance = distance_from_file(case, rules.controls, intact.point.voltage)
+    if distance.pu is not None and not distance.warnings:
+        facts.append(
+            f"It is within {distance.pu:.1g} pu of the file's own solution (distance_from_file_pu)."
+        )
+    facts += _after_an_outage(case, rules)
+    return Examined(facts, [*problems, *distance.warnings, *found], distance.pu)
+
+
+def _after_an_outage(case: Case, rules: Rules) -> list[str]:
+    grid, limits = case.grid, rules.after_outage(case.grid, case.monitored)
+    judged = limits.judged & (grid.buses.kind != BusKind.ISOLATED) & ~grid.buses.is_internal
+    bands = Counter(zip(limits.low_pu[judged], limits.high_pu[judged], strict=True)).most_common()
+    rated = np.isfinite(limits.rating_mva) & grid.branches.in_service
+    said = f"After an outage, {counted(rated.sum(), 'branch')} "
+    said += f"and {counted(judged.sum(), 'bus')} are judged: by rating {rules.rating}"
+    if bands:
+        (low, high), _ = bands[0]
+        said += f", and {'mostly ' * (len(bands) > 1)}within {low:g} to {high:g} pu"
+    if rules.voltage_change is not None:
+        said += f", moving by up to {rules.voltage_change:g} pu"
+    return [f"{said}.", *rules.assumptions(grid)]
 
 
 def _data_problems(grid: Grid) -> Iterator[str]:
@@ -51,9 +84,10 @@ def _data_problems(grid: Grid) -> Iterator[str]:
             f"Only {branches.rated[on].sum():,} of {on.sum():,} branches in service have a "
             "rating. The others can never be overloaded."
         )
-    if (stranded := isolated & (buses.load_mw > 0)).any():
+    customers_mw = Dispatch.of(grid).customers_mw(grid)
+    if (stranded := isolated & (customers_mw > 0)).any():
         yield (
-            f"{buses.load_mw[stranded].sum():,.1f} MW of load is at isolated buses "
+            f"{customers_mw[stranded].sum():,.1f} MW of load is at isolated buses "
             f"({some(buses.number[stranded])}), and counts in no study."
         )
     load_mw, capacity_mw = buses.load_mw[~isolated].sum(), units.max_mw[units.in_service].sum()
@@ -66,27 +100,31 @@ def _data_problems(grid: Grid) -> Iterator[str]:
         )
 
 
-def _base_case(grid: Grid, island: Island) -> tuple[str, list[str]]:
-    network, dispatch, buses = AcNetwork(grid), Dispatch.of(grid), grid.buses
-    point = solve_base_case(network, island, dispatch, Controls())
-    at_from, at_to = network.admittance.flows_mva(point.voltage, island.branches)
-    loading = np.maximum(np.abs(at_from), np.abs(at_to)) / grid.branches.rating_mva
-    voltage = np.abs(point.voltage)
+def _base_case(intact: Intact, limits: Limits) -> tuple[list[str], list[str]]:
+    network, island, point, first = intact
+    grid, dispatch, voltage = network.grid, point.dispatch, np.abs(point.voltage)
+    flows = network.admittance.flows_mva(point.voltage, island.branches)
+    loading = limits.loading(grid, point.voltage, flows)
     fact = (
-        f"The base case solves: {(at_from + at_to).real.sum():z,.1f} MW of losses, voltages "
+        f"The base case solves: {np.add(*flows).real.sum():z,.1f} MW of losses, voltages "
         f"{voltage[island.buses].min():.3f} to {voltage[island.buses].max():.3f} pu"
     )
-    fact += f", highest loading {loading.max():.0%}." if loading.any() else "."
+    facts = [fact + (f", highest loading {loading.max():.0%}." if loading.any() else ".")]
+    if limited := np.count_nonzero(point.at_limit):
+        facts.append(f"The units of {counted(limited, 'bus')} are at a reactive limit.")
+    if first.taps or first.shunts_mvar:
+        moved = counted(len(first.taps), "tap"), counted(len(first.shunts_mvar), "switched shunt")
+        facts.append(f"--adjust moves {' and '.join(moved)}.")
 
     problems = []
     if len(worst := _worst(loading, OVERLOADED)):
         listed = some((f"{grid.describe_branch(at)} at {loading[at]:.1%}" for at in worst), 3)
         problems.append(f"Overloaded in the base case, before any outage: {listed}.")
-    beyond = np.maximum(voltage - buses.max_voltage_pu, buses.min_voltage_pu - voltage)
-    if len(worst := _worst(beyond * island.buses, _VOLTAGE_MARGIN_PU)):
+    beyond = np.maximum(voltage - limits.high_pu, limits.low_pu - voltage)
+    if len(worst := _worst(np.where(island.buses, beyond, 0), _VOLTAGE_MARGIN_PU)):
         listed = some((f"{grid.describe_bus(at)} at {voltage[at]:.3f} pu" for at in worst), 3)
         problems.append(f"Outside the voltage limits in the base case: {listed}.")
-    balancing = dispatch.online & (grid.units.bus_index == island.reference)
+    balancing = dispatch.balancing(grid, island.reference)
     given_mw, capacity_mw = (
         point.dispatch.output_mw[balancing].sum(),
         dispatch.max_mw[balancing].sum(),
@@ -96,7 +134,7 @@ def _base_case(grid: Grid, island: Island) -> tuple[str, list[str]]:
             f"The reference, {grid.describe_bus(island.reference)}, must give {given_mw:,.1f} MW "
             f"in the base case, above its capacity of {capacity_mw:,.1f} MW."
         )
-    return fact, problems
+    return facts, problems
 
 
 def _worst(values: Floats, threshold: float) -> list[int]:

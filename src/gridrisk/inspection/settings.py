@@ -5,9 +5,11 @@ from os import PathLike
 from pathlib import Path
 
 from gridrisk.options.fields import option
+from gridrisk.options.rules import RuleOptions
 from gridrisk.options.shared import (
     CommonTables,
     CostsTable,
+    MonitorFiles,
     RankingTables,
     RelaysTable,
     StatesTable,
@@ -15,7 +17,9 @@ from gridrisk.options.shared import (
 
 
 @dataclass(frozen=True)
-class CheckOptions(RankingTables, CostsTable, RelaysTable, StatesTable, CommonTables):
+class CheckOptions(
+    MonitorFiles, RankingTables, CostsTable, RelaysTable, StatesTable, CommonTables, RuleOptions
+):
     """Say what was read, what was assumed and what looks wrong."""
 
     template: str | PathLike[str] | None = option(

@@ -70,7 +70,8 @@ class SwitchedShunt:
 class BusDevice:
     """One record of the file at a bus, which a contingency may name.
 
-    A "load" draws `mva`; a "shunt" or "switched shunt" is G + jB at 1 pu.
+    A "load" draws `mva`, and so does an "infeed" behind its meter. A "shunt" or "switched shunt"
+    is G + jB at 1 pu.
     """
 
     kind: str

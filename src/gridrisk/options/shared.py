@@ -80,6 +80,14 @@ class RankingTables(Options):
 
 
 @dataclass(frozen=True)
+class MonitorFiles(Options):
+    monitor: TableSource | None = table_option("What is judged: a table, or a PSS/E .mon file.")
+    subsystems: str | PathLike[str] | None = table_option(
+        "The PSS/E .sub file that a .con or .mon file refers to."
+    )
+
+
+@dataclass(frozen=True)
 class RunOptions(Options):
     """None of these changes a number in the result."""
 

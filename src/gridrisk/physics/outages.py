@@ -9,7 +9,7 @@ import numpy as np
 
 from gridrisk.model import Grid
 from gridrisk.model.arrays import Bools, Ints
-from gridrisk.physics.ac.power_flow import Island
+from gridrisk.physics.ac.network import Island
 from gridrisk.physics.kernels.compiled import kernel
 from gridrisk.physics.topology import label_islands
 
@@ -18,25 +18,40 @@ NOTHING = -1
 
 @dataclass(frozen=True, eq=False)
 class Outages:
-    """One row an outage: the indices of its branches and of its units, padded with `NOTHING`."""
+    """One row an outage: the indices of its branches and of its units, padded with `NOTHING`.
+
+    `steps` is the place among a case's contingencies of one that also changes loads or outputs.
+    """
 
     branches: Ints
     units: Ints
+    steps: Ints
 
     def __len__(self) -> int:
         return len(self.branches)
 
     @classmethod
-    def of(cls, branches: Sequence[Sequence[int]], units: Sequence[Sequence[int]]) -> Self:
-        return cls(padded(branches), padded(units))
+    def of(
+        cls,
+        branches: Sequence[Sequence[int]],
+        units: Sequence[Sequence[int]],
+        steps: Sequence[Sequence[int]] = (),
+    ) -> Self:
+        return cls(padded(branches), padded(units), padded(steps or [()] * len(branches)))
 
     @cached_property
     def count(self) -> Ints:
-        """How many elements each outage takes out."""
-        return np.asarray((self.branches >= 0).sum(axis=1) + (self.units >= 0).sum(axis=1))
+        """How many elements each outage takes out, and how many sets of steps it makes."""
+        return np.asarray((np.hstack([self.branches, self.units, self.steps]) >= 0).sum(axis=1))
 
     def take(self, rows: Ints | slice) -> Self:
-        return type(self)(self.branches[rows], self.units[rows])
+        return type(self)(self.branches[rows], self.units[rows], self.steps[rows])
+
+
+def without(chosen: Bools, indices: Ints) -> Bools:
+    left = chosen.copy()
+    left[indices[indices != NOTHING]] = False
+    return left
 
 
 def padded(rows: Sequence[Sequence[int]]) -> Ints:
@@ -48,15 +63,16 @@ def padded(rows: Sequence[Sequence[int]]) -> Ints:
 
 @dataclass(frozen=True, eq=False)
 class Remains:
-    """For each outage: whether it `splits` the island, and the `buses` of the largest piece."""
+    """The buses that outages cut off from the largest piece of an island, outage after outage."""
 
-    splits: Bools
-    buses: Bools
-    cut_off: tuple[Ints, Ints]  # each outage and bus that is cut off
+    splits: Bools  # by outage: whether any is a real bus, and no point inside equipment
+    starts: Ints  # by outage: where its buses begin
+    bus: Ints
+    piece: Ints  # the pieces of all outages are numbered together
+    outage: Ints  # by piece
 
-    def reordered(self, order: Ints) -> "Remains":
-        rows, buses = self.cut_off
-        return Remains(self.splits[order], self.buses[order], (order.argsort()[rows], buses))
+    def cut_off(self, row: int) -> Ints:
+        return self.bus[self.starts[row] : self.starts[row + 1]]
 
 
 class Cuts:
@@ -70,7 +86,7 @@ class Cuts:
     """
 
     def __init__(self, grid: Grid, island: Island) -> None:
-        self._island = island
+        self._island, self._is_internal = island, grid.buses.is_internal
         self._ends = np.column_stack([grid.branches.from_index, grid.branches.to_index])
         inside = np.flatnonzero(island.branches)
         at_bus = self._ends[inside].ravel()
@@ -81,6 +97,7 @@ class Cuts:
         self._number = _span(
             self._ends, starts, inside[by_bus // 2], island.reference, self.signature, self._below
         )
+        self._preorder = np.argsort(self._number)[(self._number < 0).sum() :]
 
     def may_split(self, branches: Ints) -> Bools:
         """False for the rows of `Outages.branches` that certainly leave the island whole."""
@@ -92,18 +109,37 @@ class Cuts:
         return suspect
 
     def remains(self, branches: Ints) -> Remains:
-        island = self._island
-        buses = np.tile(island.buses, (len(branches), 1))
-        splits = self.may_split(branches)
-        alone = splits & (branches[:, 1:] == NOTHING).all(axis=1)
-        if alone.any():
-            _cut_subtrees(self._number, self._below, branches, alone, buses)
-        if (others := splits & ~alone).any():
-            _keep_largest(self._ends, island.branches, island.reference, branches, others, buses)
-            splits = alone | others
-        rows = np.flatnonzero(splits)
-        row, bus = np.divmod(np.flatnonzero(buses[rows] != island.buses), len(island.buses))
-        return Remains(splits, buses, (rows[row], bus))
+        """Of pieces of equal size, the reference's counts as the largest."""
+        suspect, count = self.may_split(branches), len(self._number)
+        alone = suspect & (branches[:, 1:] == NOTHING).all(axis=1)
+        first, size = self._below[branches[alone, 0]].T
+        # The buses that hang from a bridge follow each other in preorder, and so do the others.
+        is_larger = 2 * size > len(self._preorder)
+        first, size = (
+            first + size * is_larger,
+            np.where(is_larger, len(self._preorder) - size, size),
+        )
+        place = np.arange(size.sum()) + np.repeat(first - (size.cumsum() - size), size)
+        row, bus = np.repeat(alone.nonzero()[0], size), self._preorder.take(place, mode="wrap")
+        key = row * count
+        if len(others := (suspect & ~alone).nonzero()[0]):
+            label, island = np.empty((len(others), count), np.int64), self._island
+            _label_pieces(
+                self._ends, island.branches, island.buses, island.reference, branches[others], label
+            )
+            place, more = (label >= 0).nonzero()
+            key = np.append(key, others[place] * count + label[place, more])
+            order = np.argsort(key, kind="stable")
+            key, bus = key[order], np.append(bus, more)[order]
+            row = key // count
+        is_first = np.diff(key, prepend=-1) > 0
+        return Remains(
+            splits=np.bincount(row[~self._is_internal[bus]], minlength=len(branches)) > 0,
+            starts=np.searchsorted(row, np.arange(len(branches) + 1)),
+            bus=bus,
+            piece=is_first.cumsum() - 1,
+            outage=row[is_first],
+        )
 
 
 @kernel
@@ -153,30 +189,14 @@ def _span(
 
 
 @kernel
-def _cut_subtrees(number: Ints, below: Ints, outages: Ints, chosen: Bools, buses: Bools) -> None:
-    """Keep the larger side of each chosen bridge; of equal sides, the root's."""
-    whole = 0
-    for bus in range(len(number)):
-        whole += number[bus] >= 0
-    for row in range(len(outages)):
-        if chosen[row]:
-            first, count = below[outages[row, 0], 0], below[outages[row, 0], 1]
-            for bus in range(len(number)):
-                inside = (first <= number[bus]) & (number[bus] < first + count)
-                buses[row, bus] &= inside == (2 * count > whole)
-
-
-@kernel
-def _keep_largest(
-    ends: Ints, branch_on: Bools, reference: int, outages: Ints, splits: Bools, buses: Bools
+def _label_pieces(
+    ends: Ints, branch_on: Bools, buses: Bools, reference: int, outages: Ints, pieces: Ints
 ) -> None:
-    """Settle each suspected split. Of pieces of equal size, the reference's is kept."""
-    count = buses.shape[1]
+    """By outage, name the piece of each bus that is not in the largest. The others get −1."""
+    count = len(buses)
     first, second = np.empty(len(ends), np.int64), np.empty(len(ends), np.int64)
     size = np.empty(count, np.int64)
     for row in range(len(outages)):
-        if not splits[row]:
-            continue
         for branch in range(len(ends)):
             first[branch] = ends[branch, 0]
             second[branch] = ends[branch, 1 if branch_on[branch] else 0]
@@ -184,15 +204,12 @@ def _keep_largest(
             if branch != NOTHING:
                 second[branch] = first[branch]
         label = label_islands(count, first, second)
-        whole = 0
         for bus in range(count):
             size[bus] = 0
-            size[label[bus]] += buses[row, bus]
-            whole += buses[row, bus]
+            size[label[bus]] += buses[bus]
         largest = label[reference]
         for bus in range(count):
             if size[bus] > size[largest]:
                 largest = bus
-        splits[row] = size[largest] < whole
         for bus in range(count):
-            buses[row, bus] = label[bus] == largest
+            pieces[row, bus] = label[bus] if buses[bus] and label[bus] != largest else -1

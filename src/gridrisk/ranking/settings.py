@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from gridrisk.options.fields import Options, option
+from gridrisk.options.fields import Options, option, same_as
+from gridrisk.options.rules import RuleOptions
 from gridrisk.options.shared import (
     CommonTables,
     HourChoice,
+    MonitorFiles,
     RankingTables,
     RunOptions,
     StatesTable,
@@ -16,16 +18,25 @@ from gridrisk.options.shared import (
 )
 
 if TYPE_CHECKING:
-    from gridrisk.physics.ac.power_flow import Controls
+    from gridrisk.physics.ac.controls import Controls
 
-ORDERS = ("rpi", "pi", "rpiv", "piv", "overload_risk", "overload_mva", "probability")
-NEED_RATINGS = ("rpi", "pi", "overload_risk", "overload_mva")
+ORDERS = (
+    "risk_mw",
+    "rpi",
+    "pi",
+    "pi_rise",
+    "rpiv",
+    "piv",
+    "overload_risk",
+    "overload_mva",
+    "lost_load_mw",
+    "probability",
+)
+NEED_RATINGS = ("rpi", "pi", "pi_rise", "overload_risk", "overload_mva")
 
 
 @dataclass(frozen=True)
-class RankingSettings(Options):
-    """All that decides a ranking, beside the case."""
-
+class _OwnSettings(Options):
     alpha: float = option(2.0, "The exponent of PI and PIv.", at_least=1, at_most=40)
     voltage_tolerance: float = option(
         0.05, "The unit of deviation in PIv, pu.", at_least=1e-4, at_most=1
@@ -33,9 +44,16 @@ class RankingSettings(Options):
     voltage_reference: str = option(
         "base", "The voltages that PIv measures from.", choices=("base", "nominal")
     )
-    by: str = option("rpi", f"The order: {', '.join(ORDERS)}.", choices=ORDERS, metavar="COLUMN")
-    q_limits: bool = option(False, "Enforce reactive limits.")
-    slack: str = option("single", "Who takes up an imbalance.", choices=("single", "distributed"))
+    by: str = option(
+        None,
+        f"The order: {', '.join(ORDERS)}.",
+        choices=ORDERS,
+        metavar="COLUMN",
+        shown_default="rpi; risk_mw under planning",
+    )
+    # These two keep their places among the arguments.
+    q_limits: bool | None = same_as(RuleOptions, "q_limits")
+    slack: str | None = same_as(RuleOptions, "slack")
     generators: bool = option(False, "Add the units' outages.")
     order: int = option(1, "2 adds double outages.", at_least=1, at_most=2)
     max_pairs: int = option(
@@ -46,17 +64,26 @@ class RankingSettings(Options):
     all_states: bool = option(False, "Solve every sampled state, on a large grid too.")
     seed: int = seed_option()
 
+
+@dataclass(frozen=True)
+class RankingSettings(RuleOptions, _OwnSettings):
+    """All that decides a ranking, beside the case."""
+
     def __post_init__(self) -> None:
         super().__post_init__()
         self._set("hours", spelled(self.hours))
+        self._set("by", self.by or ("risk_mw" if self.rules == "planning" else "rpi"))
 
     @property
     def controls(self) -> "Controls":
-        from gridrisk.physics.ac.power_flow import Controls
+        """Those that do not depend on the case."""
+        from gridrisk.physics.ac.controls import Controls
 
-        return Controls(self.q_limits, self.slack == "distributed")
+        return Controls(bool(self.q_limits), self.slack == "distributed", self.rules == "planning")
 
 
 @dataclass(frozen=True)
-class RankOptions(RunOptions, StatesTable, RankingTables, CommonTables, RankingSettings):
+class RankOptions(
+    RunOptions, StatesTable, MonitorFiles, RankingTables, CommonTables, RankingSettings
+):
     """Rank outages by severity and by risk."""

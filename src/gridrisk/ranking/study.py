@@ -11,17 +11,26 @@ from gridrisk.model import BusKind, Case
 from gridrisk.model.arrays import Bools, Floats
 from gridrisk.options.keywords import keywords_of
 from gridrisk.options.shared import spelled
-from gridrisk.physics.ac.base_case import island_warnings, main_buses, main_island
-from gridrisk.physics.ac.network import AcNetwork
-from gridrisk.physics.dispatch import Dispatch
+from gridrisk.physics.ac.base_case import (
+    island_warnings,
+    main_island,
+    snapshot_dispatch,
+)
+from gridrisk.physics.ac.distance import distance_from_file
+from gridrisk.physics.dispatch import Dispatch, scheduled_states
+from gridrisk.physics.topology import islands
 from gridrisk.ranking import tables, wording
 from gridrisk.ranking.hourly import summaries
-from gridrisk.ranking.hourly.sums import CUT_OFF, MEANS, rank_hours
-from gridrisk.ranking.outages import monte_carlo, screen
-from gridrisk.ranking.outages.components import Components, Listing, list_contingencies
-from gridrisk.ranking.outages.evaluation import Evaluator, Scope, joined
+from gridrisk.ranking.hourly.sums import ALWAYS_KNOWN, MEANS, rank_hours
+from gridrisk.ranking.outages import monte_carlo, screen, violations
+from gridrisk.ranking.outages.components import Components, Listing
+from gridrisk.ranking.outages.evaluation import Evaluator, joined
+from gridrisk.ranking.outages.relief import find_relief
+from gridrisk.ranking.outages.scope import Scope
+from gridrisk.ranking.outages.user_list import list_contingencies
 from gridrisk.ranking.result import Ranking
 from gridrisk.ranking.settings import NEED_RATINGS, RankingSettings, RankOptions
+from gridrisk.ranking.violation_tables import Violations
 from gridrisk.readers import CaseSource, load
 from gridrisk.results.run import conduct
 from gridrisk.year import Hours, choose_hours, with_series_noted
@@ -41,7 +50,7 @@ def run_ranking(case: Case, settings: RankingSettings, executor: Executor) -> Ra
             "--contingencies",
             "Put the pairs and the units in the list.",
         )
-    scope = Scope(case, settings, AcNetwork(case.grid), main_buses(case.grid))
+    scope = Scope.of(case, settings)
     by = "piv" if settings.by in NEED_RATINGS and not len(scope.rated) else settings.by
     if not scope.buses.any():
         return _nothing_to_rank(scope, by)
@@ -52,39 +61,68 @@ def run_ranking(case: Case, settings: RankingSettings, executor: Executor) -> Ra
 
 def _rank_snapshot(scope: Scope, by: str, executor: Executor) -> Ranking:
     case, settings = scope.case, scope.settings
-    evaluator = Evaluator(scope, Dispatch.of(case.grid))
+    states, gap_warnings = scheduled_states(case)
+    evaluator = Evaluator(scope, Dispatch.in_state(case.grid, states, 0))
     listing = _first_listing(scope, case.grid.units.in_service)
     measures = _measure(evaluator, listing, 0, executor)
     if settings.order == 2:
         singles, listing = len(listing.states), _with_pairs(scope, listing, executor, measures)
         if len(listing.states) > singles:
             measures = joined([measures, _measure(evaluator, listing, singles, executor)])
-    odds = listing.components.relative_probability(listing.states)
-    intact = listing.components.probability_intact
+    components = listing.components
+    odds, intact = components.relative_probability(listing.states), components.probability_intact
     measures = tables.with_risks(measures, intact * odds)
-    columns = tables.snapshot_columns(case.grid, measures)
-    contingencies = tables.contingency_table(case.grid, listing, measures, by, columns)
+    measures["frequency_per_year"] = frequency = components.frequency_per_year(listing.states)
+    diverged = ~(measures["solved"] | measures["dark"])
+    relief = find_relief(scope, listing, states, np.where(diverged, 0, np.nan), executor, evaluator)
+    measures["relief_mw"] = relief.total_mw
+    order = tables.ranked_order(measures, by)
+    overloaded, moved = (
+        np.insert(measures[name], 0, 0, axis=1) for name in ("overloaded", "moved")
+    )
+    broken = Violations(
+        scope,
+        listing,
+        violations.of_branches(evaluator.baseline, overloaded, np.ones(1), frequency),
+        violations.of_buses(evaluator.baseline, moved, np.ones(1), frequency),
+    )
+    columns = tables.snapshot_columns(case.grid, measures), broken.by_outage(), relief.columns()
     sampled = monte_carlo.Sampled({}, {}, [])
     if settings.samples:
         sampled = monte_carlo.simulate(evaluator, listing, measures, executor)
+    distance = distance_from_file(case, scope.rules.controls, evaluator.solver.base.voltage)
     summary = {
         "probability_intact": intact,
         **tables.conditional_means(measures, odds),
-        "probability_diverged": measures["probability"][~measures["solved"]].sum(),
+        **tables.left_out(measures),
         **_overview(scope, listing, measures["probability"], by),
         "solved_by_newton": measures["by_newton"][1:].sum(),
+        "distance_from_file_pu": distance.pu,
         "monte_carlo": sampled.summary or None,
     }
-    details = tables.detail_tables(evaluator, contingencies, measures, by)
+    found = {
+        "contingencies": tables.contingency_table(case.grid, listing, measures, order, *columns),
+        **broken.tables(listing.labels),
+        **relief.tables(order),
+        **tables.detail_tables(evaluator, listing, measures, order),
+        **sampled.tables,
+    }
     return Ranking.of(
         case,
         settings,
         summary,
-        {"contingencies": contingencies, **details, **sampled.tables},
-        assumptions=[*wording.assumptions(scope, listing), *sampled.assumptions],
+        found,
+        assumptions=[
+            *wording.assumptions(scope, listing),
+            *wording.adjustments(evaluator),
+            *sampled.assumptions,
+        ],
         warnings=[
-            *wording.rating_warnings(scope, by),
+            *distance.warnings,
+            *gap_warnings,
+            *wording.scope_warnings(scope, by),
             *wording.base_case_warnings(evaluator, measures),
+            *relief.warnings(),
             *listing.warnings,
         ],
     )
@@ -92,20 +130,38 @@ def _rank_snapshot(scope: Scope, by: str, executor: Executor) -> Ranking:
 
 def _rank_over_time(scope: Scope, by: str, executor: Executor) -> Ranking:
     case, grid = scope.case, scope.case.grid
-    hours = _hours_of_main_island(scope, executor)
+    hours, gap_warnings = _hours_of_main_island(scope, executor)
     listing = _first_listing(scope, hours.states.ever_online)
     if scope.settings.order == 2:
         listing = _with_pairs(scope, listing, executor)
     sums = rank_hours(scope, listing, hours.states, by, executor)
     by_hour = summaries.hour_table(listing, hours, sums)
-    contingencies = summaries.outage_table(grid, listing, by_hour, sums, by)
+    measures, columns = summaries.outage_means(hours, sums)
+    load_mw, state = sums["peak_unsolved_load"]
+    relief = find_relief(
+        scope, listing, hours.states, np.where(np.isfinite(load_mw), state, np.nan), executor
+    )
+    measures["relief_mw"] = relief.total_mw
+    order = tables.ranked_order(measures, by)
+    broken = Violations(
+        scope, listing, sums["branches"], sums["buses"], sums["solved"][0], hours.number
+    )
+    distance = distance_from_file(case, scope.rules.controls)
     summary = {
         **summaries.summary(by_hour),
-        **_overview(scope, listing, contingencies["probability"].to_numpy(), by),
+        **_overview(scope, listing, measures["probability"], by),
         "hourly_series": hours.from_series,
+        "distance_from_file_pu": distance.pu,
         "monte_carlo": None,
     }
-    units = summaries.unit_table(grid, by_hour, sums)
+    further = columns, broken.by_outage(), relief.columns(hours.number)
+    found = {
+        "contingencies": tables.contingency_table(grid, listing, measures, order, *further),
+        "hours": by_hour,
+        "units": summaries.unit_table(grid, by_hour, sums),
+        **broken.tables(listing.labels),
+        **relief.tables(order),
+    }
     island = main_island(
         grid, Dispatch.of(grid).replace(online=hours.states.ever_online), scope.buses
     )
@@ -113,48 +169,65 @@ def _rank_over_time(scope: Scope, by: str, executor: Executor) -> Ranking:
         case,
         scope.settings,
         summary,
-        {"contingencies": contingencies, "hours": by_hour, "units": units},
+        found,
         assumptions=[
             *wording.assumptions(scope, listing),
             *hours.assumptions,
             *wording.hourly_assumptions(by_hour),
         ],
         warnings=[
-            *wording.rating_warnings(scope, by),
+            *distance.warnings,
+            *gap_warnings,
+            *wording.scope_warnings(scope, by),
             *island_warnings(grid, island),
             *summaries.warnings(by_hour),
+            *relief.warnings(),
             *listing.warnings,
         ],
     )
 
 
-def _hours_of_main_island(scope: Scope, executor: Executor) -> Hours:
-    """Other islands count for nothing: not in the dispatch, the load or the inertia."""
-    grid, inside = scope.case.grid, scope.buses
+def _hours_of_main_island(scope: Scope, executor: Executor) -> tuple[Hours, list[str]]:
+    """Other islands count only for their DC lines: not in the dispatch, the load or the inertia."""
+    case, grid, warnings = scope.case, scope.case.grid, list[str]()
+    if case.states is not None:
+        states, warnings = scheduled_states(case)
+        case = case.replace(states=states)
+    label = islands(grid, grid.branches.in_service)
+    inside = scope.buses | np.isin(label, label[grid.terminals.bus_index]) & (
+        case.states is not None
+    )
     buses = grid.buses.replace(kind=np.where(inside, grid.buses.kind, BusKind.ISOLATED))
-    case = scope.case.replace(grid=grid.replace(buses=buses))
-    hours = choose_hours(case, spelled(scope.settings.hours), executor)
-    states = hours.states
-    online = states.online & inside[grid.units.bus_index]
-    return replace(hours, states=replace(states, load_mw=states.load_mw * inside, online=online))
+    hours = choose_hours(
+        case.replace(grid=grid.replace(buses=buses)), spelled(scope.settings.hours), executor
+    )
+    online = hours.states.online & inside[grid.units.bus_index]
+    return replace(hours, states=replace(hours.states, online=online)), warnings
 
 
 def _nothing_to_rank(scope: Scope, by: str) -> Ranking:
     case = scope.case
     listing = _first_listing(scope, case.grid.units.in_service)
-    empty = (*MEANS, *CUT_OFF, "max_loading", "max_loading_branch")
+    empty = (*MEANS, *ALWAYS_KNOWN, "max_loading", "max_loading_branch")
     measures: Arrays = {name: np.full(1, np.nan) for name in empty}
-    measures |= {"probability": np.ones(1), "solved": np.ones(1, bool), "splits": np.ones(1, bool)}
+    measures |= {
+        "probability": np.ones(1),
+        "solved": np.ones(1, bool),
+        "splits": np.ones(1, bool),
+        "dark": np.zeros(1, bool),
+    }
     summary = {
         "probability_intact": 1.0,
         "expected_pi": None,
         "expected_piv": None,
-        "probability_diverged": 0.0,
+        **tables.left_out(measures),
         **_overview(scope, listing, measures["probability"], by),
+        "distance_from_file_pu": None,
         "monte_carlo": None,
     }
+    further = {"new_overloads": measures["new_overloads"]}
     contingencies = tables.contingency_table(
-        case.grid, listing, measures, by, {"new_overloads": measures["new_overloads"]}
+        case.grid, listing, measures, np.zeros(1, int), further
     )
     warning = "Every bus is isolated, so there is no power flow to solve."
     return Ranking.of(
@@ -164,11 +237,12 @@ def _nothing_to_rank(scope: Scope, by: str) -> Ranking:
 
 def _first_listing(scope: Scope, online: Bools) -> Listing:
     """The user's list, or else each single outage."""
-    case = scope.case
+    case, whole = scope.case, scope.rules.planning
     units = online & scope.buses[case.grid.units.bus_index]
     if case.contingencies is not None:
-        return list_contingencies(case, case.contingencies, scope.branches, units)
-    components = Components.of(case, scope.branches, units & bool(scope.settings.generators))
+        return list_contingencies(case, scope.branches, units, whole_equipment=whole)
+    units &= bool(scope.settings.generators)
+    components = Components.of(case, scope.branches, units, whole_equipment=whole)
     return Listing.of(components, components.singles())
 
 
@@ -179,7 +253,7 @@ def _with_pairs(
     possible = len(components) * (len(components) - 1) // 2
     if possible <= most:
         return Listing.of(components, components.singles(), screen.all_pairs(len(components)))
-    evaluator = Evaluator(scope, Dispatch.of(scope.case.grid))
+    evaluator = Evaluator(scope, snapshot_dispatch(scope.case))
     measures = measures or _measure(evaluator, singles, 0, executor)
     pairs = screen.screen_pairs(evaluator, components, measures, most, executor)
     odds = components.odds
@@ -193,7 +267,7 @@ def _with_pairs(
 
 
 def _measure(evaluator: Evaluator, listing: Listing, first: int, executor: Executor) -> Arrays:
-    outages = listing.components.outages(listing.states[first:])
+    outages = listing.outages.take(slice(first, None))
     return evaluator.measure_all("Double outages" if first else "Outages", outages, executor)
 
 
@@ -203,4 +277,5 @@ def _overview(scope: Scope, listing: Listing, probability: Floats, by: str) -> d
         "outages": len(listing.states) - 1,
         "unrated_branches": scope.branches.sum() - len(scope.rated),
         "ranked_by": by,
+        "rating": scope.rules.rating,
     }

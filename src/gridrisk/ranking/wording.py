@@ -7,12 +7,19 @@ from gridrisk.model.reliability import TYPICAL_UNIT
 from gridrisk.physics.ac.base_case import island_warnings
 from gridrisk.physics.outages import NOTHING
 from gridrisk.ranking.outages.components import Listing
-from gridrisk.ranking.outages.evaluation import Evaluator, Scope
+from gridrisk.ranking.outages.evaluation import Evaluator
+from gridrisk.ranking.outages.scope import Scope
 from gridrisk.words import counted
 
 
 def assumptions(scope: Scope, listing: Listing) -> list[str]:
-    notes = list(listing.assumptions)
+    notes = [*listing.assumptions, *scope.rules.assumptions(scope.case.grid)]
+    if (monitored := scope.case.monitored) is not None:
+        notes.append(
+            f"Only {counted((monitored.branches & scope.branches).sum(), 'branch')} and "
+            f"{counted((monitored.buses & scope.buses).sum(), 'bus')} are judged. "
+            "PI and PIv count all."
+        )
     units = listing.components.takes_out.units
     if typical := scope.case.unit_reliability.assumed[list(set(units[units != NOTHING]))].sum():
         rate, hours = TYPICAL_UNIT
@@ -23,6 +30,17 @@ def assumptions(scope: Scope, listing: Listing) -> list[str]:
     return notes
 
 
+def adjustments(evaluator: Evaluator) -> list[str]:
+    first = evaluator.intact.first
+    if not (first.taps or first.shunts_mvar):
+        return []
+    return [
+        f"--adjust moved {counted(len(first.taps), 'tap')} and "
+        f"{counted(len(first.shunts_mvar), 'switched shunt')} in the intact grid too, so that no "
+        "outage is charged for that."
+    ]
+
+
 def hourly_assumptions(hours: pd.DataFrame) -> list[str]:
     notes = ["Each index is a mean over the hours, and no Monte Carlo samples are drawn."]
     if hours["inertia_mws"].isna().all():
@@ -30,7 +48,20 @@ def hourly_assumptions(hours: pd.DataFrame) -> list[str]:
     return notes
 
 
-def rating_warnings(scope: Scope, by: str) -> list[str]:
+def scope_warnings(scope: Scope, by: str) -> list[str]:
+    grid, controls = scope.case.grid, scope.rules.controls
+    lacking = [
+        f"--adjust {name} does nothing: the case has no {device} that regulates a voltage."
+        for name, device, is_lacking in (
+            ("taps", "transformer", controls.taps and not grid.tap_changers),
+            ("shunts", "switched shunt", controls.shunts and not grid.switched_shunts),
+        )
+        if is_lacking
+    ]
+    return [*lacking, *_rating_warnings(scope, by)]
+
+
+def _rating_warnings(scope: Scope, by: str) -> list[str]:
     count, rated = scope.branches.sum(), len(scope.rated)
     if rated == count:
         return []
@@ -66,10 +97,5 @@ def base_case_warnings(evaluator: Evaluator, measures: Arrays) -> list[str]:
         notes.append(
             f"After {counted(moved, 'outage')} another bus takes over as the reference; "
             "`reference_bus` names it."
-        )
-    if dead := (measures["reference"] == NOTHING).sum():
-        notes.append(
-            f"After {counted(dead, 'outage')} there is no unit in the largest island. That counts "
-            "as diverged, with all load cut off."
         )
     return notes

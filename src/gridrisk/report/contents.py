@@ -4,14 +4,15 @@ from gridrisk.report.parts.blocks import Maker
 from gridrisk.report.parts.outline import Outline, Section
 from gridrisk.report.studies.cascade import sequences, sizes, sweeps
 from gridrisk.report.studies.mitigation import branches, changes, upgrades
-from gridrisk.report.studies.ranking import indices, outages, over_time
+from gridrisk.report.studies.ranking import indices, outages, over_time, troubles
 from gridrisk.report.studies.vulnerability import barriers, events
 
 _OUTAGES: list[Maker] = [
     outages.outage_map,
     outages.outage_details,
     outages.ranked_outages,
-    outages.troubles,
+    troubles.weak_elements,
+    troubles.troubling_outages,
     indices.severity_against_probability,
 ]
 _OVER_TIME: list[Maker] = [
@@ -62,6 +63,7 @@ OUTLINES = {
         outages.key_figures,
         Section("Over time", _OVER_TIME),
         Section("Outages", [*_OUTAGES, indices.indices_by_outage]),
+        Section("Before any outage", [troubles.intact_grid]),
         Section("Monte Carlo", [indices.sampled_indices]),
     ),
     "vulnerability": Outline(

@@ -8,8 +8,8 @@ from pypower.api import makeYbus
 
 import gridrisk
 from gridrisk.physics.ac.base_case import main_buses, main_island, solve_base_case
+from gridrisk.physics.ac.controls import Controls
 from gridrisk.physics.ac.network import AcNetwork
-from gridrisk.physics.ac.power_flow import Controls, share_out
 from gridrisk.physics.dispatch import Dispatch
 from tests import peers
 from tests.support import CASES, public_data, random_case, small_case
@@ -90,6 +90,7 @@ def test_a_distributed_slack_rises_by_headroom_and_falls_by_output(load_mw, outp
     np.testing.assert_allclose(power.real[:2], outputs, atol=1e-5)
 
 
-def test_no_unit_is_raised_past_its_capacity():
-    grid = small_case([0, 0], [(1, 2, 0.1)], [(1, 50, 60), (2, 50, 80), (2, 90, 70)]).grid
-    assert share_out(Dispatch.of(grid), 1000).output_mw.tolist() == [60, 80, 90]
+def test_no_unit_is_raised_past_its_capacity_but_the_reference():
+    units = [(1, 50, 60), (2, 50, 80), (2, 90, 70)]
+    point, _ = solved(small_case([300, 0], [(1, 2, 0.1)], units).grid, distributed_slack=True)
+    np.testing.assert_allclose(point.dispatch.output_mw, [130, 80, 90], atol=1e-5)

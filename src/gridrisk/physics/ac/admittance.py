@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from gridrisk.model import Grid
+from gridrisk.model import Branches, Grid
 from gridrisk.model.arrays import Bools, Complexes, Ints
 from gridrisk.model.elements import NO_BUS
 
@@ -21,21 +21,13 @@ class Admittance:
 
     def __init__(self, grid: Grid) -> None:
         branches, self.grid = grid.branches, grid
-        series = 1 / branches.impedance_pu
-        turns = branches.tap * np.exp(1j * np.radians(branches.shift_deg))
-        own = series + 0.5j * branches.charging_pu
-        terms = [
-            own / branches.tap**2 + branches.from_shunt_pu,
-            -series / turns.conj(),
-            -series / turns,
-            own + branches.to_shunt_pu,
-        ]
-        # One row a branch: y_ff, y_ft, y_tf, y_tt. They are 0 for a branch out of service.
-        self.terms = (np.column_stack(terms) * branches.in_service[:, None]).astype(complex)
+        terms = branch_terms(branches)
+        # They are 0 for a branch out of service.
+        self.terms = terms * branches.in_service[:, None]
         shunt_mva = (grid.buses.shunt_mw + 1j * grid.buses.shunt_mvar).astype(complex)
         self.shunt = shunt_mva / grid.base_mva
         for branch in np.flatnonzero((branches.hangs_from != NO_BUS) & ~branches.in_service):
-            bus, (y_ff, y_ft, y_tf, y_tt) = branches.hangs_from[branch], (t[branch] for t in terms)
+            bus, (y_ff, y_ft, y_tf, y_tt) = branches.hangs_from[branch], terms[branch]
             near, far = (y_ff, y_tt) if bus == branches.from_index[branch] else (y_tt, y_ff)
             self.shunt[bus] += near - y_ft * y_tf / far
 
@@ -65,10 +57,25 @@ class Admittance:
 
     def flows_mva(self, voltage: Complexes, branch_on: Bools) -> tuple[Complexes, Complexes]:
         """The complex power into each branch at its from end and at its to end."""
-        start, end = voltage[self.grid.branches.from_index], voltage[self.grid.branches.to_index]
+        branches = self.grid.branches
+        start, end = voltage[..., branches.from_index], voltage[..., branches.to_index]
         y_ff, y_ft, y_tf, y_tt = self.terms.T
         scale = self.grid.base_mva * branch_on
         return (
             start * (y_ff * start + y_ft * end).conj() * scale,
             end * (y_tf * start + y_tt * end).conj() * scale,
         )
+
+
+def branch_terms(branches: Branches) -> Complexes:
+    """One row a branch: y_ff, y_ft, y_tf, y_tt."""
+    series = 1 / branches.impedance_pu
+    turns = branches.tap * np.exp(1j * np.radians(branches.shift_deg))
+    own = series + 0.5j * branches.charging_pu
+    terms = [
+        own / branches.tap**2 + branches.from_shunt_pu,
+        -series / turns.conj(),
+        -series / turns,
+        own + branches.to_shunt_pu,
+    ]
+    return np.column_stack(terms).astype(complex)

@@ -1,27 +1,34 @@
 """The intact grid: which part of it is solved, and its power flow."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from gridrisk.errors import SolveError
-from gridrisk.model import BusKind, Grid
-from gridrisk.model.arrays import Bools, Complexes
-from gridrisk.physics.ac.network import CREDIBLE_VOLTAGE_PU, AcNetwork, NoSolution, Schedule
-from gridrisk.physics.ac.power_flow import Controls, Island, OperatingPoint, PowerFlow
-from gridrisk.physics.dispatch import Dispatch
+from gridrisk.model import BusKind, Case, Grid
+from gridrisk.model.arrays import Bools, Complexes, Ints, sum_by
+from gridrisk.physics.ac.controls import Controls
+from gridrisk.physics.ac.controls.shunts import with_shunts
+from gridrisk.physics.ac.controls.taps import with_taps
+from gridrisk.physics.ac.equations import Equations
+from gridrisk.physics.ac.network import CREDIBLE_VOLTAGE_PU, AcNetwork, Island, NoSolution, Schedule
+from gridrisk.physics.ac.power_flow import OperatingPoint, PowerFlow
+from gridrisk.physics.ac.stored import stored_limits, stored_voltage
+from gridrisk.physics.dispatch import Dispatch, scheduled_states
 from gridrisk.physics.topology import choose_reference, islands
 from gridrisk.words import counted
 
 
-def main_buses(grid: Grid) -> Bools:
-    """The island with the most buses; of equals, one with a reference bus."""
+def main_buses(grid: Grid, dispatch: Dispatch | None = None) -> Bools:
+    """The live island with the most buses; of equals, one with a reference bus."""
     label = islands(grid, grid.branches.in_service)
     connected = grid.buses.kind != BusKind.ISOLATED
-    size = np.bincount(label, connected)
+    size = sum_by(label, connected)
     size[label[grid.buses.kind == BusKind.REFERENCE]] += 0.5
+    size[label[grid.units.bus_index[(dispatch or Dispatch.of(grid)).forming(grid)]]] += len(label)
     members: Bools = (label == size.argmax()) & connected
     return members
 
@@ -31,9 +38,9 @@ def main_island(grid: Grid, dispatch: Dispatch, buses: Bools) -> Island:
     reference = choose_reference(grid, buses, dispatch.online, dispatch.max_mw)
     if reference is None:
         raise SolveError(
-            "no unit is online in the largest island, so nothing can supply it.",
+            "no unit is online that can form a grid and has capacity, so nothing supplies it.",
             "the base case",
-            "Put a unit in service.",
+            "Put a unit in service, or give one a capacity above 0.",
         )
     return Island(buses, grid.branches.in_service & buses[grid.branches.from_index], reference)
 
@@ -45,9 +52,9 @@ def island_warnings(grid: Grid, island: Island) -> list[str]:
     if apart.any():
         count = len(np.unique(islands(grid, grid.branches.in_service)[apart])) + 1
         warnings.append(
-            f"The grid is already in {count} islands. Only the largest is studied; that leaves out "
-            f"{counted(apart.sum(), 'bus')}, such as {buses.number[apart][0]}, with "
-            f"{buses.load_mw[apart].clip(0).sum():,.1f} MW of load."
+            f"The grid is already in {count} islands. Only the largest live one is studied; "
+            f"that leaves out {counted(apart.sum(), 'bus')}, such as {buses.number[apart][0]}, "
+            f"with {Dispatch.of(grid).customers_mw(grid)[apart].sum():,.1f} MW of load."
         )
     declared = buses.number[island.buses & (buses.kind == BusKind.REFERENCE)]
     chosen = grid.describe_bus(island.reference)
@@ -57,12 +64,56 @@ def island_warnings(grid: Grid, island: Island) -> list[str]:
         warnings.append(
             f"No unit is online at the reference bus {declared[0]}, so {chosen} is the reference."
         )
-    elif len(declared) > 1:
+    elif len(declared) > 1 and not _held_angles(grid, Dispatch.of(grid))[island.buses].sum() > 1:
         warnings.append(
             f"The island has {len(declared)} reference buses. The reference is {chosen}, "
             "and the others keep their scheduled output."
         )
     return warnings
+
+
+class Intact(NamedTuple):
+    """A solved base case. Where taps or shunts have moved, `network` has them where they are.
+
+    `first` is the point on the grid as it was given, which names those moves.
+    """
+
+    network: AcNetwork
+    island: Island
+    point: OperatingPoint
+    first: OperatingPoint
+
+
+def solve_snapshot(case: Case, controls: Controls) -> Intact:
+    grid = case.grid
+    return solve_intact(AcNetwork(grid), snapshot_dispatch(case), controls, main_buses(grid))
+
+
+def snapshot_dispatch(case: Case) -> Dispatch:
+    return Dispatch.in_state(case.grid, scheduled_states(case.replace(states=None))[0], 0)
+
+
+def solve_intact(
+    network: AcNetwork, dispatch: Dispatch, controls: Controls, buses: Bools
+) -> Intact:
+    """The base case of the island with these buses. A DC line with a dead end is idle."""
+    grid = network.grid
+    if grid.dc_lines:
+        label, terminals = islands(grid, grid.branches.in_service), grid.terminals
+        is_dead = ~np.isin(
+            label[terminals.bus_index], label[grid.units.bus_index[dispatch.forming(grid)]]
+        )
+        share = 1.0 * (sum_by(terminals.line, is_dead) == 0)
+        demand = dispatch.demand.replace(transfer=terminals.by_bus(len(label), share))
+        dispatch = dispatch.replace(demand=demand, dc_share=share)
+    island = main_island(grid, dispatch, buses)
+    point = solve_base_case(network, island, dispatch, controls)
+    if not (point.taps or point.shunts_mvar):
+        return Intact(network, island, point, point)
+    moved = AcNetwork(with_shunts(with_taps(grid, point.taps), point.shunts_mvar))
+    return Intact(
+        moved, island, OperatingPoint(point.voltage, point.dispatch, point.at_limit), point
+    )
 
 
 def solve_base_case(
@@ -75,8 +126,8 @@ def solve_base_case(
     """
     grid, flow = network.grid, PowerFlow(network, island, controls)
     roots, failures = {}, []
-    for voltage in _starts(grid, island, dispatch):
-        point = flow.solve(OperatingPoint(voltage, dispatch, np.zeros(len(voltage), np.int64)))
+    for voltage, at_limit in _starts(network, island, dispatch, controls):
+        point = flow.solve(OperatingPoint(voltage, dispatch, at_limit))
         if isinstance(point, NoSolution):
             failures.append(point.mismatch_pu)
             continue
@@ -99,9 +150,32 @@ def solve_base_case(
     )
 
 
-def _starts(grid: Grid, island: Island, dispatch: Dispatch) -> Iterator[Complexes]:
+def _starts(
+    network: AcNetwork, island: Island, dispatch: Dispatch, controls: Controls
+) -> Iterator[tuple[Complexes, Ints]]:
+    """Voltages, and the reactive limits to begin at."""
+    grid, stored = network.grid, stored_voltage(network.grid)
+    if controls.q_limits and controls.from_file:
+        equations = Equations(network, island, dispatch)
+        controls.shape(equations)
+        yield stored, stored_limits(equations)
+    held, free = _held_angles(grid, dispatch), np.zeros(len(stored), np.int64)
+    if held.any():
+        held[island.reference] = True
+    for voltage in _start_voltages(grid, island, dispatch):
+        turned = voltage * np.exp(
+            1j * np.angle(stored * voltage.conj())[held].sum() / max(held.sum(), 1)
+        )
+        yield np.where(held, stored, turned), free
+
+
+def _held_angles(grid: Grid, dispatch: Dispatch) -> Bools:
+    return grid.per_bus(grid.units.holds_angle & dispatch.online) > 0
+
+
+def _start_voltages(grid: Grid, island: Island, dispatch: Dispatch) -> Iterator[Complexes]:
     buses = grid.buses
-    yield (buses.voltage_pu * np.exp(1j * np.radians(buses.angle_deg))).astype(complex)
+    yield stored_voltage(grid)
 
     # |z| stands in for x, which may be 0 or negative: a start need not be exact.
     branches = grid.branches.take(island.branches)

@@ -7,8 +7,9 @@ import numpy as np
 
 from gridrisk.model import BusKind, Grid
 from gridrisk.model.arrays import Bools, Complexes, Floats, Ints
+from gridrisk.model.elements import NO_BUS
 from gridrisk.physics.ac.admittance import Admittance
-from gridrisk.physics.ac.newton import Wiring, newton
+from gridrisk.physics.ac.newton import Controlled, Wiring, newton
 from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.kernels import block_lu
 
@@ -18,6 +19,15 @@ LOWEST_VOLTAGE_PU = 0.05
 CREDIBLE_VOLTAGE_PU = 0.8
 # numpy takes several times as long over an enum as over an int.
 _PQ, _PV, _REFERENCE, _ISOLATED = map(int, BusKind)
+
+
+@dataclass(frozen=True, eq=False)
+class Island:
+    """The part of a grid that is solved: its buses, its branches and its reference bus."""
+
+    buses: Bools
+    branches: Bools
+    reference: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,16 +44,15 @@ class Schedule:
     @classmethod
     def of(cls, grid: Grid, dispatch: Dispatch, live: Bools, references: int | Ints) -> Self:
         """A PV bus with no unit online is a PQ bus. Of several set points the last one holds."""
-        units, online = grid.units, dispatch.online & grid.units.regulates
-        set_point = np.zeros(len(live))
-        # A unit that is off in the case yields to one that is on: its set point may be a filler.
-        for chosen in (online, online & units.in_service):
-            set_point[units.bus_index[chosen]] = units.voltage_pu[chosen]
+        units = grid.units
+        set_point = np.append(units.voltage_pu, 0)[leading_units(grid, dispatch.online)]
         regulated = set_point > 0
         kind = np.where(regulated & (grid.buses.kind != _PQ), _PV, _PQ)
         kind[references] = _REFERENCE
+        if units.holds_angle.any():
+            kind[units.bus_index[units.holds_angle & dispatch.online]] = _REFERENCE
         kind[~live] = _ISOLATED
-        return cls(dispatch.injection_pu(grid), kind, np.where(regulated, set_point, 1))
+        return cls(dispatch.injection_pu(grid), kind, np.where(regulated, set_point, _stored(grid)))
 
     def replace(self, **arrays: Any) -> Self:
         return type(self)(**vars(self) | arrays)
@@ -77,69 +86,105 @@ class AcNetwork:
     def __init__(self, grid: Grid) -> None:
         self.grid, self.admittance = grid, Admittance(grid)
         count, branches = len(grid.buses), grid.branches
-        apart = branches.from_index != branches.to_index
-        self.position, self.pattern = block_lu.analyse(
-            count, branches.from_index[apart], branches.to_index[apart]
-        )
+        # A unit that holds a remote voltage has an entry under that bus.
+        remote = grid.units.remote_index != NO_BUS
+        first = np.append(branches.from_index, grid.units.bus_index[remote])
+        second = np.append(branches.to_index, grid.units.remote_index[remote])
+        apart = first != second
+        self.position, self.pattern = block_lu.analyse(count, first[apart], second[apart])
         self.order: Ints = np.argsort(self.position)
         self.ends = self.position[np.column_stack([branches.from_index, branches.to_index])]
-        starts, columns, of_branch, _ = self.admittance.pattern
+        starts, columns, of_branch, diagonal = self.admittance.pattern
         cells = self.position[_row_of_each(starts)] * count + self.position[columns]
         self._entry_order = np.argsort(cells)
-        self._entries_of_branch = np.argsort(self._entry_order)[of_branch]
+        place = np.argsort(self._entry_order)
+        self.entries_of_branch, self.entry_of_bus = place[of_branch], place[diagonal]
         self._intact = self.admittance.entries(branches.in_service)[self._entry_order]
         cells = cells[self._entry_order]
         rows, columns = np.divmod(cells, count)
-        factor_cells = _row_of_each(self.pattern.starts) * count + self.pattern.columns
+        self._factor_cells = _row_of_each(self.pattern.starts) * count + self.pattern.columns
         self.wiring = Wiring(
             starts=np.searchsorted(rows, np.arange(count + 1)),
             columns=columns,
-            slots=np.searchsorted(factor_cells, cells),
+            slots=self.slots(rows, columns),
             row_scale=1 + np.bincount(rows, np.abs(self._intact), count).astype(float),
         )
 
     def solve(
-        self, schedule: Schedule, branch_on: Bools, start: Complexes, factors: Floats | None = None
+        self,
+        schedule: Schedule,
+        branch_on: Bools,
+        start: Complexes,
+        factors: Floats | None = None,
+        *,
+        controlled: Controlled | None = None,
+        entries: Complexes | None = None,
     ) -> AcSolution | NoSolution:
         """Newton's method from the voltages `start`, on every live island at once.
 
-        If `factors` is given, it receives the factorised Jacobian at the solution.
+        If `factors` is given, it receives the factorised Jacobian at the solution. `entries` stand
+        in for those of `branch_on`.
         """
         kind, order = schedule.kind, self.order
-        live, free = kind != _ISOLATED, _FREE[kind]
+        live = kind != _ISOLATED
         start = np.where(start == 0, 1, start)
         held = start * (schedule.voltage_pu / np.abs(start))
-        voltage = (np.where(kind == _PQ, start, held) * live).astype(complex)[order]
-        converged, power = newton(
+        is_held = kind != _PQ
+        if controlled is not None:
+            regulators, state = controlled.regulation.regulators, controlled.regulation.state[0]
+            is_held[order[regulators.bus]] = (regulators.bus == regulators.target) & (state == 0)
+        voltage = (np.where(is_held, held, start) * live).astype(complex)[order]
+        converged, power, mismatch = newton(
             self.wiring,
             self.pattern,
-            self.entries(branch_on),
+            self.entries(branch_on) if entries is None else entries,
             schedule.power_pu[order],
-            free[order],
+            self.free(schedule, controlled),
+            controlled,
             voltage,
             self.empty_factors() if factors is None else factors,
             factors is not None,
         )
-        voltage, power = voltage[self.position], power[self.position]
+        voltage = voltage[self.position]
         if converged and (np.abs(voltage[live]) > LOWEST_VOLTAGE_PU).all():
-            return AcSolution(voltage, power)
-        short = schedule.power_pu - power
-        return NoSolution(np.hypot(short.real * free[:, 0], short.imag * free[:, 1]))
+            return AcSolution(voltage, power[self.position])
+        return NoSolution(np.hypot(*mismatch.T)[self.position])
+
+    def slots(self, rows: Ints, columns: Ints) -> Ints:
+        """Where the blocks of these positions are among the factors."""
+        return np.searchsorted(self._factor_cells, rows * len(self.position) + columns)
 
     def entries(self, branch_on: Bools) -> Complexes:
         """The values of Y, in the order of `wiring`."""
         values: Complexes = self._intact.copy()
         (out,) = (self.grid.branches.in_service > branch_on).nonzero()
         if len(out):
-            np.subtract.at(values, self._entries_of_branch[out], self.admittance.terms[out])
+            np.subtract.at(values, self.entries_of_branch[out], self.admittance.terms[out])
         return values
 
-    def free(self, schedule: Schedule) -> Floats:
+    def free(self, schedule: Schedule, controlled: Controlled | None = None) -> Floats:
         """In elimination order: 1 where a bus's angle, and its magnitude, are unknown."""
-        return _FREE[schedule.kind[self.order]]
+        free = _FREE[schedule.kind[self.order]]
+        if controlled is not None:
+            free[controlled.regulation.regulators.bus, 1] = 1
+        return free
 
     def empty_factors(self) -> Floats:
         return np.empty((len(self.pattern.columns), 4))
+
+
+def leading_units(grid: Grid, online: Bools) -> Ints:
+    """By bus: the last unit online that regulates, or −1."""
+    units, leading = grid.units, np.full(len(grid.buses), -1)
+    # A unit that is off in the case yields to one that is on: its set point may be a filler.
+    for chosen in (online & units.regulates, online & units.regulates & units.in_service):
+        leading[units.bus_index[chosen]] = chosen.nonzero()[0]
+    return leading
+
+
+def _stored(grid: Grid) -> Floats:
+    """What a reference holds if none of its units regulates."""
+    return np.where(grid.buses.voltage_pu > CREDIBLE_VOLTAGE_PU, grid.buses.voltage_pu, 1.0)
 
 
 def _row_of_each(starts: Ints) -> Ints:

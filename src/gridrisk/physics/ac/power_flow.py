@@ -1,163 +1,112 @@
-"""Power flow with reactive limits and a distributed slack, as loops around Newton's method."""
+"""One island's power flow under its controls, as a loop around Newton's method."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from gridrisk.model import BusKind
-from gridrisk.model.arrays import Bools, Complexes, Floats, Ints
-from gridrisk.physics.ac.network import AcNetwork, AcSolution, NoSolution, Schedule
-from gridrisk.physics.ac.newton import TOLERANCE_PU
+from gridrisk.model.arrays import Complexes, Ints
+from gridrisk.physics.ac.controls import Controls
+from gridrisk.physics.ac.controls.control import Control, Readings
+from gridrisk.physics.ac.equations import Equations
+from gridrisk.physics.ac.network import AcNetwork, AcSolution, Island, NoSolution
+from gridrisk.physics.ac.sharing import added
 from gridrisk.physics.dispatch import Dispatch
-from gridrisk.physics.limits import VAST_MW
 
-_MAX_ROUNDS = 60
-_LIMIT_MARGIN_PU = 1e-7
+__all__ = ["Controls", "Island", "OperatingPoint", "PowerFlow"]
 
-
-@dataclass(frozen=True)
-class Controls:
-    q_limits: bool = False
-    distributed_slack: bool = False
-
-    @property
-    def plain(self) -> bool:
-        return not (self.q_limits or self.distributed_slack)
-
-
-@dataclass(frozen=True, eq=False)
-class Island:
-    """The part of a grid that is solved: its buses, its branches and its reference bus."""
-
-    buses: Bools
-    branches: Bools
-    reference: int
+_MOST_SWITCHES = 60
+_MOST_MOVES = 300
 
 
 @dataclass(frozen=True, eq=False)
 class OperatingPoint:
-    """A solved island. In `dispatch` the first unit at the reference has taken up the balance.
+    """A solved island. In `dispatch` the units have taken up the balance.
 
     `at_limit` is +1 or −1 at the buses that are held at their upper or lower reactive limit.
+    `taps` and `shunts_mvar` are the devices that have moved, by their places in the grid.
     """
 
     voltage: Complexes
     dispatch: Dispatch
     at_limit: Ints
-
-
-def share_out(dispatch: Dispatch, more_mw: float) -> Dispatch:
-    """Raise the units online in proportion to headroom, or lower them in proportion to output.
-
-    What they cannot take is left to the reference bus.
-    """
-    if more_mw > 0:
-        room = np.minimum(dispatch.max_mw, VAST_MW) - dispatch.output_mw
-    else:
-        room = dispatch.output_mw
-    room = np.maximum(room, 0) * dispatch.online
-    used = np.clip(more_mw / room.sum(), -1, 1) if room.any() else 0.0
-    return dispatch.replace(output_mw=dispatch.output_mw + used * room)
+    taps: Mapping[int, float] = field(default_factory=dict)
+    shunts_mvar: Mapping[int, float] = field(default_factory=dict)
 
 
 class PowerFlow:
-    """Solves one island under the chosen controls."""
+    """Solves one island under the chosen controls, with any shunts added to its buses'."""
 
-    def __init__(self, network: AcNetwork, island: Island, controls: Controls) -> None:
-        self._network, self._grid = network, network.grid
-        self._island, self._controls = island, controls
+    def __init__(
+        self,
+        network: AcNetwork,
+        island: Island,
+        controls: Controls,
+        added_shunt_mva: Complexes | None = None,
+    ) -> None:
+        self._added_shunt_mva = added_shunt_mva
+        self._network, self._island, self._controls = network, island, controls
 
-    def solve(
-        self, start: OperatingPoint, expected_shortfall_mw: float = 0.0
-    ) -> OperatingPoint | NoSolution:
+    def solve(self, start: OperatingPoint, preset: float = 0.0) -> OperatingPoint | NoSolution:
         """Solve `start.dispatch`, beginning at its voltages and its reactive limits.
 
-        Limits are enforced until none is broken, and only then are buses released whose voltage
-        is on the wrong side of the set point. Coming back to an earlier set is no solution.
+        `preset` is that of `sharing`.
         """
-        voltage, at_limit, seen = start.voltage, start.at_limit, set()
-        dispatch = start.dispatch
-        dispatch = dispatch.replace(
-            online=dispatch.online & self._island.buses[self._grid.units.bus_index]
-        )
-        for _ in range(_MAX_ROUNDS):
-            seen.add(at_limit.tobytes())
-            solution, shared = self._balance(dispatch, at_limit, voltage, expected_shortfall_mw)
+        equations = Equations(self._network, self._island, start.dispatch, preset)
+        if self._added_shunt_mva is not None:
+            equations.entries[self._network.entry_of_bus] += (
+                self._added_shunt_mva / equations.grid.base_mva
+            )
+        controls = self._controls.shape(equations)
+        if equations.has_regulators:
+            is_limited = equations.held.kind[equations.buses] == BusKind.PV
+            equations.regulation.state[0] = start.at_limit[equations.buses] * is_limited
+        voltage = start.voltage
+        for _ in range(_MOST_MOVES):
+            solution = _settle_limits(equations, controls, voltage)
             if isinstance(solution, NoSolution):
                 return solution
             voltage = solution.voltage
-            switched = self._switch(shared, solution, at_limit)
-            if switched is at_limit or (switched == at_limit).all():
-                return OperatingPoint(voltage, self._settled(shared, solution), at_limit)
-            unsettled, at_limit = switched != at_limit, switched
-            if at_limit.tobytes() in seen:
-                break
-        return NoSolution(np.where(unsettled, np.inf, 0.0))
+            if not any(control.move(equations, voltage) for control in controls):
+                return _operating_point(equations, solution)
+        return NoSolution(np.full(len(voltage), np.inf))
 
-    def _balance(
-        self, dispatch: Dispatch, at_limit: Ints, voltage: Complexes, shortfall_mw: float
-    ) -> tuple[AcSolution | NoSolution, Dispatch]:
-        """With a distributed slack, search by secants for the shortfall that balances the grid."""
-        network, island, base_mva = self._network, self._island, self._grid.base_mva
-        if not self._controls.distributed_slack:
-            schedule = self._schedule(dispatch, at_limit)
-            return network.solve(schedule, island.branches, voltage), dispatch
-        # Asking for factors takes Newton one step further; without it, small moves go unnoticed.
-        factors, last = network.empty_factors(), None
-        for _ in range(_MAX_ROUNDS):
-            shared = share_out(dispatch, shortfall_mw)
-            schedule = self._schedule(shared, at_limit)
-            solution = network.solve(schedule, island.branches, voltage, factors)
-            if isinstance(solution, NoSolution):
-                return solution, shared
-            excess_mw = (solution.power_pu - schedule.power_pu).real[island.reference] * base_mva
-            gap_mw = (shared.output_mw - dispatch.output_mw).sum() + excess_mw - shortfall_mw
-            if abs(gap_mw) < TOLERANCE_PU * base_mva:
-                return solution, shared
-            slope = 1.0 if last is None else (last[1] - gap_mw) / (shortfall_mw - last[0])
-            voltage, last = solution.voltage, (shortfall_mw, gap_mw)
-            shortfall_mw += gap_mw / np.clip(slope, 0.5, 2)
-        at_reference = np.arange(len(voltage)) == island.reference
-        return NoSolution(at_reference * abs(gap_mw) / base_mva), shared
 
-    def _schedule(self, dispatch: Dispatch, at_limit: Ints) -> Schedule:
-        schedule = Schedule.of(self._grid, dispatch, self._island.buses, self._island.reference)
-        if not at_limit.any():
-            return schedule
-        held = (at_limit != 0) & (schedule.kind == BusKind.PV)
-        lowest, highest = self._reactive_range(dispatch)
-        power = schedule.power_pu.copy()
-        power.imag[held] = np.where(at_limit > 0, highest, lowest)[held]
-        return schedule.replace(power_pu=power, kind=np.where(held, BusKind.PQ, schedule.kind))
+def _settle_limits(
+    equations: Equations, controls: list[Control], voltage: Complexes
+) -> AcSolution | NoSolution:
+    """Coming back to an earlier set of limits is no solution."""
+    if not equations.has_regulators:
+        return equations.solve(voltage)
+    state, seen = equations.regulation.state[0], set[bytes]()
+    readings = Readings(
+        equations.regulation, np.zeros(1, np.int64), lambda buses: np.abs(voltage[None, buses])
+    )
+    while state.tobytes() not in seen and len(seen) < _MOST_SWITCHES:
+        seen.add(state.tobytes())
+        solution, before = equations.solve(voltage), state.copy()
+        if isinstance(solution, NoSolution):
+            return solution
+        voltage = solution.voltage
+        if not any(control.switch(readings)[0] for control in controls):
+            return solution
+    unsettled = np.zeros(len(voltage))
+    unsettled[equations.buses[state != before]] = np.inf
+    return NoSolution(unsettled)
 
-    def _reactive_range(self, dispatch: Dispatch) -> tuple[Floats, Floats]:
-        """The limits on each bus's net injection, in pu: those of its units, summed."""
-        grid = self._grid
-        lowest, highest = (
-            (grid.per_bus(np.where(dispatch.online, limit, 0)) - dispatch.load_mvar) / grid.base_mva
-            for limit in (grid.units.min_mvar, grid.units.max_mvar)
-        )
-        return lowest, highest
 
-    def _switch(self, dispatch: Dispatch, solution: AcSolution, at_limit: Ints) -> Ints:
-        if not self._controls.q_limits:
-            return at_limit
-        schedule = self._schedule(dispatch, np.zeros_like(at_limit))
-        regulating = schedule.kind == BusKind.PV
-        lowest, highest = self._reactive_range(dispatch)
-        reactive, free = solution.power_pu.imag, regulating & (at_limit == 0)
-        above = free & (reactive > highest + _LIMIT_MARGIN_PU)
-        below = free & (reactive < lowest - _LIMIT_MARGIN_PU) & ~above
-        if above.any() or below.any():
-            return np.select([above, below], [1, -1], at_limit)
-        overshoot = at_limit * (np.abs(solution.voltage) - schedule.voltage_pu)
-        released = regulating & (overshoot > _LIMIT_MARGIN_PU) & (lowest < highest)
-        return np.where(released, 0, at_limit)
-
-    def _settled(self, dispatch: Dispatch, solution: AcSolution) -> Dispatch:
-        reference = self._island.reference
-        there = np.flatnonzero(dispatch.online & (self._grid.units.bus_index == reference))
-        given_mw = solution.power_pu[reference].real * self._grid.base_mva
-        output_mw = dispatch.output_mw.copy()
-        output_mw[there[0]] += given_mw + dispatch.load_mw[reference] - output_mw[there].sum()
-        return dispatch.replace(output_mw=output_mw)
+def _operating_point(equations: Equations, solution: AcSolution) -> OperatingPoint:
+    grid, dispatch = equations.grid, equations.dispatch
+    if equations.shares.any():
+        more_mw = added(equations.shares[0], equations.room_mw)
+        dispatch = dispatch.replace(output_mw=dispatch.output_mw + more_mw)
+    excess_mw = (solution.power_pu - dispatch.injection_pu(grid)).real * grid.base_mva
+    for reference in np.flatnonzero(equations.held.kind == BusKind.REFERENCE).tolist():
+        dispatch = dispatch.with_balance(grid, reference, excess_mw[reference])
+    at_limit = np.zeros(len(excess_mw), np.int64)
+    if equations.has_regulators:
+        at_limit[equations.buses] = equations.regulation.state[0]
+    return OperatingPoint(
+        solution.voltage, dispatch, at_limit, equations.taps, equations.shunts_mvar
+    )

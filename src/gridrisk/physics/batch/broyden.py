@@ -1,4 +1,4 @@
-"""AC power flow for eight branch outages at a time, one in each vector lane.
+"""AC power flow for eight outages at a time, one in each vector lane.
 
 The Jacobian of the base case is factorised once, and each outage corrects it by Woodbury's
 identity. Broyden's method then iterates on the exact mismatch, so an answer is as good as Newton's.
@@ -10,15 +10,16 @@ Buses that an outage cuts off stay in the matrix and only lose their mismatch. T
 does not see them, so whatever their voltages do is harmless.
 """
 
-from typing import NamedTuple, Self
-
 import numpy as np
 
-from gridrisk.model.arrays import Bools, Floats, Ints
+from gridrisk.model.arrays import Floats, Ints
 from gridrisk.physics.ac.network import LOWEST_VOLTAGE_PU
 from gridrisk.physics.ac.newton import TOLERANCE_PU
+from gridrisk.physics.batch import steering as steer
 from gridrisk.physics.batch import woodbury
-from gridrisk.physics.batch.linearised import Indices, Linearised, Traversal
+from gridrisk.physics.batch.linearised import Linearised, Traversal
+from gridrisk.physics.batch.mismatch import branch_power, fill_mismatch, free_branches
+from gridrisk.physics.batch.workspace import MAX_STEPS, Steering, Task, Workspace
 from gridrisk.physics.kernels.block_lu import Pattern
 from gridrisk.physics.kernels.compiled import kernel, subroutine
 from gridrisk.physics.kernels.lanes import (
@@ -27,7 +28,6 @@ from gridrisk.physics.kernels.lanes import (
     Singles,
     absolute,
     any_above,
-    empty_lanes,
     if_above,
     index_at,
     lane_of,
@@ -40,42 +40,9 @@ from gridrisk.physics.kernels.lanes import (
 )
 from gridrisk.physics.outages import NOTHING
 
-MAX_BRANCHES = woodbury.MAX_BUSES // 2
-# By then Newton's method is the cheaper way.
-MAX_STEPS = 20
 _HOPELESS_PU = 1e5
 # A lane that is still this far off after this many steps will not arrive in time.
-_SLOW_PU, _SLOW = 1e-2, 10
-
-
-class Workspace(NamedTuple):
-    steps: Singles
-    gram: Floats  # the products of the steps with each other
-    products: Floats
-    weights: Singles
-    active: Floats
-    touched: Ints
-    cut_off: Ints
-    cut_off_count: Ints
-    freed: Floats  # row 0 stays 0
-    freed_row: Indices  # by bus
-    freed_bus: Ints  # by row, after the number of rows
-
-    @classmethod
-    def empty(cls, bus_count: int) -> Self:
-        return cls(
-            steps=empty_lanes(MAX_STEPS + 1, bus_count, 2, dtype=np.float32),
-            gram=empty_lanes(MAX_STEPS, MAX_STEPS),
-            products=empty_lanes(MAX_STEPS),
-            weights=empty_lanes(MAX_STEPS, dtype=np.float32),
-            active=empty_lanes(1),
-            touched=np.empty(woodbury.MAX_BUSES, np.int64),
-            cut_off=np.empty((WIDTH, bus_count), np.int64),
-            cut_off_count=np.empty(WIDTH, np.int64),
-            freed=np.zeros((WIDTH * woodbury.MAX_BUSES + 1, 2, WIDTH)),
-            freed_row=np.zeros(bus_count, np.int32),
-            freed_bus=np.empty(WIDTH * woodbury.MAX_BUSES + 1, np.int64),
-        )
+_SLOW_PU, _SLOW = 1e-2, 12
 
 
 @kernel
@@ -85,75 +52,84 @@ def solve_batches(
     base: Linearised,
     work: Workspace,
     corrections: woodbury.Corrections,
-    outages: Ints,
-    wanted: Bools,
-    splits: Bools,
-    remaining: Bools,
+    task: Task,
+    steering: Steering | None,
+    rows: Ints,
     voltages: Floats,
-    extra_pu: Floats,
-    effort: Floats,
+    is_warm: bool,
 ) -> None:
-    """Solve the `wanted` outages into `voltages`, shaped [batch, bus, 2, lane].
+    """Solve these rows of the task into `voltages`, shaped [batch, bus, 2, lane].
 
-    `extra_pu` receives what the reference gives beyond the base case, for those that converge.
-    `effort` receives the number of steps, and a fraction that grows with the last mismatch.
+    A row of NOTHING leaves its lane idle. They start from the base case, or if `is_warm` from
+    what `voltages` holds.
     """
     halfway = len(traversal.updates) // 2
-    for first in range(0, len(outages), WIDTH):
-        voltage, batch = voltages[first // WIDTH], outages[first : first + WIDTH]
-        lanes = len(batch)
+    for first in range(0, len(rows), WIDTH):
+        voltage, batch = voltages[first // WIDTH], rows[first : first + WIDTH]
         store(work.active, 0, 0.0)
-        for lane in range(lanes):
-            row = first + lane
-            if wanted[row]:
-                work.active[0, lane] = 1.0
-                _list_cut_off(base, splits[row], remaining[row], work, lane)
-                count = _jacobian_change(base, outages[row], work, corrections.middle[lane], lane)
-                woodbury.prepare(pattern, base.factors, work.touched[:count], corrections, lane)
-        for bus in range(len(voltage)):
+        store(work.factors, 0, 0.0, 0.0)
+        for lane in range(len(batch)):
+            if batch[lane] != NOTHING:
+                task.extra_pu[batch[lane]] = np.nan
+                fits = _branch_change(base, task, batch[lane], work, corrections, lane)
+                if steering is not None:
+                    fits = fits and steer.begin(steering, batch[lane], work, corrections, lane)
+                work.active[0, lane] = fits and woodbury.prepare(
+                    pattern, base.factors, corrections, lane
+                )
+        for bus in range(0 if is_warm else len(voltage)):
             real, imaginary = spread_two(base.voltage, bus)
             store(voltage, bus, real, imaginary)
             store(work.steps, bus, 0.0, 0.0)
         for done in range(MAX_STEPS + 1):
             step = work.steps[done]
-            _true_mismatch(traversal, base, batch, work, voltage, done)
+            worst = _true_mismatch(traversal, base, work, task, steering, batch, voltage, done)
             balance, _ = load_pair(step, base.reference)
-            worst = _scale(base, step)
-            for lane in range(lanes):
-                if not work.active[0, lane]:
-                    continue
-                left_pu = lane_of(worst, lane)
-                if done and left_pu < TOLERANCE_PU:
-                    effort[first + lane] = done + left_pu / TOLERANCE_PU
-                    extra_pu[first + lane] = -lane_of(balance, lane)
-                    work.active[0, lane] = 0.0
-                elif done == MAX_STEPS or not left_pu < (
-                    _HOPELESS_PU if done < _SLOW else _SLOW_PU
+            worst = _scale(base, step, worst)
+            for lane in range(len(batch)):
+                if work.active[0, lane] and _has_ended(
+                    task, batch[lane], lane_of(worst, lane), done
                 ):
-                    effort[first + lane] = MAX_STEPS + 1
                     work.active[0, lane] = 0.0
+                    if lane_of(worst, lane) < TOLERANCE_PU:
+                        task.extra_pu[batch[lane]] = -lane_of(balance, lane)
+                        if steering is not None:
+                            steer.read(steering, batch[lane], work, voltage, lane)
             if not any_above(load(work.active, 0), 0.0):
                 break
             _sweep(traversal, base, step, 0, halfway)
-            for lane in range(lanes):
+            for lane in range(len(batch)):
                 if work.active[0, lane]:
                     woodbury.correct(corrections, lane, step)
             _sweep(traversal, base, step, halfway, 2 * halfway)
             _multiply_steps(work, done)
             _advance(work, done, _broyden(work, done), voltage)
-        _reject_collapsed(base, voltage, extra_pu[first : first + lanes])
+        _finish(base, task, batch, voltage)
+
+
+@kernel
+def copy_lanes(source: Floats, source_rows: Ints, target: Floats, target_rows: Ints) -> None:
+    """Copy these outages' voltages from one array of batches to another."""
+    for first in range(0, len(source_rows), WIDTH):
+        end = min(first + WIDTH, len(source_rows))
+        for bus in range(source.shape[1]):
+            for place in range(first, end):
+                here, there = index_at(source_rows, place), index_at(target_rows, place)
+                for part in range(2):
+                    target[there >> 3, bus, part, there & 7] = source[
+                        here >> 3, bus, part, here & 7
+                    ]
 
 
 @subroutine
-def _list_cut_off(
-    base: Linearised, splits: bool, remaining: Bools, work: Workspace, lane: int
-) -> None:
-    count = 0
-    for bus in range(len(remaining) if splits else 0):
-        if base.energised[bus] and not remaining[bus]:
-            work.cut_off[lane, count] = base.position[bus]
-            count += 1
-    work.cut_off_count[lane] = count
+def _has_ended(task: Task, row: int, left_pu: float, done: int) -> bool:
+    if done and left_pu < TOLERANCE_PU:
+        task.effort[row] += done + left_pu / TOLERANCE_PU
+        return True
+    if done == MAX_STEPS or not left_pu < (_HOPELESS_PU if done < _SLOW else _SLOW_PU):
+        task.effort[row] += MAX_STEPS + 1
+        return True
+    return False
 
 
 @subroutine
@@ -166,130 +142,95 @@ def _find(values: Ints, count: int, wanted: int) -> int:
 
 
 @subroutine
-def _jacobian_change(
-    base: Linearised, branches: Ints, work: Workspace, change: Floats, lane: int
-) -> int:
-    """Fill `change` with Δ, and `work.touched` with its buses. Return how many there are.
+def _branch_change(
+    base: Linearised, task: Task, row: int, work: Workspace, into: woodbury.Corrections, lane: int
+) -> bool:
+    """Begin the lane's correction with Δ. False if the branches touch too many buses for it.
 
     Δ is minus the branches' own part of `newton.fill_jacobian`, in the rows of buses that remain.
     """
-    for row in range(WIDTH):
-        store(change, row, 0.0)
-    count, cut_off_count = 0, work.cut_off_count[lane]
-    for branch in branches:
+    change, count = into.middle[lane, 0], 0
+    cut_off = task.cut_off[task.cut_starts[row] : task.cut_starts[row + 1]]
+    for at in range(WIDTH):
+        store(change, at, 0.0)
+    for branch in task.branches[row]:
         for end in range(0 if branch == NOTHING else 2):
             here, there = base.ends[branch, end], base.ends[branch, 1 - end]
-            if _find(work.cut_off[lane], cut_off_count, here) < cut_off_count:
+            if _find(cut_off, len(cut_off), here) < len(cut_off):
                 continue
-            row = _find(work.touched, count, here)
-            work.touched[row], count = here, max(count, row + 1)
+            at = _find(work.touched, count, here)
+            work.touched[at], count = here, max(count, at + 1)
             column = _find(work.touched, count, there)
             work.touched[column], count = there, max(count, column + 1)
-            own, mutual = _terms(base, branch, end, base.voltage[here], base.voltage[there])
+            if 2 * count > WIDTH:
+                return False
+            own, mutual = branch_power(base, branch, end, base.voltage[here], base.voltage[there])
             p_row, q_row = base.free[here, 0], base.free[here, 1]
-            row, column = 2 * row, 2 * column
-            change[row, row] += p_row * mutual.imag
-            change[row, row + 1] -= p_row * (2 * own.real + mutual.real)
-            change[row, column] -= p_row * mutual.imag
-            change[row, column + 1] -= p_row * mutual.real
-            change[row + 1, row] -= q_row * mutual.real
-            change[row + 1, row + 1] -= q_row * (2 * own.imag + mutual.imag)
-            change[row + 1, column] += q_row * mutual.real
-            change[row + 1, column + 1] -= q_row * mutual.imag
-    return count
-
-
-@subroutine
-def _terms(
-    base: Linearised, branch: int, end: int, here: complex, there: complex
-) -> tuple[complex, complex]:
-    """The two parts of the power into one end of a branch: from its own voltage and the other's."""
-    own, mutual = base.terms[branch, 3 * end], base.terms[branch, 1 + end]
-    return here * (own * here).conjugate(), here * (mutual * there).conjugate()
-
-
-@subroutine
-def _mismatch(
-    traversal: Traversal, base: Linearised, work: Workspace, voltage: Floats, mismatch: Singles
-) -> None:
-    """Scheduled power less V · conj(Y V), with the power that the outages' branches would take."""
-    for visit in range(len(voltage)):
-        real = imaginary = splat(0.0)
-        for entry in range(
-            index_at(traversal.starts, visit), index_at(traversal.starts, visit + 1)
-        ):
-            g, b = spread_two(base.admittance, entry)
-            e, f = load_pair(voltage, index_at(traversal.columns, entry))
-            real, imaginary = real + g * e - b * f, imaginary + g * f + b * e
-        bus = index_at(traversal.rows, visit)
-        e, f = load_pair(voltage, bus)
-        p, q = spread_two(base.scheduled, bus)
-        freed_p, freed_q = load_pair(work.freed, index_at(work.freed_row, bus))
-        p, q = p + freed_p - e * real - f * imaginary, q + freed_q - f * real + e * imaginary
-        store(mismatch, bus, p, q)
-
-
-@subroutine
-def _free_power(base: Linearised, outages: Ints, work: Workspace, voltage: Floats) -> None:
-    """Find the power into the branches that are out, which Y still counts.
-
-    It is added to the mismatch before that is rounded to single precision, as the two cancel.
-    """
-    rows = 0
-    for lane in range(len(outages)):
-        for branch in outages[lane]:
-            for end in range(2 if branch != NOTHING and work.active[0, lane] else 0):
-                here, there = base.ends[branch, end], base.ends[branch, 1 - end]
-                if not work.freed_row[here]:
-                    rows += 1
-                    work.freed_row[here], work.freed_bus[rows] = rows, here
-                    store(work.freed, rows, 0.0, 0.0)
-                near = complex(voltage[here, 0, lane], voltage[here, 1, lane])
-                far = complex(voltage[there, 0, lane], voltage[there, 1, lane])
-                own, mutual = _terms(base, branch, end, near, far)
-                work.freed[work.freed_row[here], 0, lane] += own.real + mutual.real
-                work.freed[work.freed_row[here], 1, lane] += own.imag + mutual.imag
-    work.freed_bus[0] = rows
+            at, column = 2 * at, 2 * column
+            change[at, at] += p_row * mutual.imag
+            change[at, at + 1] -= p_row * (2 * own.real + mutual.real)
+            change[at, column] -= p_row * mutual.imag
+            change[at, column + 1] -= p_row * mutual.real
+            change[at + 1, at] -= q_row * mutual.real
+            change[at + 1, at + 1] -= q_row * (2 * own.imag + mutual.imag)
+            change[at + 1, column] += q_row * mutual.real
+            change[at + 1, column + 1] -= q_row * mutual.imag
+    for column in range(2 * count):
+        into.equations[0, column] = 2 * work.touched[column // 2] + column % 2
+        into.unknowns[0, column] = into.equations[0, column]
+    into.size[lane, 0], into.size[lane, 1] = 2 * count, 0
+    return True
 
 
 @subroutine
 def _true_mismatch(
     traversal: Traversal,
     base: Linearised,
-    outages: Ints,
     work: Workspace,
+    task: Task,
+    steering: Steering | None,
+    rows: Ints,
     voltage: Floats,
     done: int,
-) -> None:
-    """The mismatch of each lane's own grid, as the next step. Cut-off buses have none."""
-    mismatch = work.steps[done]
-    _free_power(base, outages, work, voltage)
-    if done:
-        _mismatch(traversal, base, work, voltage, mismatch)
-    for row in range(1, work.freed_bus[0] + 1):
-        work.freed_row[work.freed_bus[row]] = 0
-        if not done:  # the base case is in balance, so that is all there is
-            p, q = load_pair(work.freed, row)
-            store(mismatch, work.freed_bus[row], p, q)
-    for lane in range(len(outages)):
-        for place in range(work.cut_off_count[lane] if work.active[0, lane] else 0):
-            bus = work.cut_off[lane, place]
-            mismatch[bus, 0, lane] = mismatch[bus, 1, lane] = 0.0
+) -> Lanes:
+    """The mismatch of each lane's own grid, as the next step. Return the regulators' largest."""
+    mismatch, worst = work.steps[done], splat(0.0)
+    for lane in range(len(rows)):
+        if work.active[0, lane]:
+            free_branches(base, task.branches[rows[lane]], work, voltage, lane)
+            if steering is not None:
+                steer.free_units(steering, rows[lane], work, lane)
+    fill_mismatch(traversal, base, work, steering, voltage, mismatch, steering is None and not done)
+    if steering is not None:
+        if steering.is_distributed:
+            _clear_cut_off(task, rows, work, mismatch)
+            steer.distribute(steering, rows, work, mismatch)
+        worst = steer.regulate(steering, work, voltage, mismatch)
+    _clear_cut_off(task, rows, work, mismatch)
+    return worst
 
 
 @subroutine
-def _scale(base: Linearised, pairs: Singles) -> Lanes:
+def _clear_cut_off(task: Task, rows: Ints, work: Workspace, mismatch: Singles) -> None:
+    for lane in range(len(rows)):
+        if work.active[0, lane]:
+            for bus in task.cut_off[task.cut_starts[rows[lane]] : task.cut_starts[rows[lane] + 1]]:
+                mismatch[bus, 0, lane] = mismatch[bus, 1, lane] = 0.0
+
+
+@subroutine
+def _scale(base: Linearised, pairs: Singles, of_regulators: Lanes) -> Lanes:
     """Apply D⁻¹ to the mismatch of the unknowns. Return its largest entry, or NaN if any is."""
-    worst = check = absolute(load(pairs, 0)) * 0.0
+    worst = check = absolute(spread_two(base.free, 0)[0]) * 0.0
     for bus in range(len(pairs)):
         x, y = load_pair(pairs, bus)
-        p_row, q_row = spread_two(base.free, bus)
-        x, y = x * p_row, y * q_row
-        larger = if_above(absolute(x), absolute(y), absolute(x), absolute(y))
+        p_row, q_row = spread_two(base.judged, bus)
+        p, q = absolute(x * p_row), absolute(y * q_row)
+        larger = if_above(p, q, p, q)
         worst, check = if_above(larger, worst, larger, worst), check + (x + y)
         a, b, c, d = spread_four(base.pivots, bus)
         store(pairs, bus, a * x + b * y, c * x + d * y)
-    return worst + check * 0.0
+    return if_above(of_regulators, worst, of_regulators, worst) + check * 0.0
 
 
 @subroutine
@@ -364,12 +305,17 @@ def _advance(work: Workspace, done: int, scale: Lanes, voltage: Floats) -> None:
 
 
 @subroutine
-def _reject_collapsed(base: Linearised, voltage: Floats, extra_pu: Floats) -> None:
-    """Leave to Newton's method the lanes that found a root with a voltage near 0."""
+def _finish(base: Linearised, task: Task, rows: Ints, voltage: Floats) -> None:
+    """Put cut-off buses back, and leave to Newton's method a root with a voltage near 0."""
+    for lane in range(len(rows)):
+        if rows[lane] != NOTHING:
+            for bus in task.cut_off[task.cut_starts[rows[lane]] : task.cut_starts[rows[lane] + 1]]:
+                voltage[bus, 0, lane] = base.voltage[bus].real
+                voltage[bus, 1, lane] = base.voltage[bus].imag
     for bus in range(len(voltage)):
         e, f = load_pair(voltage, bus)
         square = e * e + f * f
         if any_above(LOWEST_VOLTAGE_PU**2, square) and base.voltage[bus] != 0:
-            for lane in range(len(extra_pu)):
-                if lane_of(square, lane) < LOWEST_VOLTAGE_PU**2:
-                    extra_pu[lane] = np.nan
+            for lane in range(len(rows)):
+                if lane_of(square, lane) < LOWEST_VOLTAGE_PU**2 and rows[lane] != NOTHING:
+                    task.extra_pu[rows[lane]] = np.nan

@@ -9,10 +9,10 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from gridrisk.model.arrays import Bools, Complexes, Floats, Ints
-from gridrisk.physics.ac.network import AcNetwork, Schedule
+from gridrisk.model.arrays import Complexes, Floats, Ints
+from gridrisk.physics.ac.equations import Equations
+from gridrisk.physics.ac.network import AcNetwork
 from gridrisk.physics.ac.newton import newton
-from gridrisk.physics.ac.power_flow import Island
 from gridrisk.physics.kernels.lanes import Singles
 
 Indices = NDArray[np.int32]
@@ -57,58 +57,57 @@ class Linearised(NamedTuple):
     scheduled: Complexes
     voltage: Complexes
     free: Singles
+    judged: Singles  # as `free`, less the regulators' rows
     factors: Floats
-    pivots: Singles
+    pivots: Singles  # 0 in the columns of held quantities
     blocks: Singles  # in the order of `Traversal.updates`
     reference: int
-    position: Ints  # by bus index
-    energised: Bools  # by bus index
     ends: Ints  # by branch: the positions of its from and to bus
     terms: Complexes  # by branch: y_ff, y_ft, y_tf, y_tt
 
 
 class Lineariser:
-    """Solves and linearises one island, at any injections."""
+    """Solves and linearises one set of equations, at any injections."""
 
-    def __init__(
-        self, network: AcNetwork, traversal: Traversal, island: Island, schedule: Schedule
-    ) -> None:
-        self._network, self._traversal, self._island = network, traversal, island
-        self._entries, self._free = network.entries(island.branches), network.free(schedule)
-        self._admittance, self._single_free = (
-            self._entries[traversal.entries],
-            self._free.astype(np.float32),
-        )
+    def __init__(self, equations: Equations, traversal: Traversal) -> None:
+        self._equations, self._traversal, network = equations, traversal, equations.network
+        self._admittance = equations.entries[traversal.entries]
+        self._free = network.free(equations.schedule, equations.controlled)
+        self._single_free, self._judged = (self._free.astype(np.float32) for _ in range(2))
+        if equations.controlled is not None:
+            self._judged[equations.regulation.regulators.bus, 1] = 0
+        self._free_columns = np.tile(self._single_free, 2)
 
     def at(self, power_pu: Complexes, start: Complexes) -> Linearised | None:
         """None if Newton's method fails. `start` is a solution, so it has the set points."""
-        network, factors = self._network, self._network.empty_factors()
+        equations, network = self._equations, self._equations.network
         scheduled, voltage = power_pu[network.order], start[network.order]
-        converged, power = newton(
+        factors = network.empty_factors()
+        converged, power, _ = newton(
             network.wiring,
             network.pattern,
-            self._entries,
+            equations.entries,
             scheduled,
             self._free,
+            equations.controlled,
             voltage,
             factors,
             True,
         )
         if not converged:
             return None
-        reference = int(network.position[self._island.reference])
-        scheduled[reference], single = power[reference], factors.astype(np.float32)
+        reference = int(network.position[equations.island.reference])
+        scheduled.real[reference], single = power[reference].real, factors.astype(np.float32)
         return Linearised(
             admittance=self._admittance,
             scheduled=scheduled,
             voltage=voltage,
             free=self._single_free,
+            judged=self._judged,
             factors=factors,
-            pivots=single.take(network.pattern.diagonal, axis=0),
+            pivots=single.take(network.pattern.diagonal, axis=0) * self._free_columns,
             blocks=single.take(self._traversal.slots, axis=0),
             reference=reference,
-            position=network.position,
-            energised=self._island.buses,
             ends=network.ends,
             terms=network.admittance.terms,
         )

@@ -1,33 +1,51 @@
 """Solve a list of outages: in batches where that is possible, and by Newton's method where not."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from copy import copy
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from gridrisk.model import BusKind
+from gridrisk.model import BusKind, Contingency
 from gridrisk.model.arrays import Bools, Floats, Ints
-from gridrisk.physics.ac.network import CREDIBLE_VOLTAGE_PU, AcNetwork, NoSolution, Schedule
-from gridrisk.physics.ac.power_flow import Controls, Island, OperatingPoint, PowerFlow, share_out
-from gridrisk.physics.batch import broyden, woodbury
-from gridrisk.physics.batch.linearised import Lineariser, Traversal
+from gridrisk.physics.ac.controls import Controls
+from gridrisk.physics.ac.controls.control import Readings
+from gridrisk.physics.ac.equations import Equations
+from gridrisk.physics.ac.network import CREDIBLE_VOLTAGE_PU, AcNetwork, Island, NoSolution
+from gridrisk.physics.ac.power_flow import OperatingPoint, PowerFlow
+from gridrisk.physics.ac.sharing import added
+from gridrisk.physics.aftermath import Aftermath, Aftermaths, Remnant
+from gridrisk.physics.batch.broyden import copy_lanes, solve_batches
+from gridrisk.physics.batch.helm import Helm
+from gridrisk.physics.batch.linearised import Linearised, Lineariser, Traversal
+from gridrisk.physics.batch.woodbury import Corrections
+from gridrisk.physics.batch.workspace import MAX_TOUCHED, Steering, Task, Workspace
 from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.kernels.lanes import WIDTH, empty_lanes
 from gridrisk.physics.outages import NOTHING, Outages, Remains
-from gridrisk.physics.topology import choose_reference
 
-Scratch = tuple[broyden.Workspace, woodbury.Corrections, Floats]
-_idle: list[Scratch] = []
+# Limits that still switch after this many rounds may be cycling, which Newton's loop can tell.
+_MOST_ROUNDS = 12
+
+
+class _Scratch(NamedTuple):
+    work: Workspace
+    corrections: Corrections
+    voltages: Floats
+    again: Floats  # the voltages of the outages that are solved once more
+
+
+_idle: list[_Scratch] = []
 
 
 @dataclass(frozen=True, eq=False)
 class Solutions:
     """One entry an outage. `voltages` is shaped [batch, position of the bus, 2, lane].
 
-    `reference` is `NOTHING` where no unit is left to supply the island.
+    A solved outage has 0 V at its dead buses. `reference` is `NOTHING` where all is dark.
+    `adjusted` has those in which taps or switched shunts moved.
     """
 
     voltages: Floats
@@ -37,12 +55,16 @@ class Solutions:
     reference: Ints
     reference_mw: Floats
     reference_max_mw: Floats
+    aftermath: Aftermath
+    adjusted: dict[int, OperatingPoint]
 
 
 class OutageSolver:
     """Outages of one solved base case. It is thread-safe.
 
     With `batches` off, every outage goes to Newton's method, which is the check on the batches.
+    The batch takes units' outages only if it is told of `unit_outages`, which cost a little.
+    `contingencies` and `sheds` are those of `Aftermaths`.
     """
 
     def __init__(
@@ -54,32 +76,25 @@ class OutageSolver:
         controls: Controls,
         *,
         batches: bool = True,
+        unit_outages: bool = False,
+        contingencies: Sequence[Contingency] = (),
+        sheds: bool = False,
     ) -> None:
-        self.network, self.island, self.base, self.controls = network, island, base, controls
-        schedule = Schedule.of(network.grid, base.dispatch, island.buses, island.reference)
-        self.kind = schedule.kind
-        self._traversal, self._lineariser = (
-            traversal,
-            Lineariser(network, traversal, island, schedule),
-        )
-        self._linearised = None
-        if batches and controls.plain:
-            self._linearised = self._lineariser.at(schedule.power_pu, base.voltage)
-        grid = network.grid
-        self._balancing = np.flatnonzero(
-            base.dispatch.online & (grid.units.bus_index == island.reference)
-        )
-        declared = np.flatnonzero(island.buses & (grid.buses.kind == BusKind.REFERENCE))
+        self.network, self.island, self.controls = network, island, controls
+        self._traversal, self._contingencies, self._sheds = traversal, contingencies, sheds
+        self._batches, self._unit_outages = batches, unit_outages
+        self._linearise(base)
+        declared = np.flatnonzero(island.buses & (network.grid.buses.kind == BusKind.REFERENCE))
         self._reference_is_fixed = declared.tolist() == [island.reference]
 
     def at(self, dispatch: Dispatch) -> Self | None:
         """The solver for other loads and outputs, sooner than a new one could be made.
 
-        None where it takes a new one: with other units online, or without a plain solution.
+        None where it takes a new one: with other units online, or controls with a memory.
         """
         grid, base, island = self.network.grid, self.base, self.island
         is_alike = self._reference_is_fixed and (dispatch.online == base.dispatch.online).all()
-        if self._linearised is None or not is_alike:
+        if self._linearised is None or self._helm is not None or not is_alike:
             return None
         power_pu = dispatch.injection_pu(grid)
         if (linearised := self._lineariser.at(power_pu, base.voltage)) is None:
@@ -87,114 +102,172 @@ class OutageSolver:
         voltage = linearised.voltage[self.network.position]
         if np.abs(voltage[island.buses]).min() <= CREDIBLE_VOLTAGE_PU:
             return None
-        output_mw = dispatch.output_mw.copy()
         excess_pu = linearised.scheduled[linearised.reference] - power_pu[island.reference]
-        output_mw[self._balancing[0]] += excess_pu.real * grid.base_mva
+        dispatch = dispatch.with_balance(grid, island.reference, excess_pu.real * grid.base_mva)
         solver = copy(self)
-        solver.base = OperatingPoint(voltage, dispatch.replace(output_mw=output_mw), base.at_limit)
-        solver._linearised = linearised
+        solver._take(OperatingPoint(voltage, dispatch, base.at_limit), linearised)
         return solver
 
     @contextmanager
     def solve(self, outages: Outages, remains: Remains) -> Iterator[Solutions]:
         """The voltages are in borrowed memory, so reduce them before the block ends."""
         batch_count = -(-len(outages) // WIDTH)
-        work, corrections, voltages = scratch = _borrow(len(self.network.position), batch_count)
-        yield self._solve(outages, remains, (work, corrections, voltages[:batch_count]))
+        scratch = _borrow(len(self.network.position), batch_count)
+        yield self._solve(
+            outages, remains, scratch._replace(voltages=scratch.voltages[:batch_count])
+        )
         _idle.append(scratch)
 
-    def _solve(self, outages: Outages, remains: Remains, scratch: Scratch) -> Solutions:
-        network, count, reference = self.network, len(outages), self.island.reference
-        work, corrections, voltages = scratch
-        extra_pu, effort = np.full(count, np.nan), np.zeros(count)
-        if self._linearised is not None:
-            wanted = remains.buses[:, reference] & (outages.units[:, 0] == NOTHING)
-            if outages.branches.shape[1] > broyden.MAX_BRANCHES:
-                wanted &= outages.branches[:, broyden.MAX_BRANCHES] == NOTHING
-            broyden.solve_batches(
-                self._traversal,
-                network.pattern,
-                self._linearised,
-                work,
-                corrections,
-                outages.branches,
-                wanted,
-                remains.splits,
-                remains.buses,
-                voltages,
-                extra_pu,
-                effort,
-            )
-        dispatch, by_newton = self.base.dispatch, np.isnan(extra_pu)
-        output_mw, max_mw = (
-            dispatch.output_mw[self._balancing].sum(),
-            dispatch.max_mw[self._balancing].sum(),
+    def remnant(self, outage: Outages, remains: Remains) -> Remnant:
+        """What a single outage leaves to be solved."""
+        special = self._aftermaths.of(outage, remains).special
+        return special.get(0) or self._aftermaths.remnant(outage, remains, 0)
+
+    def _linearise(self, base: OperatingPoint) -> None:
+        equations = Equations(self.network, self.island, base.dispatch)
+        self._active, self._equations = self.controls.shape(equations), equations
+        equations.has_regulators |= self._unit_outages
+        if equations.has_regulators:
+            equations.regulation.state[0] = base.at_limit[equations.buses]
+        self.kind, self._lineariser = equations.held.kind, Lineariser(equations, self._traversal)
+        linearised = None
+        if self._batches:
+            linearised = self._lineariser.at(equations.schedule.power_pu, base.voltage)
+        is_steered = linearised is not None and equations.controlled is not None
+        self._helm, self._has_regulators = (
+            Helm(equations) if is_steered else None,
+            equations.has_regulators,
         )
+        self._take(base, linearised)
+
+    def _take(self, base: OperatingPoint, linearised: Linearised | None) -> None:
+        grid, dispatch = self.network.grid, base.dispatch
+        self.base, self._linearised = base, linearised
+        self._aftermaths = Aftermaths(
+            grid, self.island, dispatch, self._contingencies, sheds=self._sheds
+        )
+        there = dispatch.balancing(grid, self.island.reference)
+        self._at_reference = dispatch.output_mw[there].sum(), dispatch.max_mw[there].sum()
+
+    def _solve(self, outages: Outages, remains: Remains, scratch: _Scratch) -> Solutions:
+        count, aftermath = len(outages), self._aftermaths.of(outages, remains)
+        cut_off = self.network.position[remains.bus]
+        task = Task(
+            outages.branches, remains.starts, cut_off, np.full(count, np.nan), np.zeros(count)
+        )
+        if self._linearised is not None:
+            wanted = (
+                np.full(count, True) if self._has_regulators else outages.units[:, 0] == NOTHING
+            )
+            wanted[list(aftermath.special)] = False
+            row = remains.outage[remains.piece]
+            wanted[row[self.kind[remains.bus] == BusKind.REFERENCE.value]] = False
+            if 2 * outages.branches.shape[1] + outages.units.shape[1] > MAX_TOUCHED:
+                wanted &= 2 * outages.count <= MAX_TOUCHED
+            self._in_batches(self._linearised, outages, remains, wanted, task, scratch)
+            scratch.voltages[row // WIDTH, cut_off, :, row % WIDTH] = 0
+        by_newton = np.isnan(task.extra_pu)
         solutions = Solutions(
-            voltages,
+            scratch.voltages,
             solved=~by_newton,
             by_newton=by_newton,
-            effort=effort,
-            reference=np.full(count, reference),
-            reference_mw=output_mw + extra_pu * network.grid.base_mva,
-            reference_max_mw=np.full(count, max_mw),
+            effort=task.effort,
+            reference=np.full(count, self.island.reference),
+            reference_mw=self._at_reference[0] + task.extra_pu * self.network.grid.base_mva,
+            reference_max_mw=np.full(count, self._at_reference[1]),
+            aftermath=aftermath,
+            adjusted={},
         )
-        for row in by_newton.nonzero()[0].tolist():
-            branches, units = outages.branches[row], outages.units[row]
-            buses = remains.buses[row]
-            self._newton(branches[branches >= 0], units[units >= 0], buses, solutions, row)
+        for each in by_newton.nonzero()[0].tolist():
+            remnant = aftermath.special.get(each) or self._aftermaths.remnant(
+                outages, remains, each
+            )
+            self._by_newton(remnant, solutions, each)
         return solutions
 
-    def _newton(self, branches: Ints, units: Ints, buses: Bools, into: Solutions, row: int) -> None:
-        grid, dispatch = self.network.grid, self.base.dispatch
-        online = dispatch.online & buses[grid.units.bus_index]
-        lost_mw = dispatch.output_mw[units][online[units]].sum()
-        online[units] = False
-        reference = self._reference_among(buses, online)
-        into.reference[row] = NOTHING if reference is None else reference
-        if reference is None:
-            return
-        branch_on = self.island.branches & buses[grid.branches.from_index]
-        branch_on[branches] = False
-        # A distributed slack begins its search from what the cut-off buses used to export.
-        exported_mw = (
-            dispatch.output_mw[dispatch.online & ~online].sum()
-            - dispatch.load_mw[self.island.buses & ~buses].sum()
-            - lost_mw
+    def _in_batches(
+        self,
+        linearised: Linearised,
+        outages: Outages,
+        remains: Remains,
+        wanted: Bools,
+        task: Task,
+        scratch: _Scratch,
+    ) -> None:
+        """Solve all, and then again those in which a control has switched something."""
+        steering = None if self._helm is None else self._helm.steering(outages, remains, wanted)
+        work, corrections, voltages, again = scratch
+        given = (
+            self._traversal,
+            self.network.pattern,
+            linearised,
+            work,
+            corrections,
+            task,
+            steering,
         )
-        dispatch = share_out(dispatch.replace(online=online), lost_mw)
-        flow = PowerFlow(self.network, Island(buses, branch_on, reference), self.controls)
-        start = OperatingPoint(self.base.voltage, dispatch, self.base.at_limit)
-        point = flow.solve(start, exported_mw)
-        if not isinstance(point, NoSolution):
-            into.solved[row] = True
-            pairs = point.voltage[self.network.order].view(float).reshape(-1, 2)
-            into.voltages[row // WIDTH, :, :, row % WIDTH] = pairs
-            into.reference_mw[row], into.reference_max_mw[row] = self._at_reference(
-                point, reference
+        rows = np.arange(len(wanted))
+        solve_batches(*given, np.where(wanted, rows, NOTHING), voltages, False)
+        for turn in range(_MOST_ROUNDS + 1 if steering else 0):
+            if not len(
+                rows := self._switched(steering, rows[~np.isnan(task.extra_pu[rows])], voltages)
+            ):
+                break
+            if turn == _MOST_ROUNDS:
+                task.extra_pu[rows] = np.nan
+                break
+            lanes = np.arange(len(rows))
+            copy_lanes(voltages, rows, again, lanes)
+            solve_batches(*given, rows, again, True)
+            copy_lanes(again, lanes, voltages, rows)
+        if steering is not None:
+            task.extra_pu[:] += added(steering.shares, steering.room[linearised.reference])
+        if self.controls.taps or self.controls.shunts:
+            readings = self._readings(steering, np.arange(len(wanted)), voltages)
+            for control in self._active:
+                task.extra_pu[control.wants_to_move(readings)] = np.nan
+
+    def _switched(self, steering: Steering | None, rows: Ints, voltages: Floats) -> Ints:
+        switched = np.zeros(len(rows), bool)
+        for control in self._active:
+            switched[~switched] = control.switch(
+                self._readings(steering, rows[~switched], voltages)
             )
+        return rows[switched]
 
-    def _reference_among(self, buses: Bools, online: Bools) -> int | None:
-        grid, reference = self.network.grid, self.island.reference
-        if online[grid.units.bus_index == reference].any():
-            return reference
-        return choose_reference(grid, buses, online, self.base.dispatch.max_mw)
+    def _readings(self, steering: Steering | None, rows: Ints, voltages: Floats) -> Readings:
+        def voltage_at(buses: Ints) -> Floats:
+            pairs = voltages[
+                rows[:, None] // WIDTH, self.network.position[buses], :, rows[:, None] % WIDTH
+            ]
+            return np.asarray(np.hypot(pairs[..., 0], pairs[..., 1]))
 
-    def _at_reference(self, point: OperatingPoint, reference: int) -> tuple[float, float]:
-        """The output and the capacity of the units online there."""
-        dispatch = point.dispatch
-        there = dispatch.online & (self.network.grid.units.bus_index == reference)
-        return dispatch.output_mw[there].sum(), dispatch.max_mw[there].sum()
+        return Readings((steering or self._equations).regulation, rows, voltage_at)
+
+    def _by_newton(self, remnant: Remnant, into: Solutions, row: int) -> None:
+        network, island, dispatch = self.network, remnant.island, remnant.dispatch
+        into.reference[row] = NOTHING if island is None else island.reference
+        if island is None:
+            return
+        start = OperatingPoint(self.base.voltage, dispatch, self.base.at_limit)
+        flow = PowerFlow(network, island, self.controls, remnant.added_shunt_mva)
+        if isinstance(point := flow.solve(start, remnant.preset), NoSolution):
+            return
+        into.solved[row] = True
+        pairs = point.voltage[network.order].view(float).reshape(-1, 2)
+        into.voltages[row // WIDTH, :, :, row % WIDTH] = pairs
+        there = point.dispatch.balancing(network.grid, island.reference)
+        into.reference_mw[row] = point.dispatch.output_mw[there].sum()
+        into.reference_max_mw[row] = point.dispatch.max_mw[there].sum()
+        if point.taps or point.shunts_mvar:
+            into.adjusted[row] = point
 
 
-def _borrow(bus_count: int, batch_count: int) -> Scratch:
+def _borrow(bus_count: int, batch_count: int) -> _Scratch:
     """Fresh memory would cost more in page faults than a batch's solve."""
     with suppress(IndexError):
         scratch = _idle.pop()
-        if scratch[2].shape[1] == bus_count and len(scratch[2]) >= batch_count:
+        if scratch.voltages.shape[1] == bus_count and len(scratch.voltages) >= batch_count:
             return scratch
-    return (
-        broyden.Workspace.empty(bus_count),
-        woodbury.Corrections.empty(bus_count),
-        empty_lanes(batch_count, bus_count, 2),
-    )
+    voltages, again = empty_lanes(2, batch_count, bus_count, 2)
+    return _Scratch(Workspace.empty(bus_count), Corrections.empty(bus_count), voltages, again)

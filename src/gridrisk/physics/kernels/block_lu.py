@@ -101,6 +101,24 @@ def substitute(pattern: Pattern, factors: Floats, pairs: Floats) -> None:
 
 
 @subroutine
+def substitute_transposed(pattern: Pattern, factors: Floats, pairs: Floats) -> None:
+    """As `substitute`, for the transpose of the matrix."""
+    starts, columns, diagonal, _ = pattern
+    count = len(diagonal)
+    for visit in range(2 * count):
+        row = visit if visit < count else 2 * count - 1 - visit
+        x, y, pivot = pairs[row, 0], pairs[row, 1], diagonal[row]
+        first, end = (pivot + 1, starts[row + 1]) if visit < count else (starts[row], pivot)
+        for slot in range(first, end):
+            a, b, c, d = _get(factors, slot)
+            pairs[columns[slot], 0] -= a * x + c * y
+            pairs[columns[slot], 1] -= b * x + d * y
+        if visit >= count:
+            a, b, c, d = _get(factors, pivot)
+            pairs[row, 0], pairs[row, 1] = a * x + c * y, b * x + d * y
+
+
+@subroutine
 def _reduce(factors: Floats, columns: Ints, pairs: Floats, row: int, first: int, end: int) -> None:
     x, y = pairs[row, 0], pairs[row, 1]
     for slot in range(first, end):

@@ -10,8 +10,8 @@ from gridrisk.execution import Arrays
 from gridrisk.model import Grid
 from gridrisk.model.arrays import Floats, Ints
 from gridrisk.ranking import tables
-from gridrisk.ranking.hourly.sums import CUT_OFF, HOUR_COLUMNS, MEANS
-from gridrisk.ranking.outages.components import Listing, labels
+from gridrisk.ranking.hourly.sums import ALWAYS_KNOWN, HOUR_COLUMNS, MEANS
+from gridrisk.ranking.outages.components import Listing
 from gridrisk.words import some
 from gridrisk.year import Hours
 
@@ -25,10 +25,11 @@ def hour_table(listing: Listing, hours: Hours, sums: Arrays) -> pd.DataFrame:
             "the base case",
             "Check that their loads are in MW, and that the units can supply them.",
         )
-    label = np.append("", labels(listing.components.outages(listing.states))[1:])
+    label = np.append("", listing.labels[1:])
     worst, severest = (np.nan_to_num(rows.pop(name)).astype(int) for name in ("worst", "severest"))
     for name in ("diverged_outages", "overloading_outages"):
         rows[name] = tables.whole(rows[name])
+    later = ("probability_blackout", "risk_mw")
     return pd.DataFrame(
         {
             "hour": hours.number,
@@ -39,26 +40,31 @@ def hour_table(listing: Listing, hours: Hours, sums: Arrays) -> pd.DataFrame:
             ).tolist(),
             "worst_outage": label[worst],
             "severest_outage": label[severest],
-            **rows,
+            **{name: rows[name] for name in rows if name not in later},
             "no_inertia_left": np.isnan(rows["rocof_hz_per_s"]) & ~np.isnan(rows["inertia_mws"]),
+            **{name: rows[name] for name in later},
         }
     )
 
 
-def outage_table(
-    grid: Grid, listing: Listing, hours: pd.DataFrame, sums: Arrays, by: str
-) -> pd.DataFrame:
-    """Each index is its mean over the hours in which the outage has a solution."""
-    loading, branch, hour = _peaks(sums["peak_loading"], hours["hour"].to_numpy())
+def outage_means(hours: Hours, sums: Arrays) -> tuple[Arrays, dict[str, Any]]:
+    """The measures, and the columns that only a ranking over time has.
+
+    Each index is its mean over the hours in which the outage has a solution.
+    """
+    loading, branch, hour = _peaks(sums["peak_loading"], hours.number)
     measures = {
         **{name: _mean(sums[name], sums["solved"]) for name in MEANS},
-        **{name: sums[name] / sums["solved"][0] for name in ("probability", *CUT_OFF)},
-        "solved": sums["diverged"] == 0,
+        **{name: sums[name] / sums["solved"][0] for name in ALWAYS_KNOWN},
+        "solved": sums["diverged"] + sums["dark"] == 0,
+        "dark": (sums["dark"] > 0) & (sums["diverged"] == 0),
         "splits": sums["split"] > 0,
         "max_loading": loading,
         "max_loading_branch": branch,
     }
-    further = {
+    lost_risk_mw = measures["probability"] * measures["lost_load_mw"]
+    measures["risk_mw"] = np.where(measures["dark"], lost_risk_mw, measures["risk_mw"])
+    return measures, {
         "new_overloads": measures["new_overloads"],
         "new_voltage_violations": measures["new_voltage_violations"],
         "max_loading_hour": tables.whole(hour),
@@ -66,7 +72,6 @@ def outage_table(
         "hours_overloading": sums["overloading"],
         "hours_diverged": sums["diverged"],
     }
-    return tables.contingency_table(grid, listing, measures, by, further)
 
 
 def unit_table(grid: Grid, hours: pd.DataFrame, sums: Arrays) -> pd.DataFrame:
@@ -91,7 +96,13 @@ def unit_table(grid: Grid, hours: pd.DataFrame, sums: Arrays) -> pd.DataFrame:
 
 def summary(hours: pd.DataFrame) -> dict[str, Any]:
     solved = hours[hours["status"] == "solved"]
-    means = ("probability_intact", "expected_pi", "expected_piv", "probability_diverged")
+    means = (
+        "probability_intact",
+        "expected_pi",
+        "expected_piv",
+        "probability_diverged",
+        "probability_blackout",
+    )
     return {
         **{name: np.average(solved[name], weights=solved["duration_hours"]) for name in means},
         "hours": len(hours),

@@ -1,42 +1,50 @@
 """Rank every hour or operating state, keeping one row an hour and running sums by outage."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
 
-from gridrisk.errors import SolveError
 from gridrisk.execution import Arrays, Executor
 from gridrisk.model import OperatingStates
 from gridrisk.model.arrays import Bools, Floats, Ints
-from gridrisk.physics.dispatch import Dispatch
-from gridrisk.physics.outages import Outages, Remains
 from gridrisk.ranking import tables
 from gridrisk.ranking.hourly.inertia import inertia_of
+from gridrisk.ranking.hourly.measuring import Measured, Measurer
+from gridrisk.ranking.outages import violations
 from gridrisk.ranking.outages.components import Components, Listing, odds_of
-from gridrisk.ranking.outages.evaluation import Evaluator, Scope, chunk_size
+from gridrisk.ranking.outages.scope import Scope
 
 MEANS = (
     *("pi", "piv", "rpi", "rpiv", "overload_mva", "overload_risk"),
-    *("new_overloads", "new_voltage_violations"),
+    *("new_overloads", "new_voltage_violations", "added_overload_mva", "pi_rise", "risk_mw"),
 )
 # These are known whether or not the outage has a solution.
-CUT_OFF = ("cut_off_load_mw", "cut_off_generation_mw")
-_KEPT_MEASURES = (
-    *(name for name in MEANS if name not in tables.RISKS),
-    *CUT_OFF,
-    *("solved", "splits", "overloads", "max_loading", "max_loading_branch"),
+ALWAYS_KNOWN = (
+    "probability",
+    "frequency_per_year",
+    "lost_load_mw",
+    "cut_off_load_mw",
+    "cut_off_generation_mw",
 )
 HOUR_COLUMNS = (
     *("expected_pi", "expected_piv", "probability_intact", "probability_diverged"),
     *("worst", "severest", "max_loading", "diverged_outages", "overloading_outages"),
-    *("load_mw", "renewable_share", "inertia_mws", "rocof_hz_per_s"),
+    *(
+        "load_mw",
+        "renewable_share",
+        "inertia_mws",
+        "rocof_hz_per_s",
+        "probability_blackout",
+        "risk_mw",
+    ),
 )
+_VIOLATIONS = {
+    "branches": ("overloaded", violations.of_branches),
+    "buses": ("moved", violations.of_buses),
+}
 # Buses × outages × hours in a chunk.
 _CHUNK_CELLS = 2**20
-# With more chunks of outages than this, their islands are found again each hour, not kept.
-_KEPT_CHUNKS = 64
 
 
 def rank_hours(
@@ -59,6 +67,8 @@ def _merge(total: Arrays, part: Arrays) -> None:
     for name, values in part.items():
         if name.startswith("peak"):
             total[name] = np.where(values[0] > total[name][0], values, total[name])
+        elif name in _VIOLATIONS:
+            total[name] = violations.condensed(np.vstack([total[name], values]))
         else:
             total[name] = total[name] + values
 
@@ -74,32 +84,27 @@ class _Ranker:
 
     def nothing(self) -> Arrays:
         outages, units = len(self.listing.states), len(self.ever_online)
-        by_outage = ("probability", "solved", "diverged", "split", "first", "overloading", *MEANS)
+        by_outage = ("solved", "diverged", "dark", "split", "first", "overloading", *MEANS)
         by_unit = ("rocof", "frequency_risk", "rocof_known", "rocof_unknown")
         return {
-            **{name: np.zeros(outages) for name in (*by_outage, *CUT_OFF)},
+            **{name: np.zeros(outages) for name in (*by_outage, *ALWAYS_KNOWN)},
             **{name: np.zeros(units) for name in by_unit},
             "peak_loading": np.full((3, outages), -np.inf),
             "peak_rocof": np.full((2, units), -np.inf),
+            "peak_unsolved_load": np.full((2, outages), -np.inf),
+            **{name: np.empty((0, violations.FREQUENCY + 1)) for name in _VIOLATIONS},
         }
 
     def __call__(self, chunk: tuple[int, OperatingStates]) -> Arrays:
         first, states = chunk
         supplied = np.flatnonzero(np.isfinite(states.output_mw).all(axis=1))
-        measured: dict[int, Floats] = {}
-        evaluator = None
-        orders: dict[int, Ints] = {}
-        for state in supplied.tolist():
-            with suppress(SolveError):
-                dispatch = Dispatch.in_state(self.scope.case.grid, states, state)
-                evaluator = evaluator.at(dispatch) if evaluator else Evaluator(self.scope, dispatch)
-                measured[state] = self._measure(evaluator, orders)
+        measured = self._measurer.measure(states, supplied)
         rows = {name: np.full(len(states), np.nan) for name in HOUR_COLUMNS}
-        rows["load_mw"] = np.maximum(states.load_mw, 0).sum(axis=1)
+        rows["load_mw"] = self._load_mw(states)
         total = self.nothing()
         for chosen, summarise in (
             (supplied, self._units),
-            (np.array(list(measured), int), partial(self._outages, list(measured.values()))),
+            (measured.states, partial(self._outages, measured)),
         ):
             if len(chosen):
                 columns, sums = summarise(states.take(chosen), first + chosen)
@@ -109,39 +114,54 @@ class _Ranker:
         return {**total, "hours": np.column_stack(list(rows.values()))}
 
     def _outages(
-        self, measured: list[Floats], states: OperatingStates, numbers: Ints
+        self, measured: Measured, states: OperatingStates, numbers: Ints
     ) -> tuple[Arrays, Arrays]:
         """The hours' columns, and the sums by outage."""
         components = self.listing.components.in_seasons(states.rate_factor)
         odds = components.relative_probability(self.listing.states)
-        intact = components.probability_intact
-        measures: Arrays = dict(zip(_KEPT_MEASURES, np.stack(measured, axis=1), strict=True))
-        measures["solved"] = measures["solved"] > 0
-        measures = tables.with_risks(measures, intact[:, None] * odds)
-        solved, overloading = measures["solved"], measures["overloads"] > 0
-        worst = tables.ranked_order(measures, self.by)[:, 0]
+        intact, frequency = (
+            components.probability_intact,
+            components.frequency_per_year(self.listing.states),
+        )
+        measures = tables.with_risks(measured.measures, intact[:, None] * odds)
+        measures["frequency_per_year"] = frequency
+        solved, dark, overloading = measures["solved"], measures["dark"], measures["overloads"] > 0
+        worst, diverged = tables.first_ranked(measures, self.by), ~(solved | dark)
         columns = {
             **tables.conditional_means(measures, odds),
+            **tables.left_out(measures),
             "probability_intact": intact,
-            "probability_diverged": (measures["probability"] * ~solved).sum(axis=1),
             "worst": worst,
-            "severest": tables.ranked_order(measures, self._severity)[:, 0],
+            "severest": tables.first_ranked(measures, self._severity),
             "max_loading": np.fmax.reduce(measures["max_loading"], axis=1),
-            "diverged_outages": (~solved).sum(axis=1),
+            "diverged_outages": diverged.sum(axis=1),
             "overloading_outages": overloading[:, 1:].sum(axis=1),
+            "risk_mw": np.nansum(measures["risk_mw"], axis=1),
         }
         by_outage = {
-            "probability": measures["probability"],
             "solved": solved,
-            "diverged": ~solved,
+            "diverged": diverged,
+            "dark": dark,
             "split": measures["splits"],
             "first": np.arange(solved.shape[1]) == worst[:, None],
             "overloading": overloading,
-            **{name: measures[name] for name in CUT_OFF},
+            **{name: measures[name] for name in ALWAYS_KNOWN},
             **{name: np.where(solved, measures[name], 0) for name in MEANS},
         }
-        peak = _peak(measures["max_loading"], measures["max_loading_branch"], numbers[:, None])
-        return columns, {**_over_time(by_outage, states), "peak_loading": peak}
+        sums = _over_time(by_outage, states)
+        for name, (detail, rows_of) in _VIOLATIONS.items():
+            sums[name] = rows = rows_of(
+                measured.baseline, measured.measures[detail], states.hours, frequency
+            )
+            rows[:, violations.STATE] = numbers[rows[:, violations.STATE].astype(int)]
+        unsolved_load_mw = np.where(diverged, self._load_mw(states)[:, None], np.nan)
+        return columns, {
+            **sums,
+            "peak_loading": _peak(
+                measures["max_loading"], measures["max_loading_branch"], numbers[:, None]
+            ),
+            "peak_unsolved_load": _peak(unsolved_load_mw, numbers[:, None]),
+        }
 
     def _units(self, states: OperatingStates, numbers: Ints) -> tuple[Arrays, Arrays]:
         """The hours' columns, and the sums by unit."""
@@ -170,35 +190,15 @@ class _Ranker:
         }
         return columns, {**_over_time(by_unit, states), "peak_rocof": _peak(rate, numbers[:, None])}
 
-    def _measure(self, evaluator: Evaluator, orders: dict[int, Ints]) -> Floats:
-        """A row for each of the kept measures.
-
-        `orders` batches each chunk by the effort that its outages took an hour before.
-        """
-        parts = []
-        for number, outages in enumerate(self._chunks):
-            # The pieces are the same in every hour, unless the reference breaks a tie among them.
-            key = (number, evaluator.island.reference)
-            remains = self._remains.get(key) or evaluator.cuts.remains(outages.branches)
-            if len(self._chunks) <= _KEPT_CHUNKS:
-                self._remains[key] = remains
-            order = orders[number] if number in orders else evaluator.by_strain(outages)
-            measures = evaluator.measure(
-                outages.take(order), remains.reordered(order), details=False
-            )
-            orders[number] = order[(-measures["effort"]).argsort(kind="stable")]
-            parts.append(np.array([measures[name] for name in _KEPT_MEASURES])[:, order.argsort()])
-        return np.concatenate(parts, axis=1)
+    def _load_mw(self, states: OperatingStates) -> Floats:
+        return np.asarray(
+            self.scope.case.grid.demand(states.load_mw, states.load_mvar).customers.real
+            @ self.scope.buses
+        )
 
     @cached_property
-    def _chunks(self) -> list[Outages]:
-        outages = self.listing.components.outages(self.listing.states)
-        size = chunk_size(len(self.scope.buses))
-        return [outages.take(slice(at, at + size)) for at in range(0, len(outages), size)]
-
-    @cached_property
-    def _remains(self) -> dict[tuple[int, int], Remains]:
-        return {}
+    def _measurer(self) -> Measurer:
+        return Measurer(self.scope, self.listing.outages)
 
     @cached_property
     def _severity(self) -> str:

@@ -5,22 +5,22 @@ state has probability Π p, and any other state that times q / p of each compone
 The odds q / p are simply λ · r, the years of repair in a year.
 """
 
+from collections import defaultdict
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from gridrisk.errors import InputError
-from gridrisk.model import Case, Contingency, Reliability
+from gridrisk.model import Case, Reliability
 from gridrisk.model.arrays import Bools, Floats, Ints, Texts
 from gridrisk.model.reliability import HOURS_PER_YEAR
-from gridrisk.physics.outages import NOTHING, Outages, padded
-from gridrisk.words import counted, some
+from gridrisk.physics.outages import NOTHING, Outages
 
 
 @dataclass(frozen=True, eq=False)
 class Components:
-    """Branches, units, and groups with a rate of their own. `takes_out` says what each is.
+    """Branches, units, and groups that fail as one. `takes_out` says what each is.
 
     A list of states is an array with one row each: its components' indices, in rising order and
     padded with `NOTHING`.
@@ -28,24 +28,42 @@ class Components:
 
     takes_out: Outages
     odds: Floats
+    rate_per_year: Floats
     name: Texts
 
     def __len__(self) -> int:
         return len(self.name)
 
     @classmethod
-    def of(cls, case: Case, branches: Bools, units: Bools) -> Self:
-        """The chosen branches, and then the chosen units."""
+    def of(
+        cls, case: Case, branches: Bools, units: Bools, *, whole_equipment: bool = False
+    ) -> Self:
+        """The chosen branches, and then the chosen units.
+
+        With `whole_equipment`, the branches of one transformer or line are one component.
+        """
+        of_branches, of_units = case.branch_reliability, case.unit_reliability
+        branches = branches & case.grid.branches.can_fail
+        pieces = equipment(case, branches) if whole_equipment else {}
+        own, names = np.arange(len(branches)), case.grid.branches.name.copy()
+        members = np.full((len(branches), max([1, *map(len, pieces.values())])), NOTHING)
+        members[:, 0] = own
+        for name, parts in pieces.items():
+            branches[list(parts[1:])] = False
+            members[parts[0], : len(parts)], names[parts[0]] = parts, name
+            own[parts[0]] = likeliest(case, parts)
         branch, unit = np.flatnonzero(branches), np.flatnonzero(units)
         return cls(
             Outages(
-                np.append(branch, np.full(len(unit), NOTHING))[:, None],
+                np.vstack([members[branch], np.full((len(unit), members.shape[1]), NOTHING)]),
                 np.append(np.full(len(branch), NOTHING), unit)[:, None],
+                np.full((len(branch) + len(unit), 1), NOTHING),
             ),
+            np.append(odds_of(of_branches)[own[branch]], odds_of(of_units)[unit]),
             np.append(
-                odds_of(case.branch_reliability)[branch], odds_of(case.unit_reliability)[unit]
+                of_branches.failure_rate_per_year[own[branch]], of_units.failure_rate_per_year[unit]
             ),
-            np.append(case.grid.branches.name[branch], case.grid.units.name[unit]),
+            np.append(names[branch], case.grid.units.name[unit]),
         )
 
     @property
@@ -59,15 +77,23 @@ class Components:
         """Each state's probability over the intact state's, which can be too small to hold."""
         return np.asarray(_and_one(self.odds)[..., states].prod(axis=-1))
 
-    def in_seasons(self, rate_factor: Floats) -> Self:
-        """With a row of odds for each row of branch factors. A group follows its first branch."""
-        return replace(
-            self, odds=self.odds * _and_one(rate_factor)[:, self.takes_out.branches[:, 0]]
+    def frequency_per_year(self, states: Ints) -> Floats:
+        """How often a component fails while the state's others are out, whatever else is."""
+        odds = _and_one(self.odds)[..., states]
+        rates = _and_one(self.rate_per_year)[..., states] * (states != NOTHING)
+        places = range(states.shape[1])
+        return np.asarray(
+            sum(rates[..., at] * np.delete(odds, at, axis=-1).prod(axis=-1) for at in places)
         )
 
+    def in_seasons(self, rate_factor: Floats) -> Self:
+        """With a row of odds for each row of branch factors. A group follows its first branch."""
+        factor = _and_one(rate_factor)[:, self.takes_out.branches[:, 0]]
+        return replace(self, odds=self.odds * factor, rate_per_year=self.rate_per_year * factor)
+
     def outages(self, states: Ints) -> Outages:
-        takes_out = self.takes_out
-        return Outages(_gathered(takes_out.branches, states), _gathered(takes_out.units, states))
+        parts = (self.takes_out.branches, self.takes_out.units, self.takes_out.steps)
+        return Outages(*(_gathered(members, states) for members in parts))
 
     def names(self, states: Ints) -> Texts:
         return _joined(self.name, states, " + ")
@@ -77,14 +103,31 @@ def odds_of(reliability: Reliability) -> Floats:
     return reliability.failure_rate_per_year * reliability.repair_hours / HOURS_PER_YEAR
 
 
-def labels(outages: Outages) -> Texts:
-    """Each outage as users write it: `none`, `12`, `12+40`, `G7`."""
-    branch_count, unit_count = (
-        each.max(initial=-1) + 1 for each in (outages.branches, outages.units)
+def equipment(case: Case, branches: Bools) -> dict[str, tuple[int, ...]]:
+    """Each three-winding transformer and multi-section line, with those of its branches."""
+    names, pieces = case.grid.branches.equipment, defaultdict(list)
+    for branch in np.flatnonzero(branches & (names != "")).tolist():
+        pieces[names[branch]].append(branch)
+    return {name: tuple(parts) for name, parts in pieces.items()}
+
+
+def likeliest(case: Case, branches: tuple[int, ...]) -> int:
+    """The part whose rate stands for a piece of equipment. Data goes before typical values."""
+    data = case.branch_reliability
+    return max(
+        branches,
+        key=lambda at: (~data.assumed[at], data.failure_rate_per_year[at] * data.repair_hours[at]),
     )
-    words = [*map(str, range(1, branch_count + 1)), *(f"G{row + 1}" for row in range(unit_count))]
-    units = np.where(outages.units == NOTHING, NOTHING, outages.units + branch_count)
-    texts = _joined(np.array(words, dtype=object), np.hstack([outages.branches, units]), "+")
+
+
+def labels(outages: Outages) -> Texts:
+    """Each outage as users write it: `none`, `12`, `12+40`, `G7`. `C3` is contingency 3's steps."""
+    words: list[str] = []
+    columns = []
+    for prefix, members in (("", outages.branches), ("G", outages.units), ("C", outages.steps)):
+        columns.append(np.where(members == NOTHING, NOTHING, members + len(words)))
+        words += [f"{prefix}{row + 1}" for row in range(members.max(initial=-1) + 1)]
+    texts = _joined(np.array([*words], dtype=object), np.hstack(columns), "+")
     texts[outages.count == 0] = "none"
     return texts
 
@@ -145,79 +188,10 @@ class Listing:
         states = stacked(np.full((1, 1), NOTHING), *lists)
         return cls(components, states, components.names(states), assumptions)
 
+    @cached_property
+    def outages(self) -> Outages:
+        return self.components.outages(self.states)
 
-def _is_changed(case: Case, branches: tuple[int, ...], units: tuple[int, ...]) -> bool:
-    """Whether a what-if sets the failure rate or the repair time of one of these."""
-    rows = {"branch": branches, "unit": units}
-    return any(
-        change.index in rows[change.setting.partition(".")[0]]
-        for change in case.changes
-        if change.setting.endswith(("failure_rate_per_year", "repair_hours"))
-    )
-
-
-def list_contingencies(
-    case: Case, contingencies: tuple[Contingency, ...], branches: Bools, units: Bools
-) -> Listing:
-    """The user's own list, among the `branches` and `units` that can fail.
-
-    A group with a rate is one more component, and a single element with a rate takes that rate.
-    A group without one is its members' independent outages overlapping.
-    """
-    by_members: dict[tuple[tuple[int, ...], tuple[int, ...]], list[Contingency]] = {}
-    for each in contingencies:
-        members = (
-            tuple(sorted({index for index in each.branches if branches[index]})),
-            tuple(sorted({index for index in each.units if units[index]})),
-        )
-        by_members.setdefault(members, []).append(each)
-    idle = by_members.pop(((), ()), [])
-    named_units = np.isin(
-        np.arange(len(units)), [unit for _, its_units in by_members for unit in its_units]
-    )
-    elements = Components.of(case, branches, named_units)
-    of_branch, of_unit = np.cumsum(branches) - 1, np.cumsum(named_units) - 1 + branches.sum()
-    odds, name = elements.odds.tolist(), elements.name.tolist()
-    taken = [elements.takes_out.branches.tolist(), elements.takes_out.units.tolist()]
-    states, names = [], []
-    for (its_branches, its_units), alike in by_members.items():
-        state = [*of_branch[list(its_branches)], *of_unit[list(its_units)]]
-        names.append(" / ".join(each.name for each in alike))
-        own = [each for each in alike if each.failure_rate_per_year is not None]
-        own_odds = sum(
-            (each.failure_rate_per_year or 0) * (each.repair_hours or 0) / HOURS_PER_YEAR
-            for each in own
-        )
-        if len(state) == 1 and own:
-            # A group that is down to one element in service adds to that element's own rate.
-            replaced = any(len(each.branches) + len(each.units) == 1 for each in own)
-            if replaced and _is_changed(case, its_branches, its_units):
-                cause = f"{names[-1]} has a rate both here and in --changes."
-                raise InputError(cause, "--contingencies", "Keep one of the two.")
-            odds[state[0]] = own_odds + (0 if replaced else odds[state[0]])
-        elif own:
-            state = [len(odds)]
-            odds.append(own_odds)
-            name.append(names[-1])
-            taken[0].append(list(its_branches))
-            taken[1].append(list(its_units))
-        states.append(state)
-    components = Components(Outages.of(*taken), np.array(odds), np.array(name, dtype=object))
-    listing = Listing.of(components, padded(states))
-    assumptions = ["Only the listed contingencies are ranked, and the means are over them alone."]
-    if overlapping := sum(len(state) > 1 for state in states):
-        assumptions.append(
-            f"No rate is given for {counted(overlapping, 'group')}. Such a group is only as likely "
-            "as independent outages of its members overlapping."
-        )
-    warnings = (
-        [f"Left out, as they take out nothing in service: {some(each.name for each in idle)}."]
-        if idle
-        else []
-    )
-    return replace(
-        listing,
-        names=np.array(["", *names], dtype=object),
-        assumptions=tuple(assumptions),
-        warnings=tuple(warnings),
-    )
+    @cached_property
+    def labels(self) -> Texts:
+        return labels(self.outages)

@@ -1,90 +1,76 @@
 """From outages to their measures: solve a chunk, and reduce it before the next."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from gridrisk.execution import Arrays, Executor
-from gridrisk.model import BusKind, Case
 from gridrisk.model.arrays import Bools, Floats, Ints
-from gridrisk.physics.ac.base_case import main_island, solve_base_case
-from gridrisk.physics.ac.network import AcNetwork
-from gridrisk.physics.batch.linearised import Traversal
+from gridrisk.physics.ac.admittance import branch_terms
+from gridrisk.physics.ac.base_case import solve_intact
+from gridrisk.physics.ac.controls.taps import tapped
+from gridrisk.physics.ac.power_flow import OperatingPoint
 from gridrisk.physics.batch.solver import OutageSolver, Solutions
 from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.kernels.lanes import WIDTH, empty_lanes
-from gridrisk.physics.limits import OVERLOADED
-from gridrisk.physics.outages import NOTHING, Cuts, Outages, Remains
+from gridrisk.physics.limits import OVERLOAD_MARGIN
+from gridrisk.physics.outages import Cuts, Outages, Remains
 from gridrisk.ranking.outages import severity
-from gridrisk.ranking.settings import RankingSettings
+from gridrisk.ranking.outages.baseline import Baseline, blank_yardstick
+from gridrisk.ranking.outages.scope import Scope
 
 # Rows of (outage, element, value), where all other measures have one entry an outage.
-DETAILS = ("overloaded", "moved")
+DETAILS = ("overloaded", "moved", "taps", "shunts")
 # Buses × outages in a chunk: enough to hide Python's share, and few enough to stay in the cache.
-_CHUNK_CELLS = 2**17
+_CHUNK_CELLS = 2**18
 
 
-def chunk_size(bus_count: int) -> int:
-    return WIDTH * int(np.clip(_CHUNK_CELLS // bus_count // WIDTH, 4, 64))
-
-
-@dataclass(frozen=True, eq=False)
-class Scope:
-    """What is the same in every operating state of a ranking."""
-
-    case: Case
-    settings: RankingSettings
-    network: AcNetwork
-    buses: Bools
-
-    @cached_property
-    def branches(self) -> Bools:
-        branches = self.case.grid.branches
-        return branches.in_service & self.buses[branches.from_index]
-
-    @cached_property
-    def traversal(self) -> Traversal:
-        return Traversal.of(self.network)
-
-    @cached_property
-    def rated(self) -> Ints:
-        return np.flatnonzero(self.branches & self.case.grid.branches.rated)
+def chunk_size(scope: Scope) -> int:
+    """Limits switch in few outages, and it takes many to fill the lanes of each further round."""
+    fewest = 16 if scope.rules.controls.q_limits else 4
+    return WIDTH * int(np.clip(_CHUNK_CELLS // len(scope.buses) // WIDTH, fewest, 64))
 
 
 class Evaluator:
     """Measures outages against one solved base case. It is thread-safe."""
 
     def __init__(self, scope: Scope, dispatch: Dispatch) -> None:
-        network, controls = scope.network, scope.settings.controls
-        self.scope, self.grid = scope, network.grid
-        self.island = main_island(self.grid, dispatch, scope.buses)
+        controls = scope.rules.controls
+        self.intact = intact = solve_intact(scope.network, dispatch, controls, scope.buses)
+        self.scope, self.grid, self.island = scope, intact.network.grid, intact.island
         self.cuts = Cuts(self.grid, self.island)
-        base = solve_base_case(network, self.island, dispatch, controls)
-        solver = OutageSolver(network, scope.traversal, self.island, base, controls)
-        self._impedance = self._impedance_beside()
-        self._yardstick = self._blank_yardstick(solver.kind)
-        self._take_base_case(solver)
+        self._blank = blank_yardstick(scope, intact.network)
+        self._take(
+            OutageSolver(
+                intact.network,
+                scope.traversal,
+                self.island,
+                intact.point,
+                controls,
+                unit_outages=scope.has_unit_outages,
+                contingencies=scope.case.contingencies or (),
+                sheds=scope.rules.planning,
+            )
+        )
 
     def at(self, dispatch: Dispatch) -> "Evaluator":
         """The evaluator of another operating state, with all that this one can lend it."""
-        if (solver := self._solver.at(dispatch)) is None:
+        if (solver := self.solver.at(dispatch)) is None:
             return Evaluator(self.scope, dispatch)
         evaluator = copy(self)
-        evaluator._take_base_case(solver)
+        evaluator._take(solver)
         return evaluator
 
     def by_strain(self, outages: Outages) -> Ints:
         """Outages of like strain take like numbers of steps, so this order suits the lanes."""
-        strain = np.concatenate([self.flow_mva * self._impedance, [0]])
-        return np.argsort(-strain[outages.branches].sum(axis=1), kind="stable")
+        strain = np.append(self.baseline.flow_mva * self._impedance_beside(), 0)
+        lost_mw = np.append(self.solver.base.dispatch.output_mw, 0)[outages.units].sum(axis=1)
+        return np.lexsort((-strain[outages.branches].sum(axis=1), -np.abs(lost_mw)))
 
     def measure_all(self, label: str, outages: Outages, executor: Executor) -> Arrays:
         """The measures of any number of outages, in their order."""
-        order = self.by_strain(outages)
-        size = chunk_size(len(self.grid.buses))
+        order, size = self.by_strain(outages), chunk_size(self.scope)
         chunks = [outages.take(order[at : at + size]) for at in range(0, len(order), size)]
         measures = joined(list(executor.map(label, self, chunks, threads=True)))
         back = np.argsort(order)
@@ -93,60 +79,71 @@ class Evaluator:
                 values[:, 0] = order[values[:, 0].astype(int)]
             else:
                 measures[name] = values[back]
+        for row in np.flatnonzero(outages.count == 0):
+            for name, value in self.baseline.measures().items():
+                measures[name][row] = value
+            if self.scope.settings.voltage_reference == "base":
+                # The intact state is the reference itself; what is there is rounding.
+                measures["piv"][row] = 0
         return measures
 
     def __call__(self, outages: Outages) -> Arrays:
-        return self.measure(outages, self.cuts.remains(outages.branches), details=True)
+        return self.measure(outages, self.cuts.remains(outages.branches))
 
-    def measure(self, outages: Outages, remains: Remains, *, details: bool) -> Arrays:
-        with self._solver.solve(outages, remains) as solutions:
-            return self._reduce(outages, remains, solutions, details)
-
-    def _reduce(
-        self, outages: Outages, remains: Remains, solutions: Solutions, details: bool
-    ) -> Arrays:
-        table = empty_lanes(len(solutions.voltages), len(severity.MEASURES))
-        room = (16 * len(outages),) * 2 if details else (0, 0)
-        while True:
-            overloaded, moved = np.empty((room[0], 3)), np.empty((room[1], 3))
-            found = severity.measure(
-                self._yardstick,
-                outages.branches,
-                remains.splits,
-                remains.buses,
-                solutions.solved,
-                solutions.voltages,
-                table,
-                overloaded,
-                moved,
-            )
-            if not details or (found[0] <= room[0] and found[1] <= room[1]):
-                break
-            room = found
-        rows = table.transpose(1, 0, 2).reshape(len(severity.MEASURES), -1)[:, : len(outages)]
-        rows = np.where(solutions.solved, rows, np.nan)
-        measures = dict(zip(severity.MEASURES, rows, strict=True))
-        measures["overload_mva"] = measures.pop("overload_pu") * self.grid.base_mva
+    def measure(self, outages: Outages, remains: Remains) -> Arrays:
+        with self.solver.solve(outages, remains) as solutions:
+            measures = self._reduce(outages, solutions)
         if not len(self.scope.rated):
-            measures["pi"][:] = measures["overload_mva"][:] = np.nan
-        if self.scope.settings.voltage_reference == "base":
-            # The intact state is the reference itself; what is there is rounding.
-            is_intact = np.maximum(outages.branches[:, 0], outages.units[:, 0]) == NOTHING
-            measures["piv"][is_intact] = 0
-        limit_mw = solutions.reference_max_mw + (OVERLOADED - 1) * self.grid.base_mva
+            measures["pi"][:] = np.nan
+        measures["overload_mva"][np.isnan(measures["max_loading"])] = np.nan
+        aftermath = solutions.aftermath
+        limit_mw = solutions.reference_max_mw + OVERLOAD_MARGIN * self.grid.base_mva
         return {
             **measures,
-            **self._cut_off(remains, solutions.reference == NOTHING),
+            "lost_load_mw": aftermath.lost_load_mw,
+            "cut_off_load_mw": aftermath.cut_off_load_mw,
+            "cut_off_generation_mw": aftermath.cut_off_generation_mw,
+            "dark": aftermath.is_dark,
             "solved": solutions.solved,
             "splits": remains.splits,
             "by_newton": solutions.by_newton,
             "effort": solutions.effort,
             "reference": solutions.reference,
             "reference_mw": solutions.reference_mw,
-            "reference_above_max": solutions.reference_mw > limit_mw,
-            "overloaded": overloaded[: found[0]],
-            "moved": moved[: found[1]],
+            "reference_above_max": solutions.solved & (solutions.reference_mw > limit_mw),
+            "taps": device_rows({row: point.taps for row, point in solutions.adjusted.items()}),
+            "shunts": device_rows(
+                {row: point.shunts_mvar for row, point in solutions.adjusted.items()}
+            ),
         }
+
+    def _reduce(self, outages: Outages, solutions: Solutions) -> Arrays:
+        """An outage in which taps have moved has admittances of its own."""
+        apart = {}
+        for row, point in solutions.adjusted.items():
+            if point.taps:
+                voltage = empty_lanes(1, len(self.grid.buses), 2)
+                voltage[0, :, :, 0] = solutions.voltages[row // WIDTH, :, :, row % WIDTH]
+                branches, yardstick = outages.branches[row : row + 1], self._with_taps(point)
+                apart[row] = reduce(yardstick, branches, np.ones(1, bool), voltage)
+        together = solutions.solved.copy()
+        together[list(apart)] = False
+        table, overloaded, moved = reduce(
+            self.yardstick, outages.branches, together, solutions.voltages
+        )
+        for row, (column, its_overloaded, its_moved) in apart.items():
+            table[:, row], its_overloaded[:, 0], its_moved[:, 0] = column[:, 0], row, row
+        return {
+            **dict(zip(severity.MEASURES, table, strict=True)),
+            "overloaded": np.concatenate([overloaded, *(each[1] for each in apart.values())]),
+            "moved": np.concatenate([moved, *(each[2] for each in apart.values())]),
+        }
+
+    def _with_taps(self, point: OperatingPoint) -> severity.Yardstick:
+        terms = self.yardstick.terms.copy()
+        branches = [self.grid.tap_changers[device].branch for device in point.taps]
+        terms[branches] = branch_terms(tapped(self.grid, list(point.taps.items())))
+        return self.yardstick._replace(terms=terms)
 
     def _impedance_beside(self) -> Floats:
         """By branch, that of the others at its ends; next to none for a bridge."""
@@ -154,63 +151,32 @@ class Evaluator:
         others = np.bincount(ends.ravel(), own.repeat(2))[ends] - own
         return np.where(self.cuts.signature == 0, 1e-9, (1 / np.maximum(others, 1e-3)).sum(axis=1))
 
-    def _cut_off(self, remains: Remains, unsupplied: Bools) -> Arrays:
-        """A negative load is generation. Load that is left without any unit is cut off too."""
-        dispatch, count = self.base.dispatch, len(remains.splits)
-        load_mw = np.maximum(dispatch.load_mw, 0) * self.island.buses
-        given_mw = self.grid.per_bus(dispatch.output_mw * dispatch.online)
-        given_mw -= np.minimum(dispatch.load_mw, 0)
-        rows, buses = remains.cut_off
-        return {
-            "cut_off_load_mw": np.where(
-                unsupplied, load_mw.sum(), np.bincount(rows, load_mw[buses], count)
-            ),
-            "cut_off_generation_mw": np.bincount(rows, given_mw[buses], count).astype(float),
-        }
-
-    def _blank_yardstick(self, kind: Ints) -> severity.Yardstick:
-        """With nominal voltages, and nothing yet of the base case."""
-        case, settings, network = self.scope.case, self.scope.settings, self.scope.network
-        buses, rating_pu = self.grid.buses, self.grid.branches.rating_mva / self.grid.base_mva
-        weight, margin = case.bus_weight * (kind == BusKind.PQ), severity.VOLTAGE_MARGIN_PU
-        return severity.Yardstick(
-            alpha=float(settings.alpha),
-            branches=self.scope.rated,
-            ends=network.ends,
-            terms=network.admittance.terms,
-            branch_data=_side_by_side(1 / rating_pu, rating_pu, case.branch_weight, 0),
-            position=network.position,
-            bus_data=_side_by_side(np.ones(len(buses)), 1 / settings.voltage_tolerance, weight, 0),
-            bus_limits=_side_by_side(
-                buses.min_voltage_pu - margin, buses.max_voltage_pu + margin, 0, 0
-            ),
-        )
-
-    def _take_base_case(self, solver: OutageSolver) -> None:
-        self._solver, self.base, blank = solver, solver.base, self._yardstick
-        sent, received = solver.network.admittance.flows_mva(
-            self.base.voltage, self.island.branches
-        )
-        self.flow_mw: Floats = sent.real
-        self.flow_mva: Floats = np.maximum(np.abs(sent), np.abs(received))
-        self.loading: Floats = self.flow_mva / self.grid.branches.rating_mva
-        branches, buses, limits = (
-            blank.branch_data.copy(),
-            blank.bus_data.copy(),
-            blank.bus_limits.copy(),
-        )
-        branches[:, 3], before = self.loading, np.abs(self.base.voltage)
-        buses[:, 3], limits[:, 2] = before, (limits[:, 0] <= before) & (before <= limits[:, 1])
-        if self.scope.settings.voltage_reference == "base":
-            buses[:, 0] = before
-        self._yardstick = blank._replace(branch_data=branches, bus_data=buses, bus_limits=limits)
+    def _take(self, solver: OutageSolver) -> None:
+        self.solver = solver
+        self.baseline = Baseline.of(self.scope, solver.network, solver.base.voltage)
+        self.yardstick = self._blank._replace(**self.baseline.parts(solver.kind))
 
 
-def _side_by_side(first: Floats, *others: Floats | Bools | float) -> Floats:
-    table = np.empty((len(first), 1 + len(others)))
-    for column, values in enumerate((first, *others)):
-        table[:, column] = values
-    return table
+def reduce(
+    yardstick: severity.Yardstick, branches: Ints, solved: Bools, voltages: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """A row for each of `MEASURES`, with NaN where there is no solution; and the two lists."""
+    table = empty_lanes(len(voltages), len(severity.MEASURES))
+    room = (64 * len(solved),) * 2
+    while True:
+        overloaded, moved = np.empty((room[0], 3)), np.empty((room[1], 3))
+        found = severity.measure(yardstick, branches, solved, voltages, table, overloaded, moved)
+        if found[0] <= room[0] and found[1] <= room[1]:
+            break
+        room = found
+    rows = table.transpose(1, 0, 2).reshape(len(severity.MEASURES), -1)[:, : len(solved)]
+    return np.where(solved, rows, np.nan), overloaded[: found[0]], moved[: found[1]]
+
+
+def device_rows(settings: Mapping[int, Mapping[int, float]]) -> Floats:
+    """Rows of (outage, device, setting)."""
+    rows = [(row, *item) for row, devices in settings.items() for item in devices.items()]
+    return np.array(rows, float).reshape(-1, 3)
 
 
 def joined(parts: Sequence[Arrays]) -> Arrays:

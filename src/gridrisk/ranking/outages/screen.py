@@ -39,7 +39,7 @@ def screen_pairs(
     `singles` are the measures of the intact state, and then of each component's outage.
     """
     count = len(components)
-    step = max(1, _BLOCK_CELLS // max(count, len(evaluator.flow_mw)))
+    step = max(1, _BLOCK_CELLS // max(count, len(evaluator.baseline.flow_mw)))
     blocks = [np.arange(at, min(at + step, count)) for at in range(0, count, step)]
     screen = Screen.of(evaluator, components, singles, most)
     parts = list(executor.map("Preparing the screen", screen.diagonals, blocks, threads=True))
@@ -85,10 +85,12 @@ class Screen:
         index = singles["pi" if len(evaluator.scope.rated) else "piv"]
         # Beside an outage with no solution a second one tells nothing new, so its rise is 0.
         rise, unknown = np.nan_to_num(index[1:] - index[0]), np.empty(0)
+        # The planning rules look at what an outage adds.
+        intact = 0.0 if evaluator.scope.rules.planning else float(index[0])
         signature = np.append(evaluator.cuts.signature, 0)[branch]
         return cls(
-            *(DcNetwork(grid), most, branch, weight, evaluator.flow_mw, signature),
-            *(components.odds, float(index[0]), rise, unknown, unknown, unknown),
+            *(DcNetwork(grid), most, branch, weight, evaluator.baseline.flow_mw, signature),
+            *(components.odds, intact, rise, unknown, unknown, unknown),
         )
 
     def diagonals(self, block: Ints) -> Arrays:

@@ -1,6 +1,6 @@
 """Reduce solved voltages to severity indices and limit violations, eight outages at a time.
 
-PI  = Σ w (|P| / rating)^α         over rated branches, with P at the from end
+PI  = Σ w (|P| / rating A)^α       over rated branches, with P at the from end
 PIv = Σ w (|V − V⁰| / ΔV)^α        over the base case's PQ buses
 """
 
@@ -29,47 +29,48 @@ from gridrisk.physics.kernels.lanes import (
 from gridrisk.physics.limits import OVERLOADED, TIE
 from gridrisk.physics.outages import NOTHING
 
-# The rows of the kernel's table. Branches and buses are indices, and powers are per unit.
+# The rows of the kernel's table. Branches and buses are indices.
 MEASURES = (
-    *("pi", "max_loading", "max_loading_branch", "overload_pu", "overloads", "new_overloads"),
+    *("pi", "max_loading", "max_loading_branch", "overload_mva", "overloads", "new_overloads"),
+    "added_overload_mva",
     *("piv", "min_voltage_pu", "min_voltage_bus", "max_voltage_pu", "max_voltage_bus"),
     *("voltage_violations", "new_voltage_violations"),
 )
 _OF_BRANCHES = MEASURES.index("piv")
 
-# An overload of the base case is listed for an outage that raises its loading by this much.
-WORSENED = 0.01
 # A bus is listed for an outage that moves its voltage this far, or out of its limits.
 MOVED_PU = 0.01
-VOLTAGE_MARGIN_PU = 1e-6
 
 
 class Yardstick(NamedTuple):
-    """What the outages of one base case are measured against."""
+    """What the outages of one base case are measured against. Ratings are per unit."""
 
     alpha: float
+    per_tolerance: float  # 1 / ΔV
+    moved_pu: float
+    by_current: bool
     branches: Ints  # those that are rated and energised
     ends: Ints  # by branch: the positions of its two buses
     terms: Complexes  # by branch: y_ff, y_ft, y_tf, y_tt
-    branch_data: Floats  # by branch: 1 / rating, rating, weight, the base case's loading
+    branch_data: Floats  # 1 / rating A, weight, 1 / the rating that holds, that rating in MVA
+    branch_weights: Floats  # those of `Limits`, and one unused
+    branch_before: Floats  # the intact grid's loading; where one is new, and worsened; unused
     position: Ints  # by bus
-    bus_data: Floats  # by bus: V⁰, 1 / ΔV, weight, the base case's |V|
-    bus_limits: Floats  # by bus: lowest |V|, highest, 1 if the base case keeps them, unused
+    bus_data: Floats  # V⁰, weight, the intact grid's |V|, 1 if it is judged
+    bus_limits: Floats  # the lowest and highest |V|, and those beyond which a violation is new
 
 
 @kernel
 def measure(
     yardstick: Yardstick,
     outages: Ints,
-    splits: Bools,
-    remaining: Bools,
     solved: Bools,
     voltages: Floats,
     table: Floats,
     overloads: Floats,
     moves: Floats,
 ) -> tuple[int, int]:
-    """Fill `table`, shaped [batch, measure, lane]. The voltages of dead buses are set to 0.
+    """Fill `table`, shaped [batch, measure, lane]. The voltages of unsolved outages are set to 0.
 
     `overloads` and `moves` get rows of (outage, branch or bus, loading or |V|). Their counts are
     returned, and may be more than they had room for.
@@ -81,17 +82,13 @@ def measure(
         for branch in range(len(out_in_lanes)):
             out_in_lanes[branch] = 0
         for lane in range(WIDTH):
-            row = first + lane
-            unsolved = row >= len(solved) or not solved[row]
-            if unsolved or splits[row]:
-                for bus in range(len(voltage)):
-                    if unsolved or not remaining[row, bus]:
-                        at = yardstick.position[bus]
-                        voltage[at, 0, lane] = voltage[at, 1, lane] = 0.0
-            if not unsolved:
-                for branch in outages[row]:
+            if first + lane < len(solved) and solved[first + lane]:
+                for branch in outages[first + lane]:
                     if branch != NOTHING:
                         out_in_lanes[branch] |= 1 << lane
+            else:
+                for bus in range(len(voltage)):
+                    voltage[bus, 0, lane] = voltage[bus, 1, lane] = 0.0
         overload_count = _branches(
             yardstick, voltage, out_in_lanes, table[batch], first, overloads, overload_count
         )
@@ -110,37 +107,46 @@ def _branches(
     listed: Floats,
     count: int,
 ) -> int:
-    pi = excess = overloads = new_overloads = splat(0.0)
+    pi = excess = added = overloads = new_overloads = splat(0.0)
     highest, where = splat(-1.0), splat(np.nan)
     for branch in yardstick.branches:
         e, f = load_pair(voltage, index_at(yardstick.ends, 2 * branch))
         u, v = load_pair(voltage, index_at(yardstick.ends, 2 * branch + 1))
-        per_rating, rating, weight, before = spread_four(yardstick.branch_data, branch)
+        per_normal, weight, per_rating, rating_mva = spread_four(yardstick.branch_data, branch)
         lanes_out = index_at(out_in_lanes, branch)
         if lanes_out:
             for lane in range(WIDTH):
                 table[0, lane] = 0.0 if lanes_out >> lane & 1 else 1.0
-            per_rating *= load(table, 0)
+            per_normal, per_rating = per_normal * load(table, 0), per_rating * load(table, 0)
+        sent, received = e * e + f * f, u * u + v * v
+        if yardstick.by_current:
+            of_power, of_sent, of_received, _ = spread_four(yardstick.branch_weights, branch)
+            sent, received = (
+                _larger(sent * of_power, of_sent),
+                _larger(received * of_power, of_received),
+            )
         g, b, h, c = spread_four(yardstick.terms, 2 * branch)
         real, imaginary = g * e - b * f + h * u - c * v, g * f + b * e + h * v + c * u
-        pi += weight * _raised((e * real + f * imaginary) * per_rating, yardstick.alpha)
-        sent = (e * e + f * f) * (real * real + imaginary * imaginary)
+        pi += weight * _raised((e * real + f * imaginary) * per_normal, yardstick.alpha)
+        sent *= real * real + imaginary * imaginary
         g, b, h, c = spread_four(yardstick.terms, 2 * branch + 1)
         real, imaginary = g * e - b * f + h * u - c * v, g * f + b * e + h * v + c * u
-        received = (u * u + v * v) * (real * real + imaginary * imaginary)
-        square = if_above(sent, received, sent, received) * per_rating * per_rating
-        where = if_above(square, highest + 2 * TIE, float(branch), where)
-        highest = if_above(square, highest + 2 * TIE, square, highest)
+        received *= real * real + imaginary * imaginary
+        square = _larger(sent, received) * per_rating * per_rating
+        if any_above(square, highest + 2 * TIE) and any_above(rating_mva, 0.0):
+            where = if_above(square, highest + 2 * TIE, float(branch), where)
+            highest = if_above(square, highest + 2 * TIE, square, highest)
         if any_above(square, OVERLOADED**2):
             loading = root(square)
-            over = if_above(loading, OVERLOADED, 1.0, 0.0)
-            excess += over * (loading - 1.0) * rating
-            overloads += over
-            new_overloads += if_above(before, OVERLOADED, 0.0, over)
-            threshold = if_above(before, OVERLOADED, before + WORSENED, OVERLOADED)
-            if any_above(loading, threshold):
-                count = _list(loading - threshold, loading, branch, first, listed, count)
-    store(table, 0, pi, root(highest), where, excess, overloads, new_overloads)
+            before, new_above, worsened_above, _ = spread_four(yardstick.branch_before, branch)
+            excess += if_above(loading, OVERLOADED, (loading - 1.0) * rating_mva, 0.0)
+            overloads += if_above(loading, OVERLOADED, 1.0, splat(0.0))
+            new_overloads += if_above(loading, new_above, 1.0, 0.0)
+            if any_above(loading, worsened_above):
+                more = (loading - _larger(before, splat(1.0))) * rating_mva
+                added += if_above(loading, worsened_above, more, 0.0)
+                count = _list(loading - worsened_above, loading, branch, first, listed, count)
+    store(table, 0, pi, root(highest), where, excess, overloads, new_overloads, added)
     return count
 
 
@@ -148,28 +154,38 @@ def _branches(
 def _buses(
     yardstick: Yardstick, voltage: Floats, table: Floats, first: int, listed: Floats, count: int
 ) -> int:
-    piv = highest = high_bus = low_bus = violations = new_violations = splat(0.0)
-    lowest = splat(np.inf)
+    piv = highest = violations = new_violations = splat(0.0)
+    lowest, high_bus, low_bus = splat(np.inf), splat(np.nan), splat(np.nan)
     for bus in range(len(voltage)):
         e, f = load_pair(voltage, index_at(yardstick.position, bus))
         size = root(e * e + f * f)
         alive = if_above(size, 0.0, 1.0, 0.0)
-        wanted, per_tolerance, weight, before = spread_four(yardstick.bus_data, bus)
-        piv += alive * weight * _raised((size - wanted) * per_tolerance, yardstick.alpha)
-        live_size = if_above(size, 0.0, size, np.inf)
-        low_bus = if_above(lowest - TIE, live_size, float(bus), low_bus)
-        lowest = if_above(lowest - TIE, live_size, live_size, lowest)
-        high_bus = if_above(size, highest + TIE, float(bus), high_bus)
-        highest = if_above(size, highest + TIE, size, highest)
-        low, high, was_inside, _ = spread_four(yardstick.bus_limits, bus)
-        outside = if_above(size, high, 1.0, if_above(low, live_size, 1.0, 0.0))
-        violations += outside
-        new_violations += outside * was_inside
-        notable = alive * absolute(size - before) + outside * was_inside - MOVED_PU
+        wanted, weight, before, judged = spread_four(yardstick.bus_data, bus)
+        piv += alive * weight * _raised((size - wanted) * yardstick.per_tolerance, yardstick.alpha)
+        live_size = if_above(size * judged, 0.0, size, np.inf)
+        if any_above(lowest - TIE, live_size) or any_above(size * judged, highest + TIE):
+            low_bus = if_above(lowest - TIE, live_size, float(bus), low_bus)
+            lowest = if_above(lowest - TIE, live_size, live_size, lowest)
+            high_bus = if_above(size * judged, highest + TIE, float(bus), high_bus)
+            highest = if_above(size * judged, highest + TIE, size, highest)
+        low, high, new_low, new_high = spread_four(yardstick.bus_limits, bus)
+        is_new = if_above(size, new_high, 1.0, if_above(new_low, live_size, 1.0, 0.0))
+        violations += if_above(size, high, 1.0, if_above(low, live_size, 1.0, is_new))
+        new_violations += is_new
+        notable = if_above(is_new, 0.0, 1.0, alive * absolute(size - before) - yardstick.moved_pu)
         if any_above(notable, 0.0):
             count = _list(notable, size, bus, first, listed, count)
+    lowest, highest = (
+        if_above(highest, 0.0, lowest, np.nan),
+        if_above(highest, 0.0, highest, np.nan),
+    )
     store(table, 0, piv, lowest, low_bus, highest, high_bus, violations, new_violations)
     return count
+
+
+@subroutine
+def _larger(first: Lanes, second: Lanes) -> Lanes:
+    return if_above(first, second, first, second)
 
 
 @subroutine

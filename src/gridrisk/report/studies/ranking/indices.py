@@ -9,24 +9,33 @@ import pandas as pd
 from gridrisk.report.parts import charts, style
 from gridrisk.report.parts.blocks import Column, Figure
 from gridrisk.report.parts.wording import count, interval, number, thinned
-from gridrisk.report.studies.ranking.outages import INDICES, NAME, OUTAGE, PROBABILITY
+from gridrisk.report.studies.ranking.outages import (
+    FREQUENCY,
+    INDICES,
+    NAME,
+    OUTAGE,
+    PROBABILITY,
+    is_planning,
+)
 
 if TYPE_CHECKING:
     from gridrisk.ranking import Ranking
 
 _MOST_STEMS, _MOST_POINTS, _BINS = 300, 1200, 40
-_COLOURS = {"breaks a limit": style.RED, "cuts off load": style.ORANGE, "other": style.BLUE}
-_SHAPES = {"breaks a limit": "triangle-up", "cuts off load": "square", "other": "circle"}
+_COLOURS = {"breaks a limit": style.RED, "loses load": style.ORANGE, "other": style.BLUE}
+_SHAPES = {"breaks a limit": "triangle-up", "loses load": "square", "other": "circle"}
 
 
 def severity_against_probability(result: "Ranking") -> Figure | None:
-    index = INDICES[result.indices[0]]
-    outages = result.outages
-    troubles = [outages["cut_off_load_mw"] > 0, result.breaks_limit]
+    index, planning = INDICES[result.indices[0]], is_planning(result)
+    outages = result.effects
+    troubles = [outages["lost_load_mw"] > 0, result.breaks_limit]
     rows = outages.assign(
         key=outages["outage"],
-        kind=np.select(troubles, ["cuts off load", "breaks a limit"], "other"),
+        kind=np.select(troubles, ["loses load", "breaks a limit"], "other"),
     )
+    if planning:
+        return _harm_against_frequency(rows)
     rows = rows[rows[index.name].notna() & (rows["probability"] > 0)]
     if rows.empty:
         return None
@@ -39,20 +48,45 @@ def severity_against_probability(result: "Ranking") -> Figure | None:
             index.name, **charts.linear(f"{index.heading} (no unit)", rows[index.name], zero=False)
         ),
     )
-    points = base.mark_point(filled=True, size=55, opacity=0.8, cursor="pointer").encode(
-        color=alt.Color(**charts.series("kind", _COLOURS, rows["kind"])),
-        shape=alt.Shape(**charts.series("kind", _SHAPES, rows["kind"])),
-    )
     intact = charts.guide("y", result.contingencies[index.name].iloc[-1])
     caption = "Risk grows towards the top right. The dashed line is the intact grid."
     if left_out := len(outages) - total:
         caption += f" The {left_out:,} with no solution or no probability are not drawn."
     caption += thinned(len(rows), total, "one wherever points would overlap", "contingencies")
-    drawing = charts.layered(*intact, points, charts.ring(base), height=320)
+    drawing = charts.layered(*intact, _points(base, rows), charts.ring(base), height=320)
     return Figure("Severity against probability", caption, drawing, "whole")
 
 
+def _harm_against_frequency(outages: pd.DataFrame) -> Figure | None:
+    harm = Column("harm", "Load lost and overload added (MW)")
+    rows = outages.assign(harm=outages["lost_load_mw"] + outages["added_overload_mva"].fillna(0))
+    rows = rows[(rows["harm"] > 0) & (rows["frequency_per_year"] > 0)]
+    if rows.empty:
+        return None
+    total, across, up = len(rows), rows["frequency_per_year"], rows["harm"]
+    rows = rows[charts.apart(np.log(across), np.log(up), _MOST_POINTS)][::-1]
+    tips = [OUTAGE, NAME, FREQUENCY, harm]
+    base = charts.chart(rows, "key", "kind", FREQUENCY.name, "harm", tips=tips).encode(
+        x=alt.X(FREQUENCY.name, **charts.logarithmic("Frequency (times a year)", across)),
+        y=alt.Y("harm", **charts.logarithmic(harm.heading, up)),
+    )
+    caption = "Only the outages that lose load or add an overload are drawn."
+    caption += thinned(len(rows), total, "one wherever points would overlap", "contingencies")
+    drawing = charts.layered(_points(base, rows), charts.ring(base), height=320)
+    return Figure("Harm against frequency", caption, drawing, "whole")
+
+
+def _points(base: alt.Chart, rows: pd.DataFrame) -> alt.Chart:
+    drawn: alt.Chart = base.mark_point(filled=True, size=55, opacity=0.8, cursor="pointer").encode(
+        color=alt.Color(**charts.series("kind", _COLOURS, rows["kind"])),
+        shape=alt.Shape(**charts.series("kind", _SHAPES, rows["kind"])),
+    )
+    return drawn
+
+
 def indices_by_outage(result: "Ranking") -> dict[str, Figure]:
+    if is_planning(result):
+        return {}
     outages = result.outages.assign(key=lambda table: table["outage"])
     if outages["outage"].str.isdecimal().all():
         outages["place"], along = outages["outage"].astype(int), "Outage (branch row)"

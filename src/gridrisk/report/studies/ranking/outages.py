@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from gridrisk.ranking.findings import how_often, relief_words
 from gridrisk.ranking.outages.severity import MOVED_PU
 from gridrisk.report.parts.blocks import (
     Column,
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
 
 MOST_OUTAGES = 3000
 LOADING_EDGES = (0.5, 0.75, 0.9, 1.0)
+_OVERLOAD_EDGES = (1.05, 1.1, 1.25, 1.5)
 _MOST_LINES, _MOST_MARKS = 10, 40
 _MOVES = f"Voltages it moves by {MOVED_PU:g} pu or more, or past a limit"
 _WHICH = "the worst by each index and by each kind of trouble"
@@ -47,19 +49,30 @@ INDICES = {
     "piv": Column("piv", "Voltage severity PIv", Digits(4)),
     "rpiv": Column("rpiv", "Voltage risk RPIv", Digits(4)),
 }
-_LOADING = Column("max_loading", "Highest loading", percent)
-_CUT_OFF = Column("cut_off_load_mw", "Load cut off (MW)")
 _OVERLOAD = Column("overload_mva", "Overload (MVA)")
 _OVERLOAD_RISK = Column("overload_risk", "Overload risk (MVA)")
-_ORDERS = {each.name: each for each in (*INDICES.values(), _OVERLOAD, _OVERLOAD_RISK, PROBABILITY)}
+LOST = Column("lost_load_mw", "Load lost (MW)")
+ADDED = Column("added_overload_mva", "Overload added (MVA)")
+RISK = Column("risk_mw", "Risk (MW)")
+RELIEF = Column("relief_mw", "Load to shed (MW)")
+FREQUENCY = Column("frequency_per_year", "Times a year", Digits(2))
+_RISE = Column("pi_rise", "Rise in severity PI")
+_ORDERS = {
+    each.name: each
+    for each in (*INDICES.values(), _OVERLOAD, _OVERLOAD_RISK, PROBABILITY, RISK, LOST, _RISE)
+}
+
+
+def is_planning(result: "Ranking") -> bool:
+    return bool(result.summary["settings"].get("rules") == "planning")
 
 
 def key_figures(result: "Ranking") -> list[KeyFigure]:
-    outages = result.outages
+    outages = result.effects
     return [
         KeyFigure(count(len(outages)), "outages ranked"),
-        KeyFigure(count(result.breaks_limit.sum()), "break a limit"),
-        KeyFigure(count((outages["cut_off_load_mw"] > 0).sum()), "cut off load"),
+        KeyFigure(count(outages["breaks_limit"].sum()), "break a limit"),
+        KeyFigure(count((outages["lost_load_mw"] > 0).sum()), "lose load"),
         KeyFigure(
             count((outages["status"] == "diverged").sum()),
             "have no solution" + " at times" * ("hours" in result.tables),
@@ -69,20 +82,25 @@ def key_figures(result: "Ranking") -> list[KeyFigure]:
 
 def listed(result: "Ranking") -> pd.DataFrame:
     """The outages that the page holds, in the ranking's order."""
-    outages = result.outages
+    outages = result.effects
     if len(outages) <= MOST_OUTAGES:
         return outages
-    scores = outages[[*_ORDERS, "cut_off_load_mw"]].assign(
+    scores = outages[list(_ORDERS)].assign(
         diverged=(outages["status"] == "diverged") * outages["probability"],
-        breaks=result.breaks_limit * (1 + outages["overload_mva"]),
+        breaks=outages["breaks_limit"] * (1 + outages["added_overload_mva"]),
+        voltage=(outages["worst_voltage_pu"] - 1).abs(),
     )
     places = scores.where(scores > 0).rank(ascending=False, method="first").min(axis=1)
     best = np.fmin(places, outages["rank"].astype(float) / 4)
+    for name in ("branch_violations", "bus_violations"):
+        if name in result.tables:
+            leading = result.tables[name]["worst_outage"].head(MOST_OUTAGES // 6)
+            best[outages["outage"].isin(leading)] = 0
     return outages.loc[best.nsmallest(MOST_OUTAGES).index.sort_values()]
 
 
 def outage_map(result: "Ranking") -> Map:
-    outages = result.outages
+    outages = result.effects
     members = outages["outage"].str.split("+").explode()
     members = members[members.str.isdecimal()].astype(int)
     involved = outages.loc[members.index].assign(branch=members.to_numpy())
@@ -91,11 +109,31 @@ def outage_map(result: "Ranking") -> Map:
     own = pd.concat([involved[alone], involved[~alone]]).drop_duplicates("branch")
     own = own.set_index("branch")
     unsolved = own.index[own["status"] == "diverged"].tolist()
+    # An index itself is nearly all the intact grid's, and would colour every branch alike.
+    added = {
+        "risk_mw": ("Risk of its outage (MW)", own["risk_mw"]),
+        "overload_mva": ("Overload that its outage adds (MVA)", own["added_overload_mva"]),
+        "overload_risk": (
+            "Added overload times probability (MVA)",
+            own["added_overload_mva"] * own["probability"],
+        ),
+        "lost_load_mw": ("Load that its outage loses (MW)", own["lost_load_mw"]),
+        "pi": ("Rise in severity PI after its outage", own["pi_rise"]),
+        "rpi": ("Rise in PI times probability", own["pi_rise"] * own["probability"]),
+        "piv": ("Voltage severity PIv of its outage", own["piv"]),
+        "rpiv": ("Voltage risk RPIv of its outage", own["rpiv"]),
+        "probability": ("Probability of its outage", own["probability"]),
+    }
+    by = result.summary["ranked_by"].removesuffix("_rise")
     measures = [
-        Measure(name, f"{column.heading} of its outage", own[name], (), column.write, unsolved)
-        for name in dict.fromkeys([result.summary["ranked_by"], *_ORDERS])
-        if (column := _ORDERS[name]) and (own[name] > 0).any()
+        Measure(name, *added[name], unsolved=unsolved)
+        for name in dict.fromkeys([by, *added])
+        if (own.get(name, added[name][1]) > 0).any()
     ]
+    if len(worst := result.tables.get("branch_violations", pd.DataFrame())):
+        loading = worst.set_index("branch")["worst_loading"]
+        title = "Loading in the worst outage that overloads it"
+        measures.append(Measure("worst_loading", title, loading, _OVERLOAD_EDGES, percent))
     if "base_flows" in result.tables:
         flows = result.base_flows.set_index("branch")
         if flows["loading"].notna().any():
@@ -114,58 +152,24 @@ def outage_map(result: "Ranking") -> Map:
 
 def ranked_outages(result: "Ranking") -> Table:
     rows, by = listed(result), _ORDERS[result.summary["ranked_by"]]
-    columns = [
-        *dict.fromkeys([OUTAGE, NAME, by, Column("status", "Status", str), PROBABILITY]),
-        *(each for each in INDICES.values() if each != by),
-        *(_LOADING, _CUT_OFF, Column("hours_first", "Hours ranked first", count)),
-        Column("rank", "Rank", str),
-    ]
-    caption = (
-        "Severity adds up the loading of the branches (PI) or the shifts in voltage (PIv) after "
-        "the outage, and risk is severity times probability. None of them has a unit."
-    ) + thinned(len(rows), len(result.outages), _WHICH, "contingencies")
-    return Table(
-        f"Ranked by {by.heading[0].lower()}{by.heading[1:]}", caption, rows, columns, "outage"
-    )
-
-
-def troubles(result: "Ranking") -> dict[str, Table]:
-    """The outages that an index alone would pass over."""
-    outages, shown = result.outages, listed(result).index
-
-    def table(title: str, caption: str, rows: pd.DataFrame, *columns: Column) -> Table:
-        kept = rows[rows.index.isin(shown)]
-        caption += thinned(len(kept), len(rows), "the worst", "contingencies")
-        span: Any = "whole" if len(columns) > 3 else "half"
-        return Table(title, caption, kept, [OUTAGE, NAME, *columns], "outage", span)
-
-    def falling(chosen: pd.Series, column: str) -> pd.DataFrame:
-        return outages[chosen].sort_values(column, ascending=False, kind="stable")
-
-    return {
-        "violations": table(
-            "Outages that break a limit",
-            "Each breaks a rating or a voltage limit that the intact grid keeps.",
-            falling(result.breaks_limit, "overload_mva"),
-            *(PROBABILITY, _OVERLOAD, _LOADING, Column("max_loading_branch", "On branch", str)),
-            Column("max_loading_hour", "In hour", str),
-            Column("hours_overloading", "Hours with an overload", count),
-            Column("min_voltage_pu", "Lowest voltage (pu)", "{:.3f}".format),
-            Column("max_voltage_pu", "Highest voltage (pu)", "{:.3f}".format),
-        ),
-        "cut_offs": table(
-            "Outages that cut off load",
-            "Less load means less flow, so PI alone would call these harmless.",
-            falling(outages["cut_off_load_mw"] > 0, "cut_off_load_mw"),
-            *(_CUT_OFF, PROBABILITY),
-        ),
-        "diverged": table(
-            "Outages with no solution",
-            "No power flow was found, which can mean voltage collapse. They head the ranking.",
-            outages[outages["status"] == "diverged"],
-            *(PROBABILITY, Column("hours_diverged", "Hours with none", count)),
-        ),
-    }
+    status = Column("status", "Status", str)
+    if is_planning(result):
+        lowest = Column("min_voltage_pu", "Lowest voltage (pu)", "{:.3f}".format)
+        shown = [status, RELIEF, by, RISK, FREQUENCY, LOST, ADDED, lowest, _RISE]
+        caption = (
+            "Those with no solution come first, by the load to shed. Risk is the outage's "
+            "probability times the load that it loses and the overload that it adds."
+        )
+    else:
+        shown = [by, status, PROBABILITY, *INDICES.values(), ADDED, LOST]
+        caption = (
+            "Severity adds up the loading of the branches (PI) or the shifts in voltage (PIv) "
+            "after the outage, and risk is severity times probability. None of them has a unit."
+        )
+    last = Column("hours_first", "Hours ranked first", count), Column("rank", "Rank", str)
+    caption += thinned(len(rows), len(result.outages), _WHICH, "contingencies")
+    title = f"Ranked by {by.heading[0].lower()}{by.heading[1:]}"
+    return Table(title, caption, rows, [*dict.fromkeys([OUTAGE, NAME, *shown, *last])], "outage")
 
 
 def outage_details(result: "Ranking") -> Panel:
@@ -174,17 +178,24 @@ def outage_details(result: "Ranking") -> Panel:
 
 
 def details_of(result: "Ranking", rows: pd.DataFrame) -> dict[str, Detail]:
-    branches, buses = branch_names(result), bus_names(result)
-    overloads = _effects(result, "overloads", rows, lambda table: table["loading"])
+    branches, buses, rows = branch_names(result), bus_names(result), result.effects.loc[rows.index]
+    overloads = _effects(
+        result, "overloads", rows, lambda t: t["loading"] - t["base_loading"].clip(lower=1)
+    )
     moves = _effects(
         result, "voltage_moves", rows, lambda t: (t["voltage_pu"] - t["base_voltage_pu"]).abs()
     )
+    places: dict[str, list[int]] = defaultdict(list)
+    if "relief" in result.tables:
+        places.update(result.relief.groupby("outage")["bus"].agg(list))
     details = {}
     for row in rows.itertuples():
         out = [int(each) for each in row.outage.split("+") if each.isdecimal()]
-        detail = Detail(title=f"Outage {called(row.outage, row.name)}", text=_story(row, branches))
+        detail = Detail(
+            title=f"Outage {called(row.outage, row.name)}", text=_story(result, row, branches)
+        )
         detail["marks"] = {"out": out}
-        if "overloads" in result.tables and row.status != "diverged":
+        if "overloads" in result.tables and row.status != "diverged" and not row.blackout:
             loaded, moved = overloads[row.outage], moves[row.outage]
             detail["marks"]["stressed"] = [each[0] for each in loaded[:_MOST_MARKS]]
             detail["marks"]["buses"] = [each[0] for each in moved[:_MOST_MARKS]]
@@ -197,10 +208,12 @@ def details_of(result: "Ranking", rows: pd.DataFrame) -> dict[str, Detail]:
                     percent,
                     "overloads",
                 ),
-                _listing(_MOVES, moved, "Bus", buses, _per_unit, "voltage_moves"),
+                _listing(_MOVES, moved, "Bus", buses, per_unit, "voltage_moves"),
             ]
-        elif row.max_loading > 1 + 1e-6:
-            detail["marks"]["stressed"] = [int(row.max_loading_branch)]
+        elif row.relief_mw >= 0:
+            detail["marks"]["buses"] = places[row.outage][:_MOST_MARKS]
+        elif pd.notna(row.worst_branch):
+            detail["marks"]["stressed"] = [int(row.worst_branch)]
         details[row.outage] = detail
     return details
 
@@ -237,27 +250,36 @@ def _listing(
     return {"heading": heading, "lines": lines or ["none"]}
 
 
-def _per_unit(voltage: float) -> str:
+def per_unit(voltage: float) -> str:
     return f"{voltage:.3f}\u00a0pu"
 
 
-def _story(row: Any, branches: dict[int, str]) -> str:
+def _story(result: "Ranking", row: Any, branches: dict[int, str]) -> str:
     over_time = hasattr(row, "hours_diverged")
     said = [f"The outage has rank {row.rank:,} and probability {number(row.probability)}."]
+    if row.frequency_per_year > 0:
+        said.append(f"It occurs {how_often(row.frequency_per_year)}.")
     if row.outage.startswith("G") and "+" not in row.outage:
         said.append(f"The unit is at bus {row.from_bus}.")
+    if row.blackout:
+        said.append("No unit is left that can form a grid.")
     if row.status == "diverged":
         when = f" in {counted(round(row.hours_diverged), 'hour')}" if over_time else ""
         said.append(f"The power flow has no solution{when}.")
+    if row.relief_mw >= 0:
+        when = f"In hour {row.relief_hour}, it" if over_time else "It"
+        said.append(f"{when} needs {relief_words(result, row)}.")
+    average = " on average" * over_time
     if row.cut_off_load_mw > 0 or row.cut_off_generation_mw > 0:
         said.append(
             f"It cuts off {number(row.cut_off_load_mw)} MW of load and "
-            f"{number(row.cut_off_generation_mw)} MW of generation{' on average' * over_time}."
+            f"{number(row.cut_off_generation_mw)} MW of generation{average}."
         )
-    if row.max_loading > 0:
-        when = f" in hour {row.max_loading_hour}" if over_time else ""
+    if abs(row.lost_load_mw - row.cut_off_load_mw) > 1e-6:
+        said.append(f"The load that is lost is {number(row.lost_load_mw)} MW{average}.")
+    if pd.notna(row.worst_branch):
         said.append(
-            f"The highest loading is {percent(row.max_loading)}{when}, on branch "
-            f"{branches[row.max_loading_branch]}."
+            f"It loads branch {branches[row.worst_branch]} from {percent(row.worst_base_loading)} "
+            f"to {percent(row.worst_loading)}{' in its worst hour' * over_time}."
         )
     return " ".join(said)

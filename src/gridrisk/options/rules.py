@@ -1,0 +1,84 @@
+"""How a case is solved and judged: `--rules`, and the options that each override one of them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from gridrisk.errors import InputError, require_choice
+from gridrisk.options.fields import Options, option
+from gridrisk.options.shared import rating_option, rules_option
+
+if TYPE_CHECKING:
+    pass
+
+
+@dataclass(frozen=True)
+class RuleOptions(Options):
+    rules: str = rules_option()
+    rating: str | None = rating_option()
+    q_limits: bool | None = option(
+        None, "Enforce reactive limits.", kind=bool, shown_default="off; on under planning"
+    )
+    slack: str | None = option(
+        None,
+        "Who takes up an imbalance.",
+        choices=("single", "distributed"),
+        shown_default="single; distributed under planning",
+    )
+    voltage_band: str | Iterable[float] | None = option(
+        None,
+        "The voltages allowed after an outage, in pu.",
+        metavar="LOW,HIGH",
+        shown_default="the bus's own; emergency limits under planning",
+    )
+    voltage_change: float | None = option(
+        None,
+        "Also report a bus whose voltage an outage moves by more than this, in pu.",
+        kind=float,
+        above=0,
+        at_most=1,
+    )
+    adjust: str | Iterable[str] | None = option(
+        None, "Let these devices move, until their voltages are in band.", metavar="taps,shunts"
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        planning = self.rules == "planning"
+        self._set("q_limits", planning if self.q_limits is None else self.q_limits)
+        self._set("slack", self.slack or ("distributed" if planning else "single"))
+        self._set("voltage_band", _read_band(self.voltage_band))
+        self._set("adjust", _read_adjust(self.adjust))
+
+    @property
+    def rule_keywords(self) -> dict[str, Any]:
+        """Those of `Rules.of`."""
+        return {name: getattr(self, name) for name in RuleOptions.__annotations__}
+
+
+def _listed(given: Any) -> list[Any]:
+    if isinstance(given, str):
+        return given.replace(",", " ").split()
+    return list(given) if isinstance(given, Iterable) else [given]
+
+
+def _read_band(given: Any) -> tuple[float, float] | None:
+    if given is None:
+        return None
+    mend = "Give the lowest and the highest voltage in pu, such as 0.9,1.1."
+    try:
+        low, high = map(float, _listed(given))
+    except (TypeError, ValueError):
+        raise InputError(f"{given!r} is not two numbers.", "--voltage-band", mend) from None
+    if not low < high:
+        cause = f"the lowest voltage, {low:g}, is not below the highest, {high:g}."
+        raise InputError(cause, "--voltage-band", mend)
+    if not 0 <= low < high <= 2:
+        raise InputError(f"{low:g} to {high:g} is no band in pu.", "--voltage-band", mend)
+    return low, high
+
+
+def _read_adjust(given: Any) -> tuple[str, ...] | None:
+    for each in (devices := [] if given is None else _listed(given)):
+        require_choice("adjust", each, ("taps", "shunts"))
+    return tuple(sorted(set(devices), reverse=True)) or None

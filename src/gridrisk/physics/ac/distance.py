@@ -1,0 +1,73 @@
+"""How far the base case is from the solution that its file holds."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gridrisk.errors import SolveError
+from gridrisk.model import Case, Grid
+from gridrisk.model.arrays import Complexes
+from gridrisk.physics.ac.base_case import main_buses, solve_snapshot
+from gridrisk.physics.ac.controls import Controls
+from gridrisk.physics.ac.stored import is_solved
+
+NEAR_PU = 0.01
+_PLANNING = Controls(q_limits=True, distributed_slack=True, remote_regulation=True, from_file=True)
+
+
+class Distance(NamedTuple):
+    """The largest gap in voltage magnitude: None where the file holds no solution."""
+
+    pu: float | None
+    warnings: list[str]
+
+
+def distance_from_file(
+    case: Case, controls: Controls, voltage: Complexes | None = None
+) -> Distance:
+    """That of the unchanged snapshot. `voltage` is the case's own solution, if that is at hand."""
+    unchanged, fixed = (
+        case.yardstick.replace(states=None),
+        replace(controls, taps=False, shunts=False),
+    )
+    grid = unchanged.grid
+    if not (controls.from_file or is_solved(grid, main_buses(grid))):
+        return Distance(None, [])
+    try:
+        if voltage is None or case.changes or case.states is not None or fixed != controls:
+            voltage = solve_snapshot(unchanged, fixed).point.voltage
+    except SolveError:
+        return Distance(
+            None, ["The file holds a solution, but under these rules its snapshot has none."]
+        )
+    gap_pu, bus = _largest_gap(grid, voltage)
+    if gap_pu <= NEAR_PU:
+        return Distance(gap_pu, [])
+    said = (
+        f"The base case is up to {gap_pu:.3f} pu from the file's own solution: "
+        f"{grid.describe_bus(bus)} has {abs(voltage[bus]):.3f} pu, and "
+        f"{grid.buses.voltage_pu[bus]:.3f} in the file. "
+    )
+    return Distance(gap_pu, [said + _remedy(unchanged, fixed, gap_pu)])
+
+
+def _remedy(case: Case, controls: Controls, gap_pu: float) -> str:
+    if controls != _PLANNING:
+        with suppress(SolveError):
+            gap_pu, _ = _largest_gap(case.grid, solve_snapshot(case, _PLANNING).point.voltage)
+        alone = " by itself" * controls.remote_regulation
+        if gap_pu <= NEAR_PU:
+            return f"--rules planning{alone} closes the gap, to {gap_pu:.1g} pu."
+    closes = "" if controls == _PLANNING else "--rules planning would not close the gap. "
+    return (
+        closes + "The file may have been changed since it was solved, or use controls that we lack."
+    )
+
+
+def _largest_gap(grid: Grid, voltage: Complexes) -> tuple[float, int]:
+    gaps = np.abs(np.abs(voltage) - grid.buses.voltage_pu) * (
+        (voltage != 0) & ~grid.buses.is_internal
+    )
+    return float(gaps.max()), int(gaps.argmax())

@@ -1,0 +1,87 @@
+"""The mismatch of eight outages, each in its own lane, from the intact grid's admittances."""
+
+from gridrisk.model.arrays import Floats, Ints
+from gridrisk.physics.batch.linearised import Linearised, Traversal
+from gridrisk.physics.batch.workspace import Steering, Workspace
+from gridrisk.physics.kernels.compiled import subroutine
+from gridrisk.physics.kernels.lanes import (
+    Singles,
+    index_at,
+    load,
+    load_pair,
+    splat,
+    spread_two,
+    store,
+)
+from gridrisk.physics.outages import NOTHING
+
+
+@subroutine
+def branch_power(
+    base: Linearised, branch: int, end: int, here: complex, there: complex
+) -> tuple[complex, complex]:
+    """The two parts of the power into one end of a branch: from its own voltage and the other's."""
+    own, mutual = base.terms[branch, 3 * end], base.terms[branch, 1 + end]
+    return here * (own * here).conjugate(), here * (mutual * there).conjugate()
+
+
+@subroutine
+def free_power(work: Workspace, bus: int, lane: int, power: complex) -> None:
+    """Add to one lane's injection. It goes into the mismatch before that is rounded to single."""
+    if not work.freed_row[bus]:
+        rows = work.freed_bus[0] = work.freed_bus[0] + 1
+        work.freed_row[bus], work.freed_bus[rows] = rows, bus
+        store(work.freed, rows, 0.0, 0.0)
+    work.freed[work.freed_row[bus], 0, lane] += power.real
+    work.freed[work.freed_row[bus], 1, lane] += power.imag
+
+
+@subroutine
+def free_branches(
+    base: Linearised, branches: Ints, work: Workspace, voltage: Floats, lane: int
+) -> None:
+    """Give back the power into the branches that are out, which Y still counts."""
+    for branch in branches:
+        for end in range(0 if branch == NOTHING else 2):
+            here, there = base.ends[branch, end], base.ends[branch, 1 - end]
+            near = complex(voltage[here, 0, lane], voltage[here, 1, lane])
+            far = complex(voltage[there, 0, lane], voltage[there, 1, lane])
+            own, mutual = branch_power(base, branch, end, near, far)
+            free_power(work, here, lane, own + mutual)
+
+
+@subroutine
+def fill_mismatch(
+    traversal: Traversal,
+    base: Linearised,
+    work: Workspace,
+    steering: Steering | None,
+    voltage: Floats,
+    mismatch: Singles,
+    is_at_base: bool,
+) -> None:
+    """Scheduled and freed power, less V · conj(Y V). The base case itself is in balance."""
+    for visit in range(0 if is_at_base else len(voltage)):
+        real = imaginary = splat(0.0)
+        for entry in range(
+            index_at(traversal.starts, visit), index_at(traversal.starts, visit + 1)
+        ):
+            g, b = spread_two(base.admittance, entry)
+            e, f = load_pair(voltage, index_at(traversal.columns, entry))
+            real, imaginary = real + g * e - b * f, imaginary + g * f + b * e
+        bus = index_at(traversal.rows, visit)
+        e, f = load_pair(voltage, bus)
+        p, q = spread_two(base.scheduled, bus)
+        freed_p, freed_q = load_pair(work.freed, index_at(work.freed_row, bus))
+        p, q = p + freed_p - e * real - f * imaginary, q + freed_q - f * real + e * imaginary
+        if steering is not None:
+            headroom, output = spread_two(steering.room, bus)
+            p += headroom * load(work.factors, 0) + output * load(work.factors, 1)
+            store(work.reactive, index_at(steering.regulator_at, bus), q)
+        store(mismatch, bus, p, q)
+    for row in range(1, work.freed_bus[0] + 1):
+        work.freed_row[work.freed_bus[row]] = 0
+        if is_at_base:
+            p, q = load_pair(work.freed, row)
+            store(mismatch, work.freed_bus[row], p, q)
+    work.freed_bus[0] = 0

@@ -1,0 +1,77 @@
+"""What the batched solver is given beside the base case, and the memory that it works in."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from gridrisk.model.arrays import Floats, Ints
+from gridrisk.physics.ac.regulators import Regulation
+from gridrisk.physics.batch.linearised import Indices
+from gridrisk.physics.kernels.lanes import WIDTH, Singles, empty_lanes
+
+# By then Newton's method is the cheaper way.
+MAX_STEPS = 24
+# Branch ends and units of one outage, at most.
+MAX_TOUCHED = 24
+
+
+class Task(NamedTuple):
+    """Some outages, one row each, and what is found of them. Buses are positions."""
+
+    branches: Ints
+    cut_starts: Ints  # where each row's buses begin in `cut_off`
+    cut_off: Ints
+    # What the reference gives beyond its schedule; NaN until the row is solved.
+    extra_pu: Floats
+    # The number of steps, and a fraction that grows with the last mismatch.
+    effort: Floats
+
+
+class Steering(NamedTuple):
+    """The controls of a task. The arrays by bus are the base case's."""
+
+    regulation: Regulation
+    weight: Floats  # by regulator, in the factors
+    regulator_at: Indices  # by bus: its regulator counted from 1, or 0
+    room: Floats  # by bus: headroom and output
+    single_room: Singles
+    penalty: Singles  # by bus; all 0 where the slack is not distributed
+    is_distributed: bool
+    shares: Floats  # by row: preset and used
+    weighted_room: Floats  # by row: Σ penalty · room, over the units that are left
+    lost_bus: Ints  # [row, unit], padded with NOTHING
+    lost: Floats  # [row, unit]: the P, Q, headroom and output that go with it
+
+
+class Workspace(NamedTuple):
+    steps: Singles
+    gram: Floats  # the products of the steps with each other
+    products: Floats
+    weights: Singles
+    active: Floats
+    touched: Ints
+    freed: Floats  # row 0 stays 0
+    freed_row: Indices  # by bus
+    freed_bus: Ints  # by row, after the number of rows
+    plan: Floats  # by regulator: its weight and its held Q
+    reactive: Floats  # by regulator, counted from 1: its Q mismatch
+    factors: Floats  # a and b of `sharing`
+    moves: Singles  # how far they have just moved
+
+    @classmethod
+    def empty(cls, bus_count: int) -> Self:
+        return cls(
+            steps=empty_lanes(MAX_STEPS + 1, bus_count, 2, dtype=np.float32),
+            gram=empty_lanes(MAX_STEPS, MAX_STEPS),
+            products=empty_lanes(MAX_STEPS),
+            weights=empty_lanes(MAX_STEPS, dtype=np.float32),
+            active=empty_lanes(1),
+            touched=np.empty(MAX_TOUCHED, np.int64),
+            freed=np.zeros((WIDTH * MAX_TOUCHED + 1, 2, WIDTH)),
+            freed_row=np.zeros(bus_count, np.int32),
+            freed_bus=np.zeros(WIDTH * MAX_TOUCHED + 1, np.int64),
+            plan=empty_lanes(bus_count, 2),
+            reactive=empty_lanes(bus_count + 1),
+            factors=empty_lanes(2),
+            moves=empty_lanes(2, dtype=np.float32),
+        )

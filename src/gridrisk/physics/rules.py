@@ -1,0 +1,199 @@
+"""The two sets of rules: how a case is solved, and the limits that it is held to."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from gridrisk.errors import InputError
+from gridrisk.model import Case, Grid, Monitored
+from gridrisk.model.arrays import Bools, Complexes, Floats
+from gridrisk.physics.ac.base_case import main_buses
+from gridrisk.physics.ac.controls import Controls
+from gridrisk.physics.ac.stored import is_solved
+from gridrisk.physics.limits import OVERLOADED
+
+PLANNING_BAND_PU = (0.9, 1.1)
+# Under the planning rules, an outage must move a loading or a voltage this far to be blamed.
+WORSENED, WORSENED_PU = 0.01, 0.005
+VOLTAGE_MARGIN_PU = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """Infinite where a branch or a bus is not judged.
+
+    `weights` turn an end's |S|² and |I|² into a squared loading times rating²: by branch, one for
+    the power at either end, and one for the current at each.
+    """
+
+    rating_mva: Floats
+    weights: Floats
+    low_pu: Floats
+    high_pu: Floats
+    judged: Bools  # by bus
+
+    def loading(
+        self, grid: Grid, voltage: Complexes, flows_mva: tuple[Complexes, Complexes]
+    ) -> Floats:
+        """That of each branch's more loaded end."""
+        size = np.abs(voltage) ** 2 + (voltage == 0)
+        power, *currents = self.weights.T
+        start, end = (
+            np.abs(flow) * np.sqrt(np.maximum(power, current / size[..., at]))
+            for flow, current, at in zip(
+                flows_mva, currents, (grid.branches.from_index, grid.branches.to_index), strict=True
+            )
+        )
+        return np.asarray(np.maximum(start, end) / self.rating_mva)
+
+    @property
+    def power_mva(self) -> Floats:
+        """By branch: the limit on either end's |S|."""
+        return self._limit(self.weights[:, 0])
+
+    @property
+    def current_mva(self) -> Floats:
+        """By end and branch: the limit on the current, in MVA at 1 pu."""
+        return self._limit(self.weights[:, 1:].T)
+
+    def _limit(self, weight: Floats) -> Floats:
+        return np.where(
+            weight > 0, self.rating_mva / np.sqrt(np.where(weight > 0, weight, 1)), np.inf
+        )
+
+    def is_outside(self, voltage_pu: Floats) -> Bools:
+        """By bus; never a dead one."""
+        low = (voltage_pu < self.low_pu - VOLTAGE_MARGIN_PU) & (voltage_pu > 0)
+        return np.asarray(low | (voltage_pu > self.high_pu + VOLTAGE_MARGIN_PU))
+
+
+@dataclass(frozen=True)
+class Rules:
+    """`rating` and `voltage_band` hold after an outage. Before it, A and the buses' own do."""
+
+    planning: bool
+    controls: Controls
+    rating: str
+    voltage_band: tuple[float, float] | None = None
+    voltage_change: float | None = None
+
+    @classmethod
+    def of(
+        cls,
+        case: Case,
+        rules: str,
+        rating: str | None = None,
+        *,
+        q_limits: bool | None = None,
+        slack: str | None = None,
+        adjust: Collection[str] | None = None,
+        voltage_band: tuple[float, float] | None = None,
+        voltage_change: float | None = None,
+    ) -> Self:
+        """The "paper" or the "planning" rules, but for the options that are given."""
+        planning, grid = rules == "planning", case.yardstick.grid
+        if rating is not None and not _has(case.grid, rating):
+            others = [letter for letter in "ABC" if _has(case.grid, letter)]
+            mend = f"It has {' and '.join(others)}." if others else "It has no ratings at all."
+            raise InputError(f"no branch of {case.name} has a rating {rating}.", "--rating", mend)
+        controls = Controls(
+            q_limits=planning if q_limits is None else q_limits,
+            distributed_slack=planning if slack is None else slack == "distributed",
+            remote_regulation=planning,
+            taps="taps" in (adjust or ()),
+            shunts="shunts" in (adjust or ()),
+            from_file=planning and is_solved(grid, main_buses(grid)),
+        )
+        rating = rating or ("B" if planning and _has(grid, "B") else "A")
+        return cls(planning, controls, rating, voltage_band, voltage_change)
+
+    def intact(self, grid: Grid, monitored: Monitored | None = None) -> Limits:
+        buses = grid.buses
+        return self._limits(grid, "A", buses.min_voltage_pu, buses.max_voltage_pu, monitored)
+
+    def after_outage(self, grid: Grid, monitored: Monitored | None = None) -> Limits:
+        buses = grid.buses
+        low, high = buses.min_voltage_pu, buses.max_voltage_pu
+        if self.planning:
+            usual_low, usual_high = PLANNING_BAND_PU
+            given_low, given_high = buses.emergency_min_pu, buses.emergency_max_pu
+            low = np.minimum(
+                np.where(given_low > 0, given_low, usual_low), np.where(low > 0, low, np.inf)
+            )
+            high = np.maximum(
+                np.where(given_high > 0, given_high, usual_high), np.where(high < np.inf, high, 0)
+            )
+        if monitored is not None:
+            low = np.where(np.isnan(monitored.low_pu), low, monitored.low_pu)
+            high = np.where(np.isnan(monitored.high_pu), high, monitored.high_pu)
+        if self.voltage_band is not None:
+            low, high = (
+                np.where(buses.is_internal, own, limit)
+                for own, limit in zip((low, high), self.voltage_band, strict=True)
+            )
+        return self._limits(grid, self.rating, low, high, monitored)
+
+    def new_above(self, before: Floats) -> Floats:
+        """The loading above which an overload is the outage's own, from the intact grid's."""
+        if self.planning:
+            return np.maximum(OVERLOADED, before + WORSENED)
+        return np.where(before > OVERLOADED, np.inf, OVERLOADED)
+
+    def worsened_above(self, before: Floats) -> Floats:
+        """The loading above which an outage causes an overload, or worsens one."""
+        return np.where(before > OVERLOADED, before + WORSENED, self.new_above(before))
+
+    def new_outside(
+        self, limits: Limits, before_pu: Floats, monitored: Monitored | None = None
+    ) -> tuple[Floats, Floats]:
+        """The voltages beyond which a violation is the outage's own."""
+        low, high = limits.low_pu - VOLTAGE_MARGIN_PU, limits.high_pu + VOLTAGE_MARGIN_PU
+        if self.planning:
+            low, high = (
+                np.minimum(low, before_pu - WORSENED_PU),
+                np.maximum(high, before_pu + WORSENED_PU),
+            )
+        elif (was_outside := limits.is_outside(before_pu)).any():
+            low, high = np.where(was_outside, -np.inf, low), np.where(was_outside, np.inf, high)
+        moves = None if monitored is None else (monitored.drop_pu, monitored.rise_pu)
+        if self.voltage_change is not None:
+            moves = (np.full(len(limits.judged), self.voltage_change),) * 2
+        if moves is not None:
+            drop, rise = (np.where(limits.judged, each, np.nan) for each in moves)
+            low, high = np.fmax(low, before_pu - drop), np.fmin(high, before_pu + rise)
+        return low, high
+
+    def assumptions(self, grid: Grid) -> list[str]:
+        """Where the case lacks a rating that these rules call for."""
+        branches = grid.branches
+        rated = branches.in_service & np.isfinite(branches.rating(self.rating))
+        if self.rating == "A":
+            lacks_b = self.planning and bool(rated.any()) and not _has(grid, "B")
+            return ["The case has no rating B, so rating A holds after an outage too."] * lacks_b
+        if lacking := (rated & np.isnan(branches.given_rating(self.rating))).sum():
+            return [
+                f"{lacking:,} of {rated.sum():,} rated branches have no rating {self.rating}, and "
+                "keep the one before it after an outage."
+            ]
+        return []
+
+    def _limits(
+        self, grid: Grid, rating: str, low: Floats, high: Floats, monitored: Monitored | None
+    ) -> Limits:
+        branches = grid.branches
+        weights = np.tile([1.0, 0.0, 0.0], (len(branches), 1))
+        judged, rating_mva = np.ones(len(low), bool), branches.rating(rating)
+        if self.planning:
+            kinds = (branches.power_limit, branches.from_current_limit, branches.to_current_limit)
+            weights, judged = np.column_stack(kinds) ** -2.0, ~grid.buses.is_internal
+        if monitored is not None:
+            judged = judged & monitored.buses
+            rating_mva = np.where(monitored.branches, rating_mva, np.inf)
+        low, high = np.where(judged, low, -np.inf), np.where(judged, high, np.inf)
+        return Limits(rating_mva, weights, low, high, judged)
+
+
+def _has(grid: Grid, rating: str) -> bool:
+    return not np.isnan(grid.branches.given_rating(rating)).all()

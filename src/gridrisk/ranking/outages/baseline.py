@@ -1,0 +1,125 @@
+"""The intact grid's flows and voltages, and the yardstick that they make for its outages."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+
+from gridrisk.execution import Arrays
+from gridrisk.model import BusKind
+from gridrisk.model.arrays import Bools, Complexes, Floats, Ints
+from gridrisk.physics.ac.network import AcNetwork
+from gridrisk.physics.limits import OVERLOADED, TIE
+from gridrisk.physics.rules import VOLTAGE_MARGIN_PU
+from gridrisk.ranking.outages import severity
+from gridrisk.ranking.outages.scope import Scope
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """The arrays may have a row for each of several operating states.
+
+    `loading` is by rating A, and `loading_before` by the rating that holds after an outage.
+    """
+
+    scope: Scope
+    flow_mw: Floats
+    flow_mva: Floats
+    loading: Floats
+    loading_before: Floats
+    voltage_pu: Floats
+
+    @classmethod
+    def of(cls, scope: Scope, network: AcNetwork, voltage: Complexes) -> Self:
+        flows = network.admittance.flows_mva(voltage, scope.branches)
+        loading, before = (
+            limits.loading(network.grid, voltage, flows)
+            for limits in (scope.intact_limits, scope.limits)
+        )
+        flow_mva = np.maximum(*map(np.abs, flows))
+        return cls(scope, flows[0].real, flow_mva, loading, before, np.abs(voltage))
+
+    @classmethod
+    def stacked(cls, scope: Scope, baselines: Sequence[Self]) -> Self:
+        names = [each.name for each in fields(cls)[1:]]
+        return cls(
+            scope, *(np.array([getattr(each, name) for each in baselines]) for name in names)
+        )
+
+    @property
+    def overloaded(self) -> Bools:
+        return self.loading > OVERLOADED
+
+    @property
+    def outside(self) -> Bools:
+        return self.scope.intact_limits.is_outside(self.voltage_pu)
+
+    def measures(self) -> Arrays:
+        """Where the intact grid is held to other limits than its outages."""
+        rating_mva, overloaded = self.scope.intact_limits.rating_mva, self.overloaded
+        judged = self.scope.branches & np.isfinite(rating_mva)
+        loading = np.where(judged, self.loading, -1)
+        highest = loading.max(axis=-1, initial=-1)
+        where = (loading >= highest[..., None] - TIE).argmax(axis=-1) if judged.any() else highest
+        measures = {
+            "max_loading": highest,
+            "max_loading_branch": where,
+            "overload_mva": ((loading - 1) * np.where(overloaded, rating_mva, 0)).sum(axis=-1),
+        }
+        return {
+            **{name: np.where(judged.any(), each, np.nan) for name, each in measures.items()},
+            "overloads": overloaded.sum(axis=-1),
+            "voltage_violations": self.outside.sum(axis=-1),
+        }
+
+    def parts(self, kind: Ints) -> dict[str, Any]:
+        """The fields of a yardstick that depend on the operating state."""
+        scope, before, voltage_pu = self.scope, self.loading_before, self.voltage_pu
+        rules, limits = scope.rules, scope.limits
+        wanted_pu = voltage_pu if scope.settings.voltage_reference == "base" else 1.0
+        weight = scope.case.bus_weight * (kind == BusKind.PQ.value)
+        return {
+            "branch_before": _side_by_side(
+                before, rules.new_above(before), rules.worsened_above(before), 0.0
+            ),
+            "bus_data": _side_by_side(wanted_pu, weight, voltage_pu, limits.judged),
+            "bus_limits": _side_by_side(
+                limits.low_pu - VOLTAGE_MARGIN_PU,
+                limits.high_pu + VOLTAGE_MARGIN_PU,
+                *rules.new_outside(limits, voltage_pu, scope.case.monitored),
+            ),
+        }
+
+
+def blank_yardstick(scope: Scope, network: AcNetwork) -> severity.Yardstick:
+    """With nothing yet of the base case."""
+    grid, limits, empty = network.grid, scope.limits, np.empty((0, 4))
+    is_judged = np.isfinite(limits.rating_mva)
+    return severity.Yardstick(
+        alpha=float(scope.settings.alpha),
+        per_tolerance=1 / scope.settings.voltage_tolerance,
+        moved_pu=severity.MOVED_PU,
+        by_current=bool((limits.weights != [1, 0, 0]).any()),
+        branches=np.flatnonzero(scope.branches & (grid.branches.rated | is_judged)),
+        ends=network.ends,
+        terms=network.admittance.terms,
+        branch_data=_side_by_side(
+            grid.base_mva / grid.branches.rating_mva,
+            scope.case.branch_weight,
+            grid.base_mva / limits.rating_mva,
+            np.where(is_judged, limits.rating_mva, 0),
+        ),
+        branch_weights=_side_by_side(*limits.weights.T, 0.0),
+        branch_before=empty,
+        position=network.position,
+        bus_data=empty,
+        bus_limits=empty,
+    )
+
+
+def _side_by_side(*columns: Floats | Bools | float) -> Floats:
+    table = np.empty((*np.broadcast_shapes(*map(np.shape, columns)), len(columns)))
+    for place, values in enumerate(columns):
+        table[..., place] = values
+    return table

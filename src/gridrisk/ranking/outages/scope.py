@@ -1,0 +1,61 @@
+"""What is the same in every operating state of a ranking."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from gridrisk.model import Case
+from gridrisk.model.arrays import Bools, Ints
+from gridrisk.physics.ac.base_case import main_buses
+from gridrisk.physics.ac.network import AcNetwork
+from gridrisk.physics.batch.linearised import Traversal
+from gridrisk.physics.rules import Limits, Rules
+from gridrisk.ranking.settings import RankingSettings
+
+
+@dataclass(frozen=True, eq=False)
+class Scope:
+    case: Case
+    settings: RankingSettings
+    rules: Rules
+    network: AcNetwork
+    buses: Bools
+
+    @classmethod
+    def of(cls, case: Case, settings: RankingSettings) -> Self:
+        return cls(
+            case,
+            settings,
+            Rules.of(case, **settings.rule_keywords),
+            AcNetwork(case.grid),
+            main_buses(case.grid),
+        )
+
+    @cached_property
+    def branches(self) -> Bools:
+        branches = self.case.grid.branches
+        return branches.in_service & self.buses[branches.from_index]
+
+    @cached_property
+    def traversal(self) -> Traversal:
+        return Traversal.of(self.network)
+
+    @cached_property
+    def rated(self) -> Ints:
+        """The branches that count in PI."""
+        return np.flatnonzero(self.branches & self.case.grid.branches.rated)
+
+    @cached_property
+    def intact_limits(self) -> Limits:
+        return self.rules.intact(self.case.grid, self.case.monitored)
+
+    @cached_property
+    def limits(self) -> Limits:
+        """Those after an outage."""
+        return self.rules.after_outage(self.case.grid, self.case.monitored)
+
+    @cached_property
+    def has_unit_outages(self) -> bool:
+        return self.settings.generators or any(each.units for each in self.case.contingencies or ())

@@ -1,0 +1,152 @@
+"""What outages break: by outage, by branch and by bus; and apart, what the intact grid does."""
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from gridrisk.ranking import findings
+from gridrisk.report.parts.blocks import Column, Table
+from gridrisk.report.parts.wording import branch_names, bus_names, called, count, percent, thinned
+from gridrisk.report.studies.ranking.outages import (
+    ADDED,
+    FREQUENCY,
+    LOST,
+    NAME,
+    OUTAGE,
+    PROBABILITY,
+    RELIEF,
+    listed,
+)
+
+if TYPE_CHECKING:
+    from gridrisk.ranking import Ranking
+
+_MOST_ROWS = 500
+_PU = "{:.3f}".format
+_BRANCH = (Column("branch", "Branch", str), NAME)
+_BUS = (Column("bus", "Bus", str), NAME, Column("base_kv", "kV", "{:g}".format))
+_BAND = (
+    Column("low_pu", "Lowest allowed (pu)", _PU),
+    Column("high_pu", "Highest allowed (pu)", _PU),
+)
+_RATING = Column("rating_mva", "Rating (MVA)")
+_HOUR = Column("worst_hour", "In hour", str)
+
+
+def weak_elements(result: "Ranking") -> dict[str, Table]:
+    """The view that planners work from."""
+    if "branch_violations" not in result.tables:
+        return {}
+    causes = (
+        Column("cause", "Worst outage", str),
+        _HOUR,
+        Column("outages", "Outages that do it", count),
+        FREQUENCY,
+    )
+    rating = f"Loadings are of rating {result.summary['rating']}."
+
+    def table(name: str, title: str, caption: str, *columns: Column) -> Table:
+        rows = result.tables[name]
+        rows = rows.assign(cause=list(map(called, rows["worst_outage"], rows["worst_outage_name"])))
+        return _leading(name, title, caption, rows, [*columns, *causes], "worst_outage")
+
+    return {
+        "branch_violations": table(
+            "branch_violations",
+            "Branches that outages overload",
+            f"The most overloaded comes first. {rating} Choose a row to see its worst outage.",
+            *(*_BRANCH, _RATING, Column("base_loading", "Intact", percent)),
+            Column("worst_loading", "At worst", percent),
+        ),
+        "bus_violations": table(
+            "bus_violations",
+            "Buses that outages take out of band",
+            "The furthest out comes first. Choose a row to see its worst outage.",
+            *(*_BUS, Column("base_voltage_pu", "Intact (pu)", _PU)),
+            Column("worst_voltage_pu", "At worst (pu)", _PU),
+        ),
+    }
+
+
+def troubling_outages(result: "Ranking") -> dict[str, Table]:
+    """The outages that an index alone would pass over."""
+    outages, shown = result.effects, listed(result).index
+    outages = outages.assign(
+        branch=outages["worst_branch"].map(branch_names(result)),
+        bus=outages["worst_bus"].map(bus_names(result)),
+    )
+    diverged = outages[outages["status"] == "diverged"]
+    needs = [
+        findings.relief_words(result, row) if row.relief_mw >= 0 and row.Index in shown else None
+        for row in diverged.itertuples()
+    ]
+
+    def table(title: str, caption: str, rows: pd.DataFrame, *columns: Column) -> Table:
+        kept = rows[rows.index.isin(shown)]
+        caption += thinned(len(kept), len(rows), "the worst", "contingencies")
+        return Table(title, caption, kept, [OUTAGE, NAME, *columns, FREQUENCY], "outage")
+
+    return {
+        "diverged": table(
+            "Outages with no solution",
+            "No power flow was found, which can mean voltage collapse. They head the ranking.",
+            diverged.assign(needs=needs),
+            *(RELIEF, Column("needs", "A solution needs", str), PROBABILITY),
+            Column("hours_diverged", "Hours with none", count),
+        ),
+        "violations": table(
+            "Outages that overload a branch",
+            "By the overload that each adds to the intact grid's, with the branch that takes most.",
+            findings.overloading(outages),
+            *(
+                ADDED,
+                Column("branch", "Branch", str),
+                Column("worst_base_loading", "From", percent),
+            ),
+            Column("worst_loading", "To", percent),
+            Column("hours_overloading", "Hours with an overload", count),
+        ),
+        "voltage_violations": table(
+            "Outages that break a voltage limit",
+            "Each with the bus that it takes the furthest.",
+            findings.unsettling(outages),
+            *(Column("bus", "Bus", str), Column("worst_base_voltage_pu", "From (pu)", _PU)),
+            Column("worst_voltage_pu", "To (pu)", _PU),
+            Column("new_voltage_violations", "Buses"),
+        ),
+        "cut_offs": table(
+            "Outages that lose load",
+            "Customers in an island with no supply, or with too little.",
+            findings.losing(outages),
+            *(LOST, PROBABILITY),
+        ),
+    }
+
+
+def intact_grid(result: "Ranking") -> dict[str, Table]:
+    if "base_overloads" not in result.tables:
+        return {}
+    caption = "No outage is charged for these, only for what it adds."
+    when = (_HOUR, Column("hours", "Hours", count))
+    return {
+        name: _leading(name, title, caption, result.tables[name], [*columns, *when])
+        for name, title, columns in (
+            (
+                "base_overloads",
+                "Branches above rating A",
+                (*_BRANCH, _RATING, Column("loading", "Loading", percent)),
+            ),
+            (
+                "base_voltage_violations",
+                "Buses outside their own limits",
+                (*_BUS, Column("voltage_pu", "Voltage (pu)", _PU), *_BAND),
+            ),
+        )
+    }
+
+
+def _leading(
+    name: str, title: str, caption: str, rows: pd.DataFrame, columns: list[Column], key: str = ""
+) -> Table:
+    caption += thinned(min(len(rows), _MOST_ROWS), len(rows), "the worst", name)
+    return Table(title, caption, rows.head(_MOST_ROWS), columns, key)
