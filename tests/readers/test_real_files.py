@@ -3,23 +3,38 @@
 | verdict | the file | `evidence` |
 | --- | --- | --- |
 | solved | balances at its own voltages, and our base case returns to them | |
+| close | does not balance to 1 MVA, but our base case returns to its voltages | |
 | peer | is solved by another program, which agrees with us | |
-| unsolved | is read, but its own voltages are no solution. `note` says how that is known | |
+| unsolved | is read, but its voltages are no solution, as `note` says | the buses that are off |
+| unsolvable | is read, but has no base case, as `note` says | a part of the message |
 | refused | has a fault, which the message names | a part of the message |
+
+Those of contingency analysis go with a `case`, or else with one that is made for them.
+
+| verdict | the file | `evidence` |
+| --- | --- | --- |
+| list | opens the lines that it names | how many contingencies it gives |
+| monitor | is a .mon file | how many branches and buses it monitors |
+| subsystems | is a .sub file | a subsystem, and how many buses it has |
+| no list | holds no contingency | a part of the message |
 """
 
 import csv
+import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import gridrisk
+from tests.readers.real import psse
 from tests.readers.real.balance import imbalance_mva
 from tests.readers.real.peers import GAP_FROM_PEER
 from tests.readers.support import refusal
 from tests.support import public_data
 
 TABLES = sorted((Path(__file__).parent / "real").glob("*.tsv"))
+PEERS = GAP_FROM_PEER | {"raw": psse.gap_from_pypowsybl}
 WITHIN_PU = 0.002
 WITHIN_MVA = 1.0
 
@@ -43,7 +58,7 @@ def test_every_file_has_one_verdict(table):
     rows = rows_of(table)
     found = sorted(path.name for path in public_data(f"real/{table.stem}").iterdir())
     assert sorted(row["file"] for row in rows) == found
-    assert {row["verdict"] for row in rows} <= {"solved", "peer", "unsolved", "refused"}
+    assert {row["verdict"] for row in rows} <= set(re.findall(r"^\| (.*?) \|", __doc__, re.M))
 
 
 @pytest.mark.parametrize(("name", "row"), judged("solved"))
@@ -54,16 +69,65 @@ def test_a_solved_file_balances_at_its_own_voltages(name, row):
 @pytest.mark.parametrize(("name", "row"), judged("peer"))
 def test_a_peer_agrees(name, row):
     path = public_data(name)
-    assert GAP_FROM_PEER[path.parent.name](path, gridrisk.load(path)) < WITHIN_PU
+    assert PEERS[path.parent.name](path, gridrisk.load(path)) < WITHIN_PU
 
 
 @pytest.mark.parametrize(("name", "row"), judged("unsolved"))
 def test_an_unsolved_file_is_read(name, row):
     assert row["note"]
-    assert imbalance_mva(gridrisk.load(public_data(name)).grid).max() > WITHIN_MVA
+    grid = gridrisk.load(public_data(name)).grid
+    off = grid.buses.number[imbalance_mva(grid) > WITHIN_MVA]
+    assert len(off)
+    assert row["evidence"] in ("", " ".join(map(str, sorted(off))))
+
+
+@pytest.mark.parametrize(("name", "row"), judged("unsolvable"))
+def test_a_file_with_no_base_case_is_told_so(name, row):
+    case = gridrisk.load(public_data(name))
+    with pytest.raises(gridrisk.GridriskError, match=row["evidence"]):
+        gridrisk.rank(case, samples=0, workers=1, quiet=True)
 
 
 @pytest.mark.parametrize(("name", "row"), judged("refused"))
 def test_a_refusal_names_the_cause(name, row):
     assert row["evidence"]
     assert row["evidence"] in refusal(public_data(name))
+
+
+def case_of(name, row):
+    if not row["case"]:
+        return psse.case_for(public_data(name).read_text(encoding="utf-8"))
+    return gridrisk.load(row["case"] if ":" in row["case"] else public_data(f"real/{row['case']}"))
+
+
+@pytest.mark.parametrize(("name", "row"), judged("list"))
+def test_a_list_opens_the_lines_that_it_names(name, row):
+    path = public_data(name)
+    case = gridrisk.load(case_of(name, row), contingencies=path)
+    assert len(case.contingencies) == int(row["evidence"])
+    lines = case.grid.branches.take(
+        [index for each in case.contingencies for index in each.branches]
+    )
+    ends = np.sort(case.grid.buses.number[[lines.from_index, lines.to_index]], axis=0).tolist()
+    opened = set(zip(*ends, lines.circuit, strict=True))
+    assert opened
+    assert psse.named_branches(path.read_text(encoding="utf-8")) <= opened
+
+
+@pytest.mark.parametrize(("name", "row"), judged("monitor"))
+def test_a_mon_file_is_read(name, row):
+    monitored = gridrisk.load(case_of(name, row), monitor=public_data(name)).monitored
+    assert f"{monitored.branches.sum()} {monitored.buses.sum()}" == row["evidence"]
+
+
+@pytest.mark.parametrize(("name", "row"), judged("subsystems"))
+def test_a_sub_file_is_read(write, name, row):
+    subsystem, count = row["evidence"].split()
+    mon = write(f"MONITOR VOLTAGE RANGE SUBSYSTEM {subsystem} 0.9 1.1\nEND", "study.mon")
+    case = gridrisk.load(case_of(name, row), monitor=mon, subsystems=public_data(name))
+    assert case.monitored.buses.sum() == int(count)
+
+
+@pytest.mark.parametrize(("name", "row"), judged("no list"))
+def test_a_file_with_no_contingency_is_refused(name, row):
+    assert row["evidence"] in refusal(case_of(name, row), contingencies=public_data(name))
