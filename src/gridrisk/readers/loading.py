@@ -1,7 +1,6 @@
 """`load`: a case, with the user's tables put into it."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -9,6 +8,8 @@ import numpy as np
 
 from gridrisk.errors import InputError, flag, located
 from gridrisk.model import Case
+from gridrisk.model.case import Monitored
+from gridrisk.options.shared import TableSource
 from gridrisk.readers.cases.sources import CaseSource, read_case
 from gridrisk.readers.changes.apply import apply_changes
 from gridrisk.readers.changes.table import CHANGES, read_changes
@@ -17,9 +18,10 @@ from gridrisk.readers.contingencies.sources import LIST_KINDS, with_contingency_
 from gridrisk.readers.contingencies.table import CONTINGENCIES, with_contingencies
 from gridrisk.readers.kinds import Kind, kind_of, misplaced
 from gridrisk.readers.tables import by_element
+from gridrisk.readers.tables.by_length import BY_LENGTH, with_rates_by_length
 from gridrisk.readers.tables.monitor import MONITOR, with_monitor
 from gridrisk.readers.tables.states import STATES, with_states
-from gridrisk.readers.tables.table import Spellings, Table, TableSource, read_table
+from gridrisk.readers.tables.table import Spellings, Table, read_table
 from gridrisk.words import some
 
 # One line a table: its columns, and the function that puts it into a case.
@@ -49,7 +51,8 @@ def load(
 
     `source` is a case file, a folder in the RTS-GMLC or SINTEF layout, "rts-gmlc",
     "matpower:NAME", a PYPOWER dict, a pandapower net, or a `Case`, which is never altered.
-    Each table is a CSV file, an .xlsx workbook or a DataFrame. `contingencies` may also be a
+    Each table is a CSV file, an .xlsx workbook or a DataFrame. `outages` may also be
+    "by-length", for rates from the lines' lengths. `contingencies` may also be a
     PSS/E .con file, a PowerWorld .aux file or a MATPOWER contab, and `monitor` a PSS/E .mon file.
     `subsystems` is the .sub file that those of PSS/E need, if it is not beside them.
     `changes`, and those that a `Case` already has, apply after the other tables.
@@ -57,6 +60,8 @@ def load(
     case, subsystem_file = read_case(source), None if subsystems is None else Path(subsystems)
     if subsystem_file and not {kind_of(contingencies), kind_of(monitor)} & {Kind.CON, Kind.MON}:
         raise InputError("no .con or .mon file uses it.", "--subsystems")
+    if isinstance(outages, str) and outages == BY_LENGTH:
+        case, outages = _with_tables(case, {}, None, with_rates_by_length), None
     sources = dict(zip(_TABLES, (outages, states, relays, costs, bus_weights), strict=True))
     tables = {
         role: _read(each, _TABLES[role][0], role)
@@ -83,8 +88,13 @@ def _read(source: TableSource, spellings: Spellings, role: str) -> Table:
     return read_table(source, spellings, role)
 
 
-def _with_tables(before: Case, tables: dict[str, Table], changes: Table | None) -> Case:
-    if not tables and changes is None:
+def _with_tables(
+    before: Case,
+    tables: dict[str, Table],
+    changes: Table | None,
+    first: Callable[[Case], Case] | None = None,
+) -> Case:
+    if not tables and changes is None and first is None:
         return before
     case = before.yardstick.replace(
         contingencies=before.contingencies,
@@ -92,6 +102,7 @@ def _with_tables(before: Case, tables: dict[str, Table], changes: Table | None) 
         assumptions=before.assumptions,
         warnings=before.warnings,
     )
+    case = first(case) if first else case
     for role, table in tables.items():
         case = _noted(_TABLES[role][1](case, table) if table else case, role, table)
     if changes is not None:
@@ -104,7 +115,15 @@ def _with_tables(before: Case, tables: dict[str, Table], changes: Table | None) 
         return case
     # A branch that a change adds is judged.
     added = np.ones(len(case.grid.branches) - len(monitored.branches), bool)
-    return case.replace(monitored=replace(monitored, branches=np.append(monitored.branches, added)))
+    branches, inner = (
+        np.append(monitored.branches, added),
+        len(case.grid.buses) - len(monitored.buses),
+    )
+    # The buses that it adds lie inside equipment, and are not.
+    buses = np.pad(monitored.buses, (0, inner))
+    limits = monitored.low_pu, monitored.high_pu, monitored.drop_pu, monitored.rise_pu
+    padded = np.pad(limits, ((0, 0), (0, inner)), constant_values=np.nan)
+    return case.replace(monitored=Monitored(branches, buses, *padded))
 
 
 def _with_list(

@@ -51,6 +51,13 @@ def _looped_pu(impedance_pu: complex, branch: dict[str, Any]) -> complex:
     return complex(circulating + charging + shunts)
 
 
+def add_load(parts: CaseBuilder, number: int, drawn_mva: complex) -> None:
+    """A bus that was merged away is remembered with its customers, for a table to set them."""
+    parts.add_load(number, drawn_mva)
+    if drawn_mva.real > 0 and parts.bus(number)["number"] != number:
+        parts.name_device("merged load", number, str(number), drawn_mva)
+
+
 def add_internal_bus(parts: CaseBuilder, name: str, beside: int, **columns: Any) -> int:
     """A point of an equivalent, numbered after the other buses. Nobody limits its voltage."""
     number: int = max(bus["number"] for bus in parts.buses) + 1

@@ -1,28 +1,28 @@
 """Applying what-ifs to a copy of a case, and to each of its operating states."""
 
 from dataclasses import dataclass, fields, replace
-from itertools import count
 from typing import Any
 
 import numpy as np
 
-from gridrisk.model import Branches, Case, Change, Protection, Reliability
-from gridrisk.readers.tables.elements import NONE, Elements
-from gridrisk.readers.tables.states import NO_LOAD_MW, ratio
+from gridrisk.model import BusDevice, BusKind, Case, Change, Grid
+from gridrisk.model.elements import NO_BUS
+from gridrisk.model.grid import NO_LOAD_MW, UNRATED
+from gridrisk.readers.changes.new_branches import NewBranch, with_branch
+from gridrisk.readers.tables.at_buses import merged_loads, ratio, with_regulation
 
 
 @dataclass(frozen=True)
-class NewBranch(Change):
-    """A twin of the branch at `index`; or, with no index, `values` are its two ends and its x."""
+class NewLoad(Change):
+    """`number` tells apart the buses that closed switches have merged into the one at `index`."""
 
-    name: str = ""
-    circuit: str = ""
+    number: int = 0
 
 
 # The settings that are simply written, and where to.
 _COLUMNS = {
-    "branch.rating_mva": ("branches", "rating_mva"),
-    "branch.in_service": ("branches", "in_service"),
+    "branch.rating_b_mva": ("branches", "rating_b_mva"),
+    "branch.rating_c_mva": ("branches", "rating_c_mva"),
     "branch.x": ("branches", "reactance_pu"),
     "branch.r": ("branches", "resistance_pu"),
     "branch.b": ("branches", "charging_pu"),
@@ -46,45 +46,96 @@ def apply_changes(unchanged: Case, changes: tuple[Change, ...]) -> Case:
     case = unchanged
     for change in changes:
         if isinstance(change, NewBranch):
-            case = _with_branch(case, change)
+            case = with_branch(case, change)
     parts = {name: getattr(case.grid, name) for name in _OF_GRID}
     parts |= {name: getattr(case, name) for name in _OF_CASE} | {"states": case.operating_states}
     draft = {
         name: {each.name: getattr(part, each.name).copy() for each in fields(part)}
         for name, part in parts.items()
     }
-    for change in changes:
+    loads = _Loads(case)
+    # Rating A moves B and C, unless these are set too.
+    for change in sorted(changes, key=lambda each: each.setting != "branch.rating_mva"):
         if change.setting in _COLUMNS:
             part, *columns = _COLUMNS[change.setting]
             for column in columns:
                 draft[part][column][change.index] = change.values[0]
+        elif change.setting == "bus.load_mw":
+            loads.set(draft, change)
         elif not isinstance(change, NewBranch):
             _RULES[change.setting](draft, change.index, change.values[0])
     _mark_known(draft, changes)
+    _follow_switching(draft, case.grid)
     built = {name: type(parts[name])(**columns) for name, columns in draft.items()}
+    grid = case.grid.replace(**{name: built[name] for name in _OF_GRID})
     return case.replace(
-        grid=case.grid.replace(**{name: built[name] for name in _OF_GRID}),
+        grid=with_regulation(grid, grid.units.in_service & ~case.grid.units.in_service),
         **{name: built[name] for name in _OF_CASE},
         states=None if case.states is None else built["states"],
+        bus_devices=tuple(map(loads.scaled, case.bus_devices)),
         changes=changes,
         unchanged=unchanged,
     )
 
 
-def _set_load(draft: Draft, bus: int, load_mw: float) -> None:
-    """Every state moves in proportion, at its power factor. A new load is the same in all."""
-    buses, states = draft["buses"], draft["states"]
-    transfer = buses["transfer_mva"][bus]
-    before_mw = buses["load_mw"][bus] - transfer.real
-    scale = ratio(np.array(load_mw), before_mw)
-    added_mw = 0 if abs(before_mw) > NO_LOAD_MW else load_mw
-    for column, fixed, added in (
-        ("load_mw", transfer.real, added_mw),
-        ("load_mvar", transfer.imag, 0),
-    ):
-        states[column][:, bus] = (states[column][:, bus] - fixed) * scale + fixed + added
-    buses["load_mw"][bus] = load_mw + transfer.real
-    buses["load_mvar"][bus] = (buses["load_mvar"][bus] - transfer.imag) * scale + transfer.imag
+class _Loads:
+    """Sets the customers' load. What else a bus draws or gives stays as it is."""
+
+    def __init__(self, case: Case) -> None:
+        self._fixed_mva, self._merged_mva = case.grid.buses.fixed_mva, merged_loads(case)
+        self._scale = np.ones(len(self._fixed_mva))
+
+    def set(self, draft: Draft, change: Change) -> None:
+        """Every state moves in proportion, at its power factor. A new load is the same in all."""
+        buses, states, bus = draft["buses"], draft["states"], change.index
+        fixed, number = self._fixed_mva[bus], getattr(change, "number", 0)
+        before = complex(buses["load_mw"][bus], buses["load_mvar"][bus]) - fixed
+        own = self._merged_mva.get(number, before)
+        new = complex(change.values[0], own.imag * ratio(change.values[0], own.real))
+        if number in self._merged_mva:
+            self._merged_mva[number] = new
+        after = before - own + new
+        scale = ratio(after.real, before.real)
+        for column, part in (("load_mw", np.real), ("load_mvar", np.imag)):
+            rest = part(after) - part(before) * scale
+            moved = (states[column][:, bus] - part(fixed)) * scale + part(fixed)
+            states[column][:, bus] = moved + (rest if abs(rest) > NO_LOAD_MW else 0)
+            buses[column][bus] = part(after + fixed)
+        self._scale[bus] *= scale
+
+    def scaled(self, device: BusDevice) -> BusDevice:
+        """A load record that a contingency may name moves with its bus's customers."""
+        if device.kind != "load" or device.mva.real <= 0:
+            return device
+        return replace(device, mva=device.mva * self._scale[device.bus])
+
+
+def _set_rating(draft: Draft, branch: int, rating_mva: float) -> None:
+    """Ratings B and C keep their proportion to A. With no A to compare, they fall back on it."""
+    branches = draft["branches"]
+    before_mva = branches["rating_mva"][branch]
+    is_scaled = np.isfinite(before_mva) and rating_mva not in UNRATED
+    for column in ("rating_b_mva", "rating_c_mva"):
+        branches[column][branch] *= rating_mva / before_mva if is_scaled else np.nan
+    branches["rating_mva"][branch] = rating_mva
+
+
+def _switch_branch(draft: Draft, branch: int, on: float) -> None:
+    """At both ends, so one that was open at one end charges no more."""
+    draft["branches"]["in_service"][branch], draft["branches"]["hangs_from"][branch] = on, NO_BUS
+
+
+def _follow_switching(draft: Draft, before: Grid) -> None:
+    """A point inside equipment is in service while one of its branches is."""
+    buses, branches = draft["buses"], draft["branches"]
+    ends = np.array([branches["from_index"], branches["to_index"]])
+    switched = np.unique(ends[:, branches["in_service"] != before.branches.in_service])
+    for bus in switched[buses["is_internal"][switched]]:
+        if bus in ends[:, branches["in_service"]]:
+            if buses["kind"][bus] == BusKind.ISOLATED:
+                buses["kind"][bus] = BusKind.PQ
+        elif not buses["load_mw"][bus] and bus not in before.units.bus_index:
+            buses["kind"][bus] = BusKind.ISOLATED
 
 
 def _set_capacity(draft: Draft, unit: int, capacity_mw: float) -> None:
@@ -104,7 +155,8 @@ def _switch_unit(draft: Draft, unit: int, on: float) -> None:
 
 
 _RULES = {
-    "bus.load_mw": _set_load,
+    "branch.rating_mva": _set_rating,
+    "branch.in_service": _switch_branch,
     "unit.capacity_mw": _set_capacity,
     "unit.in_service": _switch_unit,
 }
@@ -117,31 +169,3 @@ def _mark_known(draft: Draft, changes: tuple[Change, ...]) -> None:
         element, _, name = setting.partition(".")
         if name == "repair_hours" and (f"{element}.failure_rate_per_year", index) in given:
             draft[f"{element}_reliability"]["assumed"][index] = False
-
-
-def _with_branch(case: Case, new: NewBranch) -> Case:
-    grid, states = case.grid, case.states
-    if new.index == NONE:
-        start, end, reactance = np.array(new.values)[:, None]
-        branch = Branches(start.astype(np.int64), end.astype(np.int64), reactance)
-        from_kv, to_kv = grid.buses.base_kv[[branch.from_index, branch.to_index]]
-        branch = branch.replace(is_transformer=(from_kv != to_kv) & (from_kv * to_kv > 0))
-        reliability = Reliability.typical_of_branches(branch.is_transformer)
-        protection, weight = Protection(np.array([np.nan])), 1.0
-    else:
-        twin = np.array([new.index])
-        branch, reliability = grid.branches.take(twin), case.branch_reliability.take(twin)
-        protection, weight = case.protection.take(twin), case.branch_weight[new.index]
-    taken = grid.branches.circuit[Elements(grid).joining(branch.from_index[0], branch.to_index[0])]
-    circuit = new.circuit or next(str(number) for number in count(1) if str(number) not in taken)
-    branch = branch.replace(in_service=True, name=new.name, circuit=circuit)
-    if states is not None:
-        factor = np.ones(len(states)) if new.index == NONE else states.rate_factor[:, new.index]
-        states = replace(states, rate_factor=np.column_stack([states.rate_factor, factor]))
-    return case.replace(
-        grid=grid.replace(branches=grid.branches.extend(branch)),
-        branch_reliability=case.branch_reliability.extend(reliability),
-        protection=case.protection.extend(protection),
-        branch_weight=np.append(case.branch_weight, weight),
-        states=states,
-    )

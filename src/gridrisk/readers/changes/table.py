@@ -1,4 +1,4 @@
-"""A table of what-ifs, read into `Change`s. `changing` applies them."""
+"""A table of what-ifs, read into `Change`s. `apply.py` applies them."""
 
 import math
 import re
@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 from gridrisk.errors import InputError, located
 from gridrisk.model import BusKind, Change, Grid
-from gridrisk.readers.changes.apply import NewBranch
+from gridrisk.readers.changes.apply import NewLoad
+from gridrisk.readers.changes.new_branches import NewBranch
 from gridrisk.readers.tables import rates
 from gridrisk.readers.tables.by_element import COST, RELAY_P
 from gridrisk.readers.tables.elements import BRANCH, BUS, NONE, UNIT, Elements
@@ -28,6 +29,8 @@ class _Setting:
 _BRANCH, _EITHER = ("branch",), ("branch", "unit")
 _SETTINGS = {
     "rating_mva": _Setting(_BRANCH, "is rated {:g} MVA", "(rating|ratea|limit)(mva|mw)?"),
+    "rating_b_mva": _Setting(_BRANCH, "has a rating B of {:g} MVA", "(rating|rate)b(mva)?"),
+    "rating_c_mva": _Setting(_BRANCH, "has a rating C of {:g} MVA", "(rating|rate)c(mva)?"),
     "failure_rate_per_year": _Setting(_EITHER, "fails {:g} times a year", rates.RATE),
     "repair_hours": _Setting(_EITHER, "takes {:g} h to repair", rates.REPAIR),
     "p": _Setting(_BRANCH, "has a hidden-failure probability of {:g}", RELAY_P, at_most=1),
@@ -79,7 +82,7 @@ def read_changes(table: Table, grid: Grid) -> tuple[Change, ...]:
         cause = "beside a failure rate, `r` could be the repair time or the resistance."
         raise InputError(cause, table.place, "Call it `repair_hours` or `resistance`.")
     reader = _Reader(table, grid)
-    changes, first = [], dict[tuple[str, int], int]()
+    changes, first = [], dict[tuple[str, int, int], int]()
     for row in range(len(table)):
         try:
             found = list(reader.changes(row))
@@ -88,7 +91,8 @@ def read_changes(table: Table, grid: Grid) -> tuple[Change, ...]:
         if not found:
             raise table.error(row, "the row changes nothing.", _known())
         for change in found:
-            earlier = first.setdefault((change.setting, change.index), row)
+            number = change.number if isinstance(change, NewLoad) else 0
+            earlier = first.setdefault((change.setting, change.index, number), row)
             if earlier != row and not isinstance(change, NewBranch):
                 cause = f"row {table.row_numbers[earlier]} already sets this."
                 raise table.error(row, cause, "Keep one of the two rows.")
@@ -121,7 +125,7 @@ class _Reader:
     def __init__(self, table: Table, grid: Grid) -> None:
         self.table, self.grid, self.elements = table, grid, Elements(grid)
         self.texts = {name: table.texts(name) for name in CHANGES}
-        self.branch_count = len(grid.branches)
+        self.branch_count, self.bus_count = len(grid.branches), len(grid.buses)
 
     def changes(self, row: int) -> Iterator[Change]:
         written = self.texts["setting"][row]
@@ -140,23 +144,33 @@ class _Reader:
             values["in_service"] = float(setting == "switch_in")
 
         if setting == "new_branch":
-            yield (new := self._new_branch(row, values))
-            self.branch_count += 1
-            element, index, subject = "branch", self.branch_count - 1, f"branch {self.branch_count}"
-            values = {
-                name: value for name, value in values.items() if name != "x" or new.index >= 0
-            }
+            yield from self._new_branches(row, values)
         elif values:
-            element, index, subject = self._element(row)
+            element, indices = self._elements(row)
+            if values.get("in_service"):
+                indices = self._switched_in(element, indices)
+            for index in indices:
+                yield from self._set(row, element, index, values)
+
+    def _set(
+        self, row: int, element: str, index: int, values: dict[str, float]
+    ) -> Iterator[Change]:
         for name, value in values.items():
             if element not in _SETTINGS[name].of:
                 owners = " or a ".join(_SETTINGS[name].of)
                 raise InputError(
                     f"`{name}` is a setting of a {owners}, and the row names a {element}."
                 )
-            if name == "in_service" and value and setting != "new_branch":
-                self._require_connected(self._buses_of(element, index))
-            yield Change(f"{element}.{name}", index, (value,), f"{subject} {_words(name, value)}")
+            setting, words = f"{element}.{name}", _words(name, value)
+            if element == "bus":
+                number = self.elements.bus_number(self.texts["bus"][row])
+                yield NewLoad(setting, index, (value,), f"bus {number} {words}", number)
+            elif element == "unit":
+                yield Change(setting, index, (value,), f"{self.grid.describe_unit(index)} {words}")
+            else:
+                is_new = index >= len(self.grid.branches)
+                subject = f"branch {index + 1}" if is_new else self.grid.describe_branch(index)
+                yield Change(setting, index, (value,), f"{subject} {words}")
 
     def _value(self, row: int, column: str, name: str) -> float:
         setting, text = _SETTINGS[name], self.texts[column][row]
@@ -175,7 +189,7 @@ class _Reader:
             return value
         raise self.table.error(row, cause, column=column)
 
-    def _element(self, row: int) -> tuple[str, int, str]:
+    def _elements(self, row: int) -> tuple[str, list[int]]:
         branch, start, end, circuit, bus, unit = (
             self.texts[name][row] for name in (*BRANCH, "bus", "unit")
         )
@@ -185,39 +199,75 @@ class _Reader:
             index = self.elements.unit(unit)
             if bus and self.elements.bus(bus) != self.grid.units.bus_index[index]:
                 raise InputError(f"{self.grid.describe_unit(index)} is not at bus {bus}.")
-            return "unit", index, self.grid.describe_unit(index)
+            return "unit", [index]
         if bus:
-            return "bus", (index := self.elements.bus(bus)), self.grid.describe_bus(index)
+            return "bus", [self.elements.bus(bus)]
         if start or end:
-            index = self.elements.between(start, end, circuit, branch)
-        else:
-            index = self.elements.branch(branch)
-        return "branch", index, self.grid.describe_branch(index)
+            return "branch", [self.elements.between(start, end, circuit, branch)]
+        return "branch", self.elements.branches(branch)
 
-    def _new_branch(self, row: int, values: dict[str, float]) -> NewBranch:
+    def _switched_in(self, element: str, indices: list[int]) -> list[int]:
+        """Equipment that is off altogether comes in whole, since one part would carry nothing."""
+        if element == "unit":
+            self._require_connected(self.grid.units.bus_index[indices].tolist())
+        elif element == "branch":
+            whole = self.elements.whole_equipment(indices[0])
+            if len(indices) == 1 and not self.grid.branches.in_service[whole].any():
+                indices = whole
+            self._require_connected(self._buses_of(indices)[0])
+        return indices
+
+    def _new_branches(self, row: int, values: dict[str, float]) -> Iterator[Change]:
         branch, start, end, circuit, name = (self.texts[name][row] for name in (*BRANCH, "name"))
-        subject = f"branch {self.branch_count + 1} is new:"
         if branch and not (start or end):
-            twin = self.elements.branch(branch)
-            self._require_connected(self._buses_of("branch", twin))
-            text = f"{subject} a twin of {self.grid.describe_branch(twin)}"
-            return NewBranch("new_branch", twin, (), text, name, circuit)
+            yield from self._twins(row, self.elements.branches(branch), values)
+            return
         if not (start and end and values.get("x")):
             raise InputError(
                 "a new branch needs `from_bus`, `to_bus` and a reactance `x` that is not 0.",
                 mend="Or give only `branch`, to add a twin of that one.",
             )
-        ends = [self.elements.bus(start), self.elements.bus(end)]
+        ends, reactance = [self.elements.bus(start), self.elements.bus(end)], values.pop("x")
         if ends[0] == ends[1]:
             raise InputError(f"the new branch joins bus {start} to itself.")
         self._require_connected(ends)
-        text = f"{subject} from bus {start} to bus {end}, with x = {values['x']:g} pu"
-        return NewBranch("new_branch", NONE, (*ends, values["x"]), text, name or branch, circuit)
+        self.branch_count += 1
+        text = f"branch {self.branch_count} is new: from bus {start} to bus {end}"
+        text += f", with x = {reactance:g} pu"
+        yield NewBranch("new_branch", NONE, (*ends, reactance), text, name or branch, circuit)
+        yield from self._set(row, "branch", self.branch_count - 1, values)
 
-    def _buses_of(self, element: str, index: int) -> list[int]:
-        if element == "unit":
-            return [self.grid.units.bus_index[index]]
-        return [self.grid.branches.from_index[index], self.grid.branches.to_index[index]]
+    def _twins(self, row: int, named: list[int], values: dict[str, float]) -> Iterator[Change]:
+        """Equipment is twinned whole: a lone part would fail to carry whenever the rest trips."""
+        parts, equipment, inner = self.elements.whole_equipment(named[0]), "", {}
+        if not set(named) <= set(parts):
+            raise InputError(
+                "these branches are not one piece of equipment.", mend="Use a row each."
+            )
+        name, circuit = self.texts["name"][row], self.texts["circuit"][row]
+        outside, inside = self._buses_of(parts)
+        self._require_connected(outside)
+        if len(parts) > 1:
+            old = self.grid.branches.equipment[parts[0]]
+            equipment = f"{name or old} (from branch {self.branch_count + 1})"
+            inner = {bus: self.bus_count + at for at, bus in enumerate(inside)}
+            self.bus_count += len(inner)
+        for at, part in enumerate(parts, 1):
+            self.branch_count += 1
+            text = f"branch {self.branch_count} is new: a twin of {self.grid.describe_branch(part)}"
+            label = f"{name} {at}" if name and equipment else name
+            yield NewBranch(
+                "new_branch", part, (), text, label, circuit, equipment, (*inner.items(),)
+            )
+            if part in named:
+                yield from self._set(row, "branch", self.branch_count - 1, values)
+
+    def _buses_of(self, parts: list[int]) -> tuple[list[int], list[int]]:
+        """The buses that these branches connect, and those inside the equipment that they make."""
+        branches, is_internal = self.grid.branches, self.grid.buses.is_internal
+        ends = sorted({*branches.from_index[parts].tolist(), *branches.to_index[parts].tolist()})
+        inner = [bus for bus in ends if is_internal[bus] and branches.equipment[parts[0]]]
+        return [bus for bus in ends if bus not in inner], inner
 
     def _require_connected(self, buses: list[int]) -> None:
         for bus in buses:

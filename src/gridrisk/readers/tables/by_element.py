@@ -23,7 +23,7 @@ RELAY_P = "(relay|hiddenfailure)(p|prob|probability)?|prob|probability|phidden"
 COST = "(upgrade|relay)?(cost|price)s?(k|m)?(usd|eur|gbp|nok)?"
 WEIGHT = "w|weights|weighting|(branch|bus)weight"
 
-OUTAGES = BRANCH | rates.RATES | {"weight": WEIGHT} | UNIT | BRANCH_NAME
+OUTAGES = BRANCH | rates.RATES | {"weight": WEIGHT} | UNIT | BRANCH_NAME | BUS
 RELAYS = BRANCH | {"p": RELAY_P} | BRANCH_NAME
 COSTS = BRANCH | {"cost": COST} | BRANCH_NAME
 BUS_WEIGHTS = BUS | {"weight": WEIGHT, "name": "busname"}
@@ -42,7 +42,7 @@ def with_outages(case: Case, table: Table) -> Case:
     table.refuse(np.isnan(rate) & ~np.isnan(hours), "a repair time has no failure rate.", mend)
     table.refuse(np.isnan(hours) & ~np.isnan(rate), "a failure rate has no repair time.", mend)
 
-    unit = Elements(case.grid).units_of(table)
+    unit = Elements(case.grid).units_at_buses(table)
     refuse_repeats(table, unit, case.grid.describe_unit)
     branch = _branches(case.grid, table, unit)
     table.refuse((unit != NONE) & ~np.isnan(weight), "only a branch has a weight.", column="weight")

@@ -5,7 +5,6 @@ import io
 import re
 import unicodedata
 import warnings
-import zipfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -13,7 +12,8 @@ from numbers import Real
 from typing import Any
 
 from gridrisk.errors import InputError
-from gridrisk.readers import files
+from gridrisk.readers import archives, files
+from gridrisk.readers.tables import workbooks
 
 # A number stays one where its source knows that it is, so it is never mistaken for "1.234".
 Cell = str | float
@@ -38,8 +38,8 @@ class Sheet:
 
 
 def sheets_of_file(content: bytes) -> list[Sheet]:
-    if content.startswith(b"PK\x03\x04"):
-        return _sheets_of_workbook(content)
+    if content.startswith(archives.ZIP_MARK):
+        return [_sheet_of_workbook(*each) for each in workbooks.visible_sheets(content).items()]
     if content.startswith(_OLD_WORKBOOK):
         raise InputError(
             "this is an .xls workbook, or one with a password.", mend="Save it as .xlsx or CSV."
@@ -88,42 +88,17 @@ def _refuse_open_quote(values: list[str], delimiter: str) -> None:
         raise csv.Error
 
 
-def _sheets_of_workbook(content: bytes) -> list[Sheet]:
-    import openpyxl
-
-    with files.parsing_as("an .xlsx workbook", "Save it again as .xlsx or CSV."):
-        unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist())
-        files.require_size(unpacked, files.MAX_UNPACKED_BYTES, "the workbook unpacks to")
-        with warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            formulas = openpyxl.load_workbook(io.BytesIO(content), read_only=True)
-        return [
-            _sheet_of_workbook(values, formulas[values.title])
-            for values in book.worksheets
-            if values.sheet_state == "visible"
-        ]
-
-
-def _sheet_of_workbook(values: Any, formulas: Any) -> Sheet:
-    # The size that a sheet states may be wrong, or a million empty rows.
-    values.reset_dimensions()
-    formulas.reset_dimensions()
-
-    def merged() -> Iterator[list[Any]]:
-        """A formula that was never calculated shows as its text, and so is not taken as empty."""
-        for computed, written in zip(values.values, formulas.values, strict=True):
-            yield [a if a is not None else b for a, b in zip(computed, written, strict=True)]
-
+def _sheet_of_workbook(name: str, stored: Callable[[], workbooks.Rows]) -> Sheet:
     def rows(count: int | None) -> list[Row]:
-        with files.parsing_as("an .xlsx workbook"), warnings.catch_warnings(action="ignore"):
-            return list(islice(_filled(enumerate(merged(), 1)), count))
+        with warnings.catch_warnings(action="ignore"):
+            return list(islice(_filled(stored()), count))
 
-    return Sheet(values.title, rows(HEAD_ROWS), lambda: rows(None))
+    return Sheet(name, rows(HEAD_ROWS), lambda: rows(None))
 
 
 def _filled(rows: Iterator[tuple[int, list[Any]]]) -> Iterator[Row]:
     for number, values in rows:
-        cells = [_cell(value) for value in values]
+        cells = ["" if value is None else _cell(value) for value in values]
         if any(cell != "" for cell in cells):
             yield number, cells
 
@@ -131,7 +106,7 @@ def _filled(rows: Iterator[tuple[int, list[Any]]]) -> Iterator[Row]:
 def _cell(value: object) -> Cell:
     if isinstance(value, Real) and not isinstance(value, bool):
         return float(value)
-    return "" if value is None else _tidy(str(value))
+    return _tidy(str(value))
 
 
 def _tidy(text: str) -> str:

@@ -34,26 +34,48 @@ class Elements:
         self.grid = grid
 
     def bus(self, text: str) -> int:
+        return self.grid.bus_index[self.bus_number(text)]
+
+    def bus_number(self, text: str) -> int:
         number = _whole(text)
         if number not in self.grid.bus_index:
             raise InputError(f"the case has no bus {text}." if text else "a bus is missing.")
-        return self.grid.bus_index[number]
+        return number
 
     def branch(self, text: str) -> int:
         """By its row or by its name."""
-        named = self._branch_names.get(text.casefold(), [])
+        named = self._branch_names.get(_key(text), [])
         return _only("branch", text, _whole(text), named, len(self.grid.branches))
+
+    def branches(self, text: str) -> list[int]:
+        """One branch, or those of a piece of equipment: by its name, or as in "12+13+14"."""
+        if self.is_branch_name(text):
+            return [self.branch(text)]
+        if _whole(text) is None and (parts := self._equipment_names.get(_key(text))):
+            return parts
+        if re.fullmatch(r"\d+( *\+ *\d+)+", text):
+            return list(dict.fromkeys(self.branch(part.strip()) for part in text.split("+")))
+        return [self.branch(text)]
+
+    def whole_equipment(self, branch: int) -> list[int]:
+        """The branches of the piece of equipment that this one is a part of, or it alone."""
+        equipment = self.grid.branches.equipment
+        return (
+            np.flatnonzero(equipment == equipment[branch]).tolist()
+            if equipment[branch]
+            else [branch]
+        )
 
     def unit(self, text: str) -> int:
         """By its row, also written G7, or by its name."""
-        named = self._unit_names.get(text.casefold(), [])
+        named = self._unit_names.get(_key(text), [])
         return _only("unit", text, _whole(re.sub("^[Gg]", "", text)), named, len(self.grid.units))
 
     def is_branch_name(self, text: str) -> bool:
-        return text.casefold() in self._branch_names
+        return _key(text) in self._branch_names
 
     def is_unit_name(self, text: str) -> bool:
-        return text.casefold() in self._unit_names or bool(re.fullmatch(r"[Gg]\d+", text))
+        return _key(text) in self._unit_names or bool(re.fullmatch(r"[Gg]\d+", text))
 
     def joining(self, first: int, second: int) -> list[int]:
         """The branches between two buses, whichever way they are written."""
@@ -71,7 +93,7 @@ class Elements:
             if not found:
                 raise InputError(f"{ends} have no circuit {circuit}; they have {known}.")
         row = _whole(label)
-        labelled = [*self._branch_names.get(label.casefold(), []), *([row - 1] if row else [])]
+        labelled = [*self._branch_names.get(_key(label), []), *([row - 1] if row else [])]
         # A name that the case does not know is the user's own, and says nothing against the ends.
         if labelled and not (found := [each for each in found if each in labelled]):
             raise InputError(
@@ -106,6 +128,33 @@ class Elements:
         labels = table.texts("unit")
         return each_row(table, lambda row: self.unit(labels[row]) if labels[row] else NONE)
 
+    def units_at_buses(self, table: Table) -> Ints:
+        """Each row's unit, which must be at the row's `bus` if it gives one.
+
+        With a bus, a unit may go by its id there. Names that the case lacks altogether go by their
+        order at the bus, where the table lists as many units as the bus has.
+        """
+        labels, buses, units = table.texts("unit"), table.texts("bus"), self.grid.units
+        at = each_row(
+            table, lambda row: self.bus(buses[row]) if labels[row] and buses[row] else NONE
+        )
+        is_foreign = [not (self.is_unit_name(label) or _whole(label)) for label in labels]
+        is_unnamed = all(name == f"G{row}" for row, name in enumerate(units.name, 1))
+
+        def find(row: int) -> int:
+            if at[row] == NONE:
+                return self.unit(labels[row]) if labels[row] else NONE
+            there, rows = np.flatnonzero(units.bus_index == at[row]), np.flatnonzero(at == at[row])
+            if is_unnamed and len(there) == len(rows) and all(is_foreign[each] for each in rows):
+                return int(there[rows == row][0])
+            own_id = f"{self.bus_number(buses[row])}_{_circuit(labels[row])}"
+            found = self.unit(own_id if self.is_unit_name(own_id) else labels[row])
+            if found not in there:
+                raise InputError(f"{self.grid.describe_unit(found)} is not at bus {buses[row]}.")
+            return found
+
+        return each_row(table, find)
+
     def buses_of(self, table: Table, column: str = "bus") -> Ints:
         labels = table.texts(column)
         return each_row(table, lambda row: self.bus(labels[row]) if labels[row] else NONE)
@@ -128,6 +177,10 @@ class Elements:
     @cached_property
     def _branch_names(self) -> dict[str, list[int]]:
         return _by_name(self.grid.branches.name)
+
+    @cached_property
+    def _equipment_names(self) -> dict[str, list[int]]:
+        return _by_name(self.grid.branches.equipment)
 
     @cached_property
     def _unit_names(self) -> dict[str, list[int]]:
@@ -190,9 +243,14 @@ def _rows(indices: list[int], word: str = "and") -> str:
     return f"{some(index + 1 for index in indices[:-1])} {word} {indices[-1] + 1}"
 
 
+def _key(name: str) -> str:
+    """Case does not count, and nor does the padding inside names such as UCTE's."""
+    return " ".join(name.split()).casefold()
+
+
 def _by_name(names: Iterable[str]) -> dict[str, list[int]]:
     found = defaultdict(list)
     for index, name in enumerate(names):
         if name:
-            found[name.casefold()].append(index)
+            found[_key(name)].append(index)
     return found

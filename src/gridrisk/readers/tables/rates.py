@@ -90,6 +90,8 @@ def _per_year(table: Table, column: str) -> Floats:
     if column == "failure_rate_per_year":
         return values
     if column.startswith("mttf"):
+        # With no repair time either, 0 is how RTS-GMLC says that a unit does not fail.
+        values = np.where((values == 0) & (repair_hours(table) == 0), np.inf, values)
         table.refuse(values < 1 / LARGEST, "the time to failure must be above 0.", column=column)
         return (HOURS_PER_YEAR if column == "mttf_hours" else 1) / values
     table.require("length_km", mend="A rate per km needs each line's length.")

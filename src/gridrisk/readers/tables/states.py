@@ -1,15 +1,15 @@
 """A table of operating states: each row sets one load, or one unit's output, in one state."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from gridrisk.errors import InputError
 from gridrisk.model import BusKind, Case, Grid, OperatingStates
-from gridrisk.model.arrays import Floats, Ints
+from gridrisk.model.arrays import Bools, Complexes, Floats, Ints
 from gridrisk.model.reliability import HOURS_PER_YEAR
-from gridrisk.readers.tables.elements import BUS, NONE, UNIT, Elements, refuse_repeats
+from gridrisk.readers.tables.at_buses import merged_loads, ratio, with_regulation
+from gridrisk.readers.tables.elements import BUS, NONE, UNIT, Elements, each_row, refuse_repeats
 from gridrisk.readers.tables.rates import LARGEST
 from gridrisk.readers.tables.table import Table
 from gridrisk.words import counted, some
@@ -26,8 +26,6 @@ STATES = {
 MAX_STATE_VALUES = 200_000_000
 # Losses are a few per cent; a greater gap between load and dispatch is likely an oversight.
 _IMBALANCE = 0.1
-# What rounding can leave of a load once a DC transfer is taken out of it.
-NO_LOAD_MW = 1e-9
 
 
 def with_states(case: Case, table: Table) -> Case:
@@ -39,17 +37,14 @@ def with_states(case: Case, table: Table) -> Case:
     names, state = _states(table, grid)
     mw = table.numbers("mw", at_least=-LARGEST, at_most=LARGEST)
     mvar = table.numbers("mvar", np.nan, at_least=-LARGEST, at_most=LARGEST)
-    bus, unit = _elements(table, grid, state, mw)
+    is_load, numbers, unit = _elements(table, grid, state, mw)
     base = OperatingStates.repeating(grid, len(names))
 
-    is_load, is_unit = bus != NONE, unit != NONE
-    loads, units = (state[is_load], bus[is_load]), (state[is_unit], unit[is_unit])
-    load_mw, load_mvar = base.load_mw.copy(), base.load_mvar.copy()
-    transfer = grid.buses.transfer_mva[bus[is_load]]
-    scale = ratio(mw[is_load], load_mw[loads] - transfer.real)
-    scaled_mvar = (load_mvar[loads] - transfer.imag) * scale
-    load_mvar[loads] = np.where(np.isnan(mvar[is_load]), scaled_mvar, mvar[is_load]) + transfer.imag
-    load_mw[loads] = mw[is_load] + transfer.real
+    load_mva, keeps_power_factor = _loads(
+        case, len(names), state[is_load], numbers[is_load], mw[is_load], mvar[is_load]
+    )
+    is_unit = ~is_load
+    units = state[is_unit], unit[is_unit]
     output_mw, online = base.output_mw.copy(), base.online.copy()
     output_mw[units] = mw[is_unit]
     online[units] |= mw[is_unit] != 0
@@ -57,14 +52,14 @@ def with_states(case: Case, table: Table) -> Case:
         base,
         name=np.array(names, object),
         hours=_hours(table, names, state),
-        load_mw=load_mw,
-        load_mvar=load_mvar,
+        load_mw=load_mva.real,
+        load_mvar=load_mva.imag,
         output_mw=output_mw,
         online=online,
     )
 
     assumptions = _assumptions(states, grid)
-    if (np.isnan(mvar[is_load]) & (scaled_mvar != 0)).any():
+    if keeps_power_factor:
         assumptions.append("A load that a state gives no `mvar` keeps the case's power factor.")
     warnings = _imbalances(states, base)
     if not np.isnan(mvar[is_unit]).all():
@@ -72,27 +67,44 @@ def with_states(case: Case, table: Table) -> Case:
     if case.states is not None:
         warnings.append("The table's states replace the case's own, and their seasonal rates.")
     return case.replace(
+        grid=with_regulation(grid, states.ever_online & ~grid.units.in_service),
         states=states,
         assumptions=(*case.assumptions, *assumptions),
         warnings=(*case.warnings, *warnings),
     )
 
 
-def ratio(new: Floats, old: Floats) -> Floats:
-    """new / old, and 1 where there was nothing to scale."""
-    return np.asarray(np.divide(new, old, out=np.ones_like(new), where=np.abs(old) > NO_LOAD_MW))
+def _loads(
+    case: Case, count: int, state: Ints, numbers: Ints, mw: Floats, mvar: Floats
+) -> tuple[Complexes, bool]:
+    """The net load by state and bus, and whether a row's Mvar came from the case's power factor."""
+    grid, merged = case.grid, merged_loads(case)
+    net_mva = grid.buses.load_mw + 1j * grid.buses.load_mvar
+    customers_mva = net_mva - grid.buses.fixed_mva
+    distinct, of_row = np.unique(numbers, return_inverse=True)
+    indices = np.array([grid.bus_index[number] for number in distinct.tolist()], np.int64)
+    own = [merged.get(each, customers_mva[at]) for each, at in zip(distinct, indices, strict=True)]
+    before_mva, cells = np.array(own, complex)[of_row], (state, indices[of_row])
+    scaled_mvar = before_mva.imag * ratio(mw, before_mva.real)
+    load_mva = np.tile(net_mva, (count, 1))
+    np.subtract.at(load_mva, cells, before_mva)
+    np.add.at(load_mva, cells, mw + 1j * np.where(np.isnan(mvar), scaled_mvar, mvar))
+    return load_mva, bool((np.isnan(mvar) & (scaled_mvar != 0)).any())
 
 
 def _states(table: Table, grid: Grid) -> tuple[list[str], Ints]:
     labels = table.texts("state")
     table.refuse(np.array(labels, object) == "", "the row names no state.", column="state")
-    labels = [label.removesuffix(".0") for label in labels]
-    position = {name: index for index, name in enumerate(dict.fromkeys(labels))}
+    # Names that differ only in case or in spaces are one state, under the first of them.
+    keys = ["".join(label.split()).casefold().removesuffix(".0") for label in labels]
+    spelling = dict(zip(reversed(keys), reversed(labels), strict=True))
+    position = {key: index for index, key in enumerate(dict.fromkeys(keys))}
     most = MAX_STATE_VALUES // (len(grid.buses) + len(grid.branches) + len(grid.units))
     if len(position) > most:
         cause = f"there are {len(position):,} states; on this grid the limit is {most:,}."
         raise InputError(cause, table.place)
-    return list(position), np.array([position[label] for label in labels])
+    names = [spelling[key].removesuffix(".0") for key in position]
+    return names, np.array([position[key] for key in keys])
 
 
 def _hours(table: Table, names: list[str], state: Ints) -> Floats:
@@ -109,7 +121,8 @@ def _hours(table: Table, names: list[str], state: Ints) -> Floats:
     return hours
 
 
-def _elements(table: Table, grid: Grid, state: Ints, mw: Floats) -> tuple[Ints, Ints]:
+def _elements(table: Table, grid: Grid, state: Ints, mw: Floats) -> tuple[Bools, Ints, Ints]:
+    """By row: whether it sets a load, the number of that load's bus, and its unit."""
     elements, units = Elements(grid), grid.units
     bus, unit = elements.buses_of(table), elements.units_of(table)
     table.refuse((bus == NONE) & (unit == NONE), "the row names neither a bus nor a unit.")
@@ -130,18 +143,19 @@ def _elements(table: Table, grid: Grid, state: Ints, mw: Floats) -> tuple[Ints, 
                 f"{grid.describe_unit(index)} gives {lowest:g} to {highest:g} MW, not {mw[row]:g}."
             )
             raise table.error(row, cause, column="mw")
-    bus = np.where(unit == NONE, bus, NONE)
-    for index, count, describe in (
-        (bus, len(grid.buses), grid.describe_bus),
-        (unit, len(units), grid.describe_unit),
-    ):
-        pair = np.where(index == NONE, NONE, state * count + index)
-        refuse_repeats(table, pair, _in_state(describe, count))
-    return bus, unit
+    is_load, labels = unit == NONE, table.texts("bus")
+    numbers = each_row(table, lambda row: elements.bus_number(labels[row]) if is_load[row] else 0)
+    # Merged buses keep their own numbers, and each may have a row.
+    _, first, same = np.unique(
+        [state, numbers, unit], axis=1, return_index=True, return_inverse=True
+    )
 
+    def describe(row: int) -> str:
+        element = f"bus {numbers[row]}" if is_load[row] else grid.describe_unit(unit[row])
+        return f"{element}, in this state,"
 
-def _in_state(describe: Callable[[int], str], count: int) -> Callable[[int], str]:
-    return lambda pair: f"{describe(pair % count)}, in this state,"
+    refuse_repeats(table, first[same.ravel()], describe)
+    return is_load, numbers, unit
 
 
 def _assumptions(states: OperatingStates, grid: Grid) -> list[str]:
@@ -161,7 +175,9 @@ def _imbalances(states: OperatingStates, base: OperatingStates) -> list[str]:
         return np.asarray((of.output_mw * of.online).sum(axis=1) - of.load_mw.sum(axis=1))
 
     allowed_mw = _IMBALANCE * np.abs(states.load_mw).sum(axis=1) + np.abs(surplus_mw(base))
-    if not (uneven := np.abs(surplus_mw(states)) > allowed_mw).any():
+    # An external grid with no limit is there to meet the gap.
+    is_unlimited = (np.isinf(states.max_mw) & states.online).any(axis=1)
+    if not (uneven := (np.abs(surplus_mw(states)) > allowed_mw) & ~is_unlimited).any():
         return []
     return [
         f"Load and dispatch differ by over {_IMBALANCE:.0%} in "

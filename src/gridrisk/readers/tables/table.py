@@ -8,28 +8,19 @@ from functools import cached_property, lru_cache
 from itertools import chain
 from os import PathLike
 from pathlib import Path
-from typing import Any, Protocol, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from gridrisk.errors import InputError, located
 from gridrisk.model.arrays import Bools, Floats, Ints
+from gridrisk.options.shared import TableSource
 from gridrisk.readers import files
 from gridrisk.readers.tables import cells
 from gridrisk.readers.tables.cells import Cell, Row, Sheet, text_of
 from gridrisk.readers.tables.numbers import decimal_marks, is_blank, parse_number
 from gridrisk.words import some
 
-
-class Frame(Protocol):
-    """A pandas DataFrame. Naming it so spares every user of `load` the import."""
-
-    columns: Any
-
-    def notna(self) -> Any: ...
-
-
-TableSource: TypeAlias = str | PathLike[str] | Frame
 # Each column's name, and a pattern for its other spellings as `squeezed` leaves them.
 Spellings: TypeAlias = Mapping[str, str]
 
@@ -260,6 +251,13 @@ def _positions(headings: list[str], spellings: Spellings, row_number: int) -> di
         if (name := _name_of(heading, spellings)) is None:
             continue
         if name in positions:
+            # RTS-GMLC's "GEN UID" names a unit, and its "Gen ID" only counts those at a bus.
+            is_unique = [
+                squeezed(each).endswith("uid") for each in (headings[positions[name]], heading)
+            ]
+            if sum(is_unique) == 1:
+                positions[name] = at if is_unique[1] else positions[name]
+                continue
             cause = f"the columns `{headings[positions[name]]}` and `{heading}` both mean `{name}`."
             raise InputError(cause, f"row {row_number}", "Remove or rename one.")
         if re.search("%|per ?cent", heading.casefold()):

@@ -31,7 +31,7 @@ def add_load(net: Net, parts: CaseBuilder, load: Record) -> None:
             for i, z in zip(current, impedance, strict=True)
         )
         drawn_mva = complex(drawn_mva.real * active, drawn_mva.imag * reactive)
-    parts.add_load(number, drawn_mva)
+    wiring.add_load(parts, number, drawn_mva)
 
 
 def add_storage(parts: CaseBuilder, store: Record) -> None:
@@ -42,11 +42,11 @@ def add_motor(parts: CaseBuilder, motor: Record) -> None:
     share = motor.number("loading_percent", 100) / motor.number("efficiency_percent", 100)
     drawn_mw = motor.number("pn_mech_mw") * share * motor.number("scaling", 1) * is_on(motor)
     mvar_per_mw = math.tan(math.acos(motor.number("cos_phi")))
-    parts.add_load(motor.whole("bus"), drawn_mw * complex(1, mvar_per_mw))
+    wiring.add_load(parts, motor.whole("bus"), drawn_mw * complex(1, mvar_per_mw))
 
 
 def add_unbalanced_load(parts: CaseBuilder, load: Record) -> None:
-    parts.add_load(load.whole("bus"), _of_all_phases(parts, load))
+    wiring.add_load(parts, load.whole("bus"), _of_all_phases(parts, load))
 
 
 def add_unbalanced_infeed(parts: CaseBuilder, unit: Record) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from gridrisk.errors import InputError
 from gridrisk.model import BusKind
-from gridrisk.readers.cases import controls
+from gridrisk.readers.cases import controls, wiring
 from gridrisk.readers.cases.powsybl.elements import Element
 from gridrisk.readers.cases.powsybl.topology import Terminal, Topology
 
@@ -25,8 +25,10 @@ def add_load(topology: Topology, load: Element) -> None:
         drawn_mva = complex(drawn_mva.real * active, drawn_mva.imag * reactive)
         if closed and [_load_factor(model, part, 0.5) for part in "pq"] != [1, 1]:
             parts.note("voltage-dependent load", "held at what it draws at the file's voltage")
-    is_fictitious = load.text("loadType") == "FICTITIOUS" or load.flag("fictitious")
-    (parts.add_equivalent if is_fictitious else parts.add_load)(bus, drawn_mva)
+    if load.text("loadType") == "FICTITIOUS" or load.flag("fictitious"):
+        parts.add_equivalent(bus, drawn_mva)
+    else:
+        wiring.add_load(parts, topology.own_number(load), drawn_mva)
 
 
 def _load_factor(model: Element, part: str, voltage_pu: float) -> float:

@@ -36,6 +36,7 @@ class Topology:
         self._next_number = 1
         # By voltage level, and by the id of a bus or the number of a node.
         self._points: dict[tuple[str, str], Terminal] = {}
+        self._merged: dict[tuple[str, str], int] = {}
         self._by_id: dict[str, Element] = {}
         self._home: dict[int, str] = {}
         levels = self._list_elements(network)
@@ -70,6 +71,10 @@ class Topology:
         bus, closed = self._points[key]
         is_attached = f"node{side}" in element.values or f"bus{side}" in element.values
         return Terminal(bus, closed and is_attached)
+
+    def own_number(self, element: Element) -> int:
+        """That of the listed bus that it stands on, even if switches have merged the bus away."""
+        return self._merged.get(self._point(element, ""), self.terminal(element).bus)
 
     def referred(self, reference: Element) -> Terminal:
         """The terminal that a control names, by an element's id and a side."""
@@ -124,6 +129,7 @@ class Topology:
             if group in first:
                 self.parts.note("bus", "merged into the first that closed switches join it to")
                 self.parts.alias(number, self.parts.index(first[group]))
+                self._merged[level, bus.key()] = number
                 self._next_number += 1
             else:
                 first[group] = self._add_bus(self.name(bus), columns)
