@@ -16,7 +16,7 @@ from gridrisk.physics.ac.base_case import (
     main_island,
     solve_snapshot,
 )
-from gridrisk.physics.ac.distance import distance_from_file
+from gridrisk.physics.ac.distance import NEAR_PU, distance_from_file
 from gridrisk.physics.dispatch import Dispatch, scheduled_states
 from gridrisk.physics.limits import OVERLOADED
 from gridrisk.physics.rules import Limits, Rules
@@ -46,7 +46,7 @@ def examine_network(case: Case, rules: Rules) -> Examined:
         return Examined([], [*problems, f"In the base case, {error.cause} {error.mend}"])
     facts, found = _base_case(intact, rules.intact(grid, case.monitored))
     distance = distance_from_file(case, rules.controls, intact.point.voltage)
-    if distance.pu is not None and not distance.warnings:
+    if distance.pu is not None and distance.pu <= NEAR_PU:
         facts.append(
             f"It is within {distance.pu:.1g} pu of the file's own solution (distance_from_file_pu)."
         )

@@ -102,6 +102,8 @@ class Case:
     unchanged: "Case | None" = None
     monitored: Monitored | None = None
     bus_devices: tuple[BusDevice, ...] = ()
+    # The file says that its solution was found with the reactive limits ignored.
+    solved_without_limits: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "branch_weight", frozen(self.branch_weight, float))

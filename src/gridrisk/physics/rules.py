@@ -98,13 +98,15 @@ class Rules:
             others = [letter for letter in "ABC" if _has(case.grid, letter)]
             mend = f"It has {' and '.join(others)}." if others else "It has no ratings at all."
             raise InputError(f"no branch of {case.name} has a rating {rating}.", "--rating", mend)
+        from_file = planning and is_solved(grid, main_buses(grid))
         controls = Controls(
             q_limits=planning if q_limits is None else q_limits,
             distributed_slack=planning if slack is None else slack == "distributed",
             remote_regulation=planning,
             taps="taps" in (adjust or ()),
             shunts="shunts" in (adjust or ()),
-            from_file=planning and is_solved(grid, main_buses(grid)),
+            from_file=from_file,
+            file_outputs_allowed=from_file and case.solved_without_limits,
         )
         rating = rating or ("B" if planning and _has(grid, "B") else "A")
         return cls(planning, controls, rating, voltage_band, voltage_change)

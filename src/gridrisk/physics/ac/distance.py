@@ -11,7 +11,8 @@ from gridrisk.model import Case, Grid
 from gridrisk.model.arrays import Complexes
 from gridrisk.physics.ac.base_case import main_buses, solve_snapshot
 from gridrisk.physics.ac.controls import Controls
-from gridrisk.physics.ac.stored import is_solved
+from gridrisk.physics.ac.stored import beyond_limits, is_solved
+from gridrisk.words import counted, some
 
 NEAR_PU = 0.01
 _PLANNING = Controls(q_limits=True, distributed_slack=True, remote_regulation=True, from_file=True)
@@ -43,27 +44,43 @@ def distance_from_file(
             None, ["The file holds a solution, but under these rules its snapshot has none."]
         )
     gap_pu, bus = _largest_gap(grid, voltage)
+    widened = []
+    if controls.q_limits and controls.file_outputs_allowed and (beyond := _beyond(grid)):
+        widened = [
+            f"The file was solved with reactive limits ignored, and {beyond}. Those limits were "
+            "widened to the file's outputs, which the units may not be able to give."
+        ]
     if gap_pu <= NEAR_PU:
-        return Distance(gap_pu, [])
+        return Distance(gap_pu, widened)
     said = (
         f"The base case is up to {gap_pu:.3f} pu from the file's own solution: "
         f"{grid.describe_bus(bus)} has {abs(voltage[bus]):.3f} pu, and "
         f"{grid.buses.voltage_pu[bus]:.3f} in the file. "
     )
-    return Distance(gap_pu, [said + _remedy(unchanged, fixed, gap_pu)])
+    return Distance(gap_pu, [said + _remedy(unchanged, fixed), *widened])
 
 
-def _remedy(case: Case, controls: Controls, gap_pu: float) -> str:
-    if controls != _PLANNING:
+def _remedy(case: Case, controls: Controls) -> str:
+    planning = replace(_PLANNING, file_outputs_allowed=case.solved_without_limits)
+    said = ""
+    if controls != planning:
         with suppress(SolveError):
-            gap_pu, _ = _largest_gap(case.grid, solve_snapshot(case, _PLANNING).point.voltage)
-        alone = " by itself" * controls.remote_regulation
-        if gap_pu <= NEAR_PU:
-            return f"--rules planning{alone} closes the gap, to {gap_pu:.1g} pu."
-    closes = "" if controls == _PLANNING else "--rules planning would not close the gap. "
+            gap_pu, _ = _largest_gap(case.grid, solve_snapshot(case, planning).point.voltage)
+            if gap_pu <= NEAR_PU:
+                alone = " by itself" * controls.remote_regulation
+                return f"--rules planning{alone} closes the gap, to {gap_pu:.1g} pu."
+        said = "--rules planning would not close the gap. "
+    if controls.q_limits and not controls.file_outputs_allowed and (beyond := _beyond(case.grid)):
+        return f"{said}In the file, {beyond}: it seems to have been solved without them."
     return (
-        closes + "The file may have been changed since it was solved, or use controls that we lack."
+        f"{said}The file may have been changed since it was solved, or use controls that we lack."
     )
+
+
+def _beyond(grid: Grid) -> str:
+    if not len(buses := beyond_limits(grid)):
+        return ""
+    return f"the units of {counted(len(buses), 'bus')} ({some(grid.buses.number[buses])}) are beyond their limits"
 
 
 def _largest_gap(grid: Grid, voltage: Complexes) -> tuple[float, int]:

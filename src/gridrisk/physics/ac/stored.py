@@ -5,14 +5,16 @@ import numpy as np
 from gridrisk.model import BusKind, Grid
 from gridrisk.model.arrays import Bools, Complexes, Ints
 from gridrisk.physics.ac.admittance import Admittance
-from gridrisk.physics.ac.equations import VAST_PU, Equations
+from gridrisk.physics.ac.equations import Equations
 from gridrisk.physics.ac.regulators import HIGHEST, LOWEST
 from gridrisk.physics.dispatch import Dispatch
 
 # A file is solved if this share of its buses would balance within this much of their voltage.
 _BALANCED_SHARE, _BALANCED_PU = 0.9, 0.002
 # Files round their voltages, and other programs stop short of the set point.
-_OFF_SET_POINT_PU = 1e-4
+_OFF_SET_POINT_PU, _ROUNDING_MVAR = 1e-4, 0.5
+# A limit beyond this is a placeholder.
+_REAL_LIMIT_PU = 50
 
 
 def stored_voltage(grid: Grid) -> Complexes:
@@ -41,7 +43,18 @@ def stored_limits(equations: Equations) -> Ints:
     side = np.where(given_pu - ranges[:, LOWEST] < ranges[:, HIGHEST] - given_pu, -1, 1)
     side = np.where(ranges[:, LOWEST] < ranges[:, HIGHEST], side, np.where(error_pu > 0, -1, 1))
     limit_pu = np.where(side > 0, ranges[:, HIGHEST], ranges[:, LOWEST])
-    is_off = (side * error_pu < -_OFF_SET_POINT_PU) & (np.abs(limit_pu) < VAST_PU / 1e3 * 5)
+    is_off = (side * error_pu < -_OFF_SET_POINT_PU) & (np.abs(limit_pu) < _REAL_LIMIT_PU)
     at_limit = np.zeros(len(grid.buses), np.int64)
     at_limit[buses] = side * (is_off | (np.abs(given_pu - limit_pu) < 1e-4))
     return at_limit
+
+
+def beyond_limits(grid: Grid) -> Ints:
+    """The PV buses at which the file's units give a reactive power outside their limits."""
+    units, on = grid.units, grid.units.in_service & grid.regulating
+    given, low, high = (
+        grid.per_bus(np.where(on, each, 0))
+        for each in (units.output_mvar, units.min_mvar, units.max_mvar)
+    )
+    excess = np.where(grid.buses.kind == BusKind.PV, np.maximum(given - high, low - given), 0)
+    return np.argsort(-excess, kind="stable")[: (excess > _ROUNDING_MVAR).sum()]

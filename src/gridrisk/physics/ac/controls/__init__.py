@@ -1,6 +1,6 @@
 """The controls of a power flow. Each is one class behind `Control`, and one line here."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 from gridrisk.physics.ac.controls.control import Control
 from gridrisk.physics.ac.controls.distributed_slack import DistributedSlack
@@ -13,7 +13,10 @@ from gridrisk.physics.ac.equations import Equations
 
 @dataclass(frozen=True)
 class Controls:
-    """Which controls act. `from_file` takes a solved file's reactive outputs as the start."""
+    """Which controls act. `from_file` takes a solved file's reactive outputs as the start.
+
+    With `file_outputs_allowed`, a unit's reactive limits are widened to hold that output.
+    """
 
     q_limits: bool = False
     distributed_slack: bool = False
@@ -21,17 +24,14 @@ class Controls:
     taps: bool = False
     shunts: bool = False
     from_file: bool = False
-
-    @property
-    def plain(self) -> bool:
-        return self == Controls(from_file=self.from_file)
+    file_outputs_allowed: bool = False
 
     def shape(self, equations: Equations) -> list[Control]:
         """Put the controls to work on these equations. They are listed as they take turns."""
         chosen = (
             (self.distributed_slack, DistributedSlack()),
             (self.remote_regulation, RemoteRegulation(from_file=self.from_file)),
-            (self.q_limits, ReactiveLimits()),
+            (self.q_limits, ReactiveLimits(widened=self.file_outputs_allowed)),
             (self.taps, Taps()),
             (self.shunts, Shunts()),
         )

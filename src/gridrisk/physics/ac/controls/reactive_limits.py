@@ -18,9 +18,18 @@ class ReactiveLimits(Control):
     wrong side of the set point, or whose share of their group's Q is back within their limits.
     """
 
+    def __init__(self, *, widened: bool) -> None:
+        self._widened = widened
+
     def shape(self, equations: Equations) -> None:
         grid, equations.has_regulators = equations.grid, True
-        for column, limit in ((LOWEST, grid.units.min_mvar), (HIGHEST, grid.units.max_mvar)):
+        low, high = grid.units.min_mvar, grid.units.max_mvar
+        if self._widened:
+            low, high = (
+                np.minimum(low, grid.units.output_mvar),
+                np.maximum(high, grid.units.output_mvar),
+            )
+        for column, limit in ((LOWEST, low), (HIGHEST, high)):
             equations.ranges[:, column] = np.clip(limit / grid.base_mva, -VAST_PU, VAST_PU)
 
     def switch(self, readings: Readings) -> Bools:
