@@ -80,7 +80,8 @@ def _remedy(case: Case, controls: Controls) -> str:
 def _beyond(grid: Grid) -> str:
     if not len(buses := beyond_limits(grid)):
         return ""
-    return f"the units of {counted(len(buses), 'bus')} ({some(grid.buses.number[buses])}) are beyond their limits"
+    count, listed = counted(len(buses), "bus"), some(grid.buses.number[buses])
+    return f"the units of {count} ({listed}) are beyond their limits"
 
 
 def _largest_gap(grid: Grid, voltage: Complexes) -> tuple[float, int]:

@@ -1,6 +1,6 @@
 """The controls of a power flow. Each is one class behind `Control`, and one line here."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 
 from gridrisk.physics.ac.controls.control import Control
 from gridrisk.physics.ac.controls.distributed_slack import DistributedSlack
