@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import depth_first_order
 from scipy.sparse.linalg import splu
 
 from gridrisk.model.arrays import Floats, Ints
@@ -48,6 +49,8 @@ def analyse(count: int, first: Ints, second: Ints) -> tuple[Ints, Pattern]:
     )
     lower = factors.L
     below, right = lower.indices.astype(np.int64), np.repeat(every, np.diff(lower.indptr))
+    place = _postorder(count, below, right)
+    below, right = place[below], place[right]
     cells = np.sort(np.append(below * count + right, (right * count + below)[below != right]))
     rows, columns = np.divmod(cells, count)
     pattern = Pattern(
@@ -56,7 +59,19 @@ def analyse(count: int, first: Ints, second: Ints) -> tuple[Ints, Pattern]:
         diagonal=np.flatnonzero(rows == columns),
         mirror=np.argsort(columns * count + rows),
     )
-    return factors.perm_c.astype(np.int64), pattern
+    return place[factors.perm_c], pattern
+
+
+def _postorder(count: int, below: Ints, right: Ints) -> Ints:
+    """New places, with the same fill, in which each subtree of the elimination tree is together.
+
+    That keeps a bus's neighbours near it in memory.
+    """
+    parent = np.full(count, count)
+    np.minimum.at(parent, right[below > right], below[below > right])
+    tree = sparse.csr_array((np.ones(count), (parent, np.arange(count))), shape=(count + 1,) * 2)
+    preorder = depth_first_order(tree, count, return_predecessors=False)
+    return np.argsort(preorder[:0:-1])
 
 
 @subroutine
