@@ -1,5 +1,6 @@
 import pickle
 import signal
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,8 +13,8 @@ from gridrisk.physics.ac.admittance import Admittance
 from gridrisk.physics.ac.network import AcNetwork
 from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.shedding.ac import optimal_flow
-from gridrisk.physics.shedding.ac.controls import Controls
 from gridrisk.physics.shedding.ac.fallback import Callbacks
+from gridrisk.physics.shedding.ac.levers import Levers
 from gridrisk.physics.shedding.ac.limits import OperatingLimits
 from gridrisk.physics.shedding.ac.optimal_flow import OptimalFlow, Problem
 from gridrisk.physics.shedding.ac.shedder import AcShedder, Rung
@@ -30,10 +31,17 @@ def _each_solver(request, monkeypatch):
 both_solvers = pytest.mark.usefixtures("_each_solver")
 
 
-def shed(grid, out=None, **limits):
+def limited(grid, power=1, current=np.inf):
+    """With limits on the power and on the current that are these multiples of the ratings."""
+    own = OperatingLimits.of(grid).network
+    weights = np.tile([power, current, current], (len(grid.branches), 1)) ** -2.0
+    return OperatingLimits.under(grid, replace(own, weights=weights))
+
+
+def shed(grid, out=None, limits=None):
     on = grid.branches.in_service & (np.arange(len(grid.branches)) + 1 != out)
     shedder = AcShedder(AcNetwork(grid))
-    return shedder.shed(on, Dispatch.of(grid), OperatingLimits.of(grid, **limits))
+    return shedder.shed(on, Dispatch.of(grid), limits or OperatingLimits.of(grid))
 
 
 def behind_a_line(load_mw, units=(), **columns):
@@ -52,13 +60,13 @@ def test_both_solvers_agree_with_pypower(name, monkeypatch):
     assert our_shed_mw(grid) == pytest.approx(expected, abs=2e-3)
 
 
-@pytest.mark.parametrize("current_mva", [np.inf, 20])
-def test_derivatives_agree_with_finite_differences(current_mva):
+@pytest.mark.parametrize("current", [np.inf, 0.5])
+def test_derivatives_agree_with_finite_differences(current):
     grid, random = gridrisk.load(CASES / "awkward.m").grid, np.random.default_rng(0)
-    on, limits = grid.branches.in_service, OperatingLimits.of(grid, current_mva=current_mva)
+    on, limits = grid.branches.in_service, limited(grid, current=current)
     island, dispatch = islands(grid, on) == 0, Dispatch.of(grid)
     program, start = OptimalFlow(Admittance(grid)).program(
-        Problem(on, island, dispatch, limits, ~island), Controls(grid, dispatch, island, limits)
+        Problem(on, island, dispatch, limits, ~island), Levers(grid, dispatch, island, limits)
     )
     callbacks, x = Callbacks(program), start + random.normal(0, 0.05, len(start))
     multipliers = random.normal(size=len(callbacks.constraints(x)))
@@ -111,9 +119,9 @@ def test_a_voltage_limit_sheds_load():
 @both_solvers
 def test_a_limit_on_the_current_carries_more_at_a_higher_voltage():
     grid = behind_a_line(100)
-    assert shed(grid, power_mva=np.inf, current_mva=50).lost_mw[1] == pytest.approx(45, abs=1e-3)
-    assert shed(grid, power_mva=52, current_mva=50).lost_mw[1] == pytest.approx(48, abs=1e-3)
-    assert shed(grid, power_mva=np.inf).lost_mw[1] == 0
+    assert shed(grid, limits=limited(grid, np.inf, 1)).lost_mw[1] == pytest.approx(45, abs=1e-3)
+    assert shed(grid, limits=limited(grid, 1.04, 1)).lost_mw[1] == pytest.approx(48, abs=1e-3)
+    assert shed(grid, limits=OperatingLimits.of(grid, rating_mva=np.inf)).lost_mw[1] == 0
 
 
 def test_pumps_stop_first_and_equivalents_last():
@@ -162,7 +170,9 @@ def test_an_export_stops_first_and_leaves_the_other_island_short():
 def test_a_reactor_goes_out_at_a_bus_below_its_band(band, lost_mw):
     """The losses are PYPOWER's."""
     grid = gridrisk.load("rts-gmlc").grid
-    found = shed(grid, 10, band_pu=tuple(np.full(len(grid.buses), each) for each in band))
+    found = shed(
+        grid, 10, OperatingLimits.of(grid, tuple(np.full(len(grid.buses), pu) for pu in band))
+    )
     assert found.lost_mw.sum() == pytest.approx(lost_mw, abs=0.005)
     assert (found.rung, grid.buses.number[found.switched].tolist()) == (Rung.SHUNTS_SWITCHED, [106])
 
@@ -198,8 +208,8 @@ def test_the_limits_that_the_intact_grid_breaks_are_widened_to_admit_it():
     voltage = np.array([1, np.cos(angle) * np.exp(-1j * angle)])
     shedder, dispatch = pickle.loads(pickle.dumps(AcShedder(AcNetwork(grid)))), Dispatch.of(grid)
     limits = shedder.admitting(OperatingLimits.of(grid), dispatch, voltage)
-    assert limits.power_mva[0] == pytest.approx(1.05 * 80 / np.cos(angle))
-    assert limits.min_voltage_pu == pytest.approx([0.9, np.cos(angle)], abs=2e-4)
+    assert limits.network.rating_mva == pytest.approx(1.05 * 80 / np.cos(angle))
+    assert limits.network.low_pu == pytest.approx([0.9, np.cos(angle)], abs=2e-4)
     assert limits.max_mvar == pytest.approx([80 * np.tan(angle)], abs=0.02)
     assert shedder.shed(grid.branches.in_service, dispatch, limits).lost_mw.sum() == 0
 

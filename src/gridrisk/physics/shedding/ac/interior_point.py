@@ -38,7 +38,7 @@ def solve_interior(
 ) -> Floats | None:
     """The optimal x, or None if none was found. `blocks` are the first fields of `Matrix`."""
     lower, upper, cost, nodes = program.lower, program.upper, program.cost, len(program.load)
-    # Start well inside the bounds, and with a dear control where the barrier would put it.
+    # Start well inside the bounds, and with a dear lever where the barrier would put it.
     margin = 0.05 * np.minimum(upper - lower, 1)
     x = np.minimum(np.maximum(start, lower + margin), upper - margin)
     np.minimum(x, _FIRST_BARRIER / np.maximum(cost, 1), out=x, where=cost > 1)

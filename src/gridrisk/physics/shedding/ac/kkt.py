@@ -1,7 +1,7 @@
 """The linear algebra of one interior-point step, on the grid's own sparsity.
 
 Every inequality is c(x) + s = 0, with a slack s > 0 and its dual z > 0. They are listed as the
-lower bounds, the upper bounds, and the ends' ratings. With them and the controls eliminated,
+lower bounds, the upper bounds, and the ends' ratings. With them and the levers eliminated,
 
     [ H + Σ (z / s) ∇c ∇cᵀ    Jᵀ        ] [ Δ(θ, V) ]
     [ J                       −B D⁻¹ Bᵀ ] [ Δλ      ]
@@ -56,12 +56,12 @@ def factorise_step(
         inverse[at] = 1 / (dual[at] / slack[at] + dual[size + at] / slack[size + at] + damping)
     for node in range(nodes):
         blocks[pattern.diagonal[position[node]], 0] = 1 / inverse[node]
-    for control in range(len(rows)):
-        p, q, weight = injection[control, 0], injection[control, 1], inverse[nodes + control]
-        blocks[pattern.diagonal[position[rows[control, 0]]], 3] -= p * p * weight
-        blocks[pattern.diagonal[position[rows[control, 1]]], 3] -= q * q * weight
-        blocks[bus_slots[rows[control, 0]], 3] -= p * q * weight
-        blocks[pattern.mirror[bus_slots[rows[control, 0]]], 3] -= p * q * weight
+    for lever in range(len(rows)):
+        p, q, weight = injection[lever, 0], injection[lever, 1], inverse[nodes + lever]
+        blocks[pattern.diagonal[position[rows[lever, 0]]], 3] -= p * p * weight
+        blocks[pattern.diagonal[position[rows[lever, 1]]], 3] -= q * q * weight
+        blocks[bus_slots[rows[lever, 0]], 3] -= p * q * weight
+        blocks[pattern.mirror[bus_slots[rows[lever, 0]]], 3] -= p * q * weight
     for end in range(len(slots)):
         weight = dual[2 * size + end] / slack[2 * size + end]
         for row in range(4):
@@ -94,10 +94,10 @@ def lagrangian_slope(program: Program, point: Point, iterate: Iterate, slope: Fl
     size, nodes = len(slope), len(multipliers)
     for at in range(size):
         slope[at] = program.cost[at]
-    for control in range(len(rows)):
+    for lever in range(len(rows)):
         for part in range(2):
-            price = multipliers[rows[control, part]]
-            slope[nodes + control] -= program.injection[control, part] * price
+            price = multipliers[rows[lever, part]]
+            slope[nodes + lever] -= program.injection[lever, part] * price
     for end in range(len(variables)):
         weights = (
             multipliers[variables[end, 0]],
@@ -162,15 +162,15 @@ def _solve(program: Program, matrix: Matrix, balance: Floats, move: Floats, pric
     position, pairs, inverse = matrix.position, matrix.pairs, matrix.inverse_diagonal
     for node in range(nodes):
         pairs[position[node], 0], pairs[position[node], 1] = move[node], -balance[node]
-    for control in range(len(rows)):
-        at = nodes + control
+    for lever in range(len(rows)):
+        at = nodes + lever
         move[at] *= inverse[at]
         for part in range(2):
-            pairs[position[rows[control, part]], 1] += injection[control, part] * move[at]
+            pairs[position[rows[lever, part]], 1] += injection[lever, part] * move[at]
     substitute(matrix.pattern, matrix.blocks, pairs)
     for node in range(nodes):
         move[node], prices[node] = pairs[position[node], 0], pairs[position[node], 1]
-    for control in range(len(rows)):
-        at = nodes + control
+    for lever in range(len(rows)):
+        at = nodes + lever
         for part in range(2):
-            move[at] += injection[control, part] * prices[rows[control, part]] * inverse[at]
+            move[at] += injection[lever, part] * prices[rows[lever, part]] * inverse[at]

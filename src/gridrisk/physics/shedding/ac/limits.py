@@ -8,9 +8,10 @@ import numpy as np
 
 from gridrisk.model import Grid
 from gridrisk.model.arrays import Bools, Complexes, Floats
-from gridrisk.physics.ac.admittance import Admittance
+from gridrisk.physics.ac.controls import Controls
 from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.limits import OVERLOADED
+from gridrisk.physics.rules import Limits, Rules
 
 # A branch that the intact grid overloads may carry this much of its flow there.
 INTACT_OVERLOAD_ALLOWANCE = 1.05
@@ -20,71 +21,57 @@ _ROOM_PU = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class OperatingLimits:
-    """`power_mva`, and `current_mva` in MVA at 1 pu, have a row for each end of the branches."""
+    """Those of the `network`, and by unit. A unit may give `extra_mw` beyond its capacity."""
 
-    min_voltage_pu: Floats
-    max_voltage_pu: Floats
-    power_mva: Floats
-    current_mva: Floats
-    # By unit. `extra_mw` is what it may give beyond its capacity.
+    network: Limits
     min_mvar: Floats
     max_mvar: Floats
     extra_mw: Floats
+
+    @classmethod
+    def under(cls, grid: Grid, network: Limits) -> Self:
+        return cls(network, grid.units.min_mvar, grid.units.max_mvar, np.zeros(len(grid.units)))
 
     @classmethod
     def of(
         cls,
         grid: Grid,
         band_pu: tuple[Floats, Floats] | None = None,
-        power_mva: Floats | float | None = None,
-        current_mva: Floats | float = np.inf,
+        rating_mva: float | None = None,
     ) -> Self:
-        """By default the buses' own band, and rating A. Infinite limits are none."""
-        buses, units, shape = grid.buses, grid.units, (2, len(grid.branches))
-        return cls(
-            *(band_pu or (buses.min_voltage_pu, buses.max_voltage_pu)),
-            np.broadcast_to(grid.branches.rating_mva if power_mva is None else power_mva, shape),
-            np.broadcast_to(current_mva, shape),
-            *(units.min_mvar, units.max_mvar, np.zeros(len(units))),
-        )
+        """The buses' own band and rating A in MVA, but for what is given."""
+        own = Rules(planning=False, controls=Controls(), rating="A").intact(grid)
+        low_pu, high_pu = band_pu or (own.low_pu, own.high_pu)
+        ratings = own.rating_mva if rating_mva is None else np.full(len(grid.branches), rating_mva)
+        return cls.under(grid, replace(own, rating_mva=ratings, low_pu=low_pu, high_pu=high_pu))
 
     @cached_property
     def inverse_squares(self) -> Floats:
         """By end, the from ends first: 1 / limit² of its power and of its current."""
-        return np.column_stack([self.power_mva.ravel(), self.current_mva.ravel()]) ** -2.0
-
-    def loading(self, admittance: Admittance, voltage: Complexes, branch_on: Bools) -> Floats:
-        """By branch: that of its more loaded end."""
-        flow_mva, branches = (
-            np.abs(admittance.flows_mva(voltage, branch_on)),
-            admittance.grid.branches,
-        )
-        magnitude = np.maximum(np.abs(voltage), 1e-9)
-        at_ends = magnitude[branches.from_index], magnitude[branches.to_index]
-        limit_mva = np.minimum(self.power_mva, self.current_mva * at_ends)
-        return np.asarray((flow_mva / limit_mva).max(axis=0))
+        weights = self.network.weights / self.network.rating_mva[:, None] ** 2
+        return np.concatenate([weights[:, [0, 1]], weights[:, [0, 2]]])
 
     def outside_band(self, voltage: Complexes) -> tuple[Bools, Bools]:
         """The live buses that are below their band, and those above it."""
         magnitude = np.abs(voltage)
-        below = (magnitude > 0) & (magnitude * OVERLOADED < self.min_voltage_pu)
-        return below, magnitude > self.max_voltage_pu * OVERLOADED
+        outside, is_low = self.network.is_outside(magnitude), magnitude < self.network.low_pu
+        return outside & is_low, outside & ~is_low
 
     def admitting_loading(self, loading: Floats) -> Self:
         """With room for the branches that are overloaded at this loading."""
-        factor = overload_allowance(loading)
-        return replace(
-            self, power_mva=self.power_mva * factor, current_mva=self.current_mva * factor
-        )
+        rating_mva = self.network.rating_mva * overload_allowance(loading)
+        return replace(self, network=replace(self.network, rating_mva=rating_mva))
 
     def admitting_voltage(self, voltage: Complexes) -> Self:
         """With a band that holds these voltages."""
-        magnitude, (below, above) = np.abs(voltage), self.outside_band(voltage)
-        return replace(
-            self,
-            min_voltage_pu=np.where(below, magnitude - _ROOM_PU, self.min_voltage_pu),
-            max_voltage_pu=np.where(above, magnitude + _ROOM_PU, self.max_voltage_pu),
+        magnitude, (below, above), network = (
+            np.abs(voltage),
+            self.outside_band(voltage),
+            self.network,
         )
+        low_pu = np.where(below, magnitude - _ROOM_PU, network.low_pu)
+        high_pu = np.where(above, magnitude + _ROOM_PU, network.high_pu)
+        return replace(self, network=replace(network, low_pu=low_pu, high_pu=high_pu))
 
     def admitting_output(
         self, grid: Grid, dispatch: Dispatch, regulating: Bools, given_mva: Complexes

@@ -17,9 +17,9 @@ from gridrisk.model.arrays import Bools, Complexes, Floats, Ints
 from gridrisk.physics.ac.admittance import Admittance
 from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.kernels import block_lu
-from gridrisk.physics.shedding.ac.controls import NARROWEST_PU, VAST_PU, Controls
 from gridrisk.physics.shedding.ac.fallback import solve_with_pounce
 from gridrisk.physics.shedding.ac.interior_point import solve_interior
+from gridrisk.physics.shedding.ac.levers import NARROWEST_PU, VAST_PU, Levers
 from gridrisk.physics.shedding.ac.limits import OperatingLimits
 from gridrisk.physics.shedding.ac.program import Program
 
@@ -76,30 +76,30 @@ class OptimalFlow:
         slots = self._slots[self._ends_in(problem)]
         blocks = (self._pattern, self._position, self._bus_slots, slots)
         given = self.grid, problem.dispatch, problem.island, problem.limits
-        controls = Controls(*given)
-        x = solve_interior(*self.program(problem, controls, start), blocks)
+        levers = Levers(*given)
+        x = solve_interior(*self.program(problem, levers, start), blocks)
         if x is None and start is not None:
-            x = solve_interior(*self.program(problem, controls), blocks)
+            x = solve_interior(*self.program(problem, levers), blocks)
         if x is None:
             # Reactive power alone cannot relieve every limit.
-            controls = Controls(*given, phantoms=(1j, -1j, 1, -1))
-            x = solve_interior(*self.program(problem, controls, start), blocks)
+            levers = Levers(*given, phantoms=(1j, -1j, 1, -1))
+            x = solve_interior(*self.program(problem, levers, start), blocks)
         if x is None:
-            x = solve_with_pounce(*self.program(problem, controls))
+            x = solve_with_pounce(*self.program(problem, levers))
         if x is None:
             return None
         count = len(problem.island)
         angles, magnitudes, values = x[:count], x[count : 2 * count], x[2 * count :]
         return Optimum(
-            controls.applied(values),
+            levers.applied(values),
             magnitudes * np.exp(1j * angles) * problem.island,
-            controls.phantom_pu(values),
-            float(controls.price @ values),
+            levers.phantom_pu(values),
+            float(levers.price @ values),
             problem.switched,
         )
 
     def program(
-        self, problem: Problem, controls: Controls, start: Complexes | None = None
+        self, problem: Problem, levers: Levers, start: Complexes | None = None
     ) -> tuple[Program, Floats]:
         """The program and a starting point.
 
@@ -117,8 +117,8 @@ class OptimalFlow:
         angles = np.angle(voltage * voltage[island].sum().conjugate()) * island
         turns = np.full(count, _VAST_RADIANS)
         turns[island.argmax()] = _HELD_RADIANS
-        lowest = np.maximum(limits.min_voltage_pu, _LOWEST_VOLTAGE_PU)
-        highest = np.maximum(np.minimum(limits.max_voltage_pu, VAST_PU), lowest + NARROWEST_PU)
+        lowest = np.maximum(limits.network.low_pu, _LOWEST_VOLTAGE_PU)
+        highest = np.maximum(np.minimum(limits.network.high_pu, VAST_PU), lowest + NARROWEST_PU)
         admittance, shunted = self._admittance, self._shunted
         if problem.switched.any():
             admittance, out_mvar = admittance.copy(), grid.buses.shunt_mvar * problem.switched
@@ -128,14 +128,14 @@ class OptimalFlow:
             self._variables[ends],
             admittance[ends],
             scale[ends] * grid.base_mva**2,
-            rows=controls.bus[:, None] + np.array([0, count]),
-            injection=controls.injection,
-            load=np.concatenate([controls.load.real, controls.load.imag]),
-            cost=np.concatenate([np.zeros(2 * count), controls.price]),
-            lower=np.concatenate([angles - turns, lowest, controls.lower]),
-            upper=np.concatenate([angles + turns, highest, controls.upper]),
+            rows=levers.bus[:, None] + np.array([0, count]),
+            injection=levers.injection,
+            load=np.concatenate([levers.load.real, levers.load.imag]),
+            cost=np.concatenate([np.zeros(2 * count), levers.price]),
+            lower=np.concatenate([angles - turns, lowest, levers.lower]),
+            upper=np.concatenate([angles + turns, highest, levers.upper]),
         )
-        return program, np.concatenate([angles, np.abs(voltage), controls.start])
+        return program, np.concatenate([angles, np.abs(voltage), levers.start])
 
     def _ends_in(self, problem: Problem) -> Ints:
         on = problem.branch_on & self.grid.branches.in_service

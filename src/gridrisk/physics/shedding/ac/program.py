@@ -5,7 +5,7 @@
                 |S|² · max(1 / MVA limit², 1 / (Va · current limit)²) ≤ 1 at each end
                 lower ≤ x ≤ upper
 
-x holds every θ, every V and then the controls u. The balance holds every P and then every Q.
+x holds every θ, every V and then the levers u. The balance holds every P and then every Q.
 At a branch's end on bus a, whose other bus is b, with own admittance y and mutual admittance m:
 
     S = conj(y) Va² + T,    T = conj(m) Va Vb exp(j (θa − θb)).
@@ -29,7 +29,7 @@ class Program(NamedTuple):
     variables: Ints
     admittance: Complexes
     scale: Floats
-    # By control: its bus's two rows of the balance, and what 1 of it adds to them.
+    # By lever: its bus's two rows of the balance, and what 1 of it adds to them.
     rows: Ints
     injection: Floats
     load: Floats
@@ -65,9 +65,9 @@ def evaluate(program: Program, point: Point) -> float:
     worst = total = 0.0
     for row in range(len(load)):
         balance[row] = load[row]
-    for control in range(len(rows)):
+    for lever in range(len(rows)):
         for part in range(2):
-            balance[rows[control, part]] -= injection[control, part] * x[len(load) + control]
+            balance[rows[lever, part]] -= injection[lever, part] * x[len(load) + lever]
     for end in range(len(variables)):
         angle = x[variables[end, 0]] - x[variables[end, 1]]
         here, there = x[variables[end, 2]], x[variables[end, 3]]

@@ -11,7 +11,7 @@ from gridrisk.model.arrays import Bools, Complexes, Floats
 from gridrisk.physics.ac.network import AcNetwork, AcSolution, Schedule
 from gridrisk.physics.dispatch import PLAUSIBLE_LOSSES, Dispatch
 from gridrisk.physics.rebalancing import lost_by_bus, rebalance, supplied
-from gridrisk.physics.shedding.ac.controls import regulating_units
+from gridrisk.physics.shedding.ac.levers import regulating_units
 from gridrisk.physics.shedding.ac.limits import OperatingLimits
 from gridrisk.physics.shedding.ac.optimal_flow import OptimalFlow, Optimum, Problem
 from gridrisk.physics.topology import choose_reference, islands
@@ -129,7 +129,9 @@ class AcShedder:
         """
         grid, admittance = self.grid, self._network.admittance
         on, count = grid.branches.in_service, len(voltage)
-        limits = limits.admitting_loading(limits.loading(admittance, voltage, on))
+        limits = limits.admitting_loading(
+            limits.network.loading(grid, voltage, admittance.flows_mva(voltage, on))
+        )
         island = islands(grid, on)
         injected_mva = voltage * (admittance.matrix(on) @ voltage).conj() * grid.base_mva
         for label in np.unique(island[voltage != 0]):

@@ -11,7 +11,7 @@ from gridrisk.physics.rebalancing import consuming
 from gridrisk.physics.shedding.ac.limits import OperatingLimits
 from gridrisk.physics.topology import choose_reference
 
-# The kinds of control. From `CUSTOMERS` to `TRANSFER`, each is the share that is stopped.
+# The kinds of lever. From `CUSTOMERS` to `TRANSFER`, each is the share that is stopped.
 ACTIVE, REACTIVE, CUSTOMERS, PUMPS, EQUIVALENTS, INFEED, TRANSFER, PHANTOM = range(8)
 # The price of a MW of each share. Pumps, infeed and DC lines stop first, equivalents last.
 _PRICES = np.array([1, 1e-3, 100, 1e-3, 1e-3])[:, None]
@@ -35,11 +35,11 @@ def regulating_units(grid: Grid, dispatch: Dispatch, island: Bools) -> Bools:
     return regulating if regulating[there].any() else regulating | there
 
 
-class Controls:
-    """One entry a control: its `kind`, its `bus`, and the `injection` of 1 of it, in per unit.
+class Levers:
+    """One entry a lever: its `kind`, its `bus`, and the `injection` of 1 of it, in per unit.
 
-    `load` is what each bus draws while all controls are 0. The buses outside the island get free
-    controls and no load, so that their rows of the balance stay solvable.
+    `load` is what each bus draws while all levers are 0. The buses outside the island get free
+    levers and no load, so that their rows of the balance stay solvable.
     """
 
     def __init__(
@@ -98,7 +98,7 @@ class Controls:
         return np.bincount(self.bus, values * bought, len(self._island)).astype(float)
 
     def applied(self, values: Floats) -> Dispatch:
-        """The dispatch with the controls at these values. Outside the island nothing changes."""
+        """The dispatch with the levers at these values. Outside the island nothing changes."""
         grid, dispatch, bus = self._grid, self._dispatch, self._grid.units.bus_index
         # An interior point leaves a trace where the optimum has none.
         is_trace = (self.kind >= CUSTOMERS) & (values * np.abs(self.injection[:, 0]) < TRACE_PU)
