@@ -106,3 +106,13 @@ def test_external_grids_give_what_their_angles_ask():
     )
     held = with_held_angles(DcNetwork(case.grid), Dispatch.of(case.grid))
     assert held.output_mw == pytest.approx([60, 40])
+
+
+def test_updates_hold_where_a_bus_has_no_susceptance_of_its_own():
+    # The reactances at buses 2 and 3 cancel, so the factors must pivot off the diagonal.
+    lines = [(1, 2, 0.1), (2, 3, -0.1), (3, 4, 0.1), (4, 1, 0.3), (4, 1, 0.3)]
+    solver = DcSolver(DcNetwork(small_case([0, 0, 0, 50], lines, [(1, 50, 50)]).grid))
+    assert len(solver.factors.swaps)
+    topology = solver.topology(np.arange(5) < 4)
+    flows_mw = solver.flows_mw(topology, np.array([50.0, 0, 0, -50]))
+    assert flows_mw == pytest.approx([37.5, 37.5, 37.5, -12.5, 0])

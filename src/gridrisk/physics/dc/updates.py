@@ -20,20 +20,22 @@ from gridrisk.physics.limits import TIE
 # which spares the loops a test for negative ones.
 Records = NDArray[Any]
 _BRANCH = [("start", "u4"), ("end", "u4"), ("susceptance", "f8"), ("shift", "f8")]
-# Where a bus's injection goes in x, and what its angle is read from and scaled by.
-_BUS = [("place_in", "u4"), ("place_out", "u4"), ("scale_out", "f8")]
 _STEP = [("target", "u4"), ("source", "u4"), ("weight", "f8")]
 # What `trip` returns in place of the most loaded branch.
 SPLIT, CANCELLED = -1, -2
 
 
 class IntactFactors(NamedTuple):
-    """The intact grid, in MW. A solve is a list of steps  x[target] −= weight · x[source]."""
+    """The intact grid's LU factors, in MW, as the steps of a solve in place.
+
+    Each step is  x[target] −= weight · x[source]. Where the factors pivot off the diagonal, that
+    leaves a bus's angle at another bus, which `swaps` put right. Last comes the `scale`.
+    """
 
     branches: Records
-    buses: Records
     steps: Records
-    x: Floats
+    swaps: Ints
+    scale: Floats
 
 
 class Adjacency(NamedTuple):
@@ -49,8 +51,9 @@ def factors_of(network: DcNetwork) -> IntactFactors:
     lu, diagonal = factors.lu, factors.lu.U.diagonal()
     lower, upper = sparse.tril(lu.L, -1, "coo"), sparse.triu(lu.U, 1, "coo")
     # Back substitution works on x · diag(U), so that the division comes once, at the end.
-    forward = _records(_STEP, lower.row, lower.col, lower.data)
-    backward = _records(_STEP, upper.row, upper.col, upper.data / diagonal[upper.col])
+    bus = np.argsort(lu.perm_r)
+    forward = _records(_STEP, bus[lower.row], bus[lower.col], lower.data)
+    backward = _records(_STEP, bus[upper.row], bus[upper.col], upper.data / diagonal[upper.col])
     steps = [
         _by_depth(forward[np.argsort(lower.col, kind="stable")]),
         _by_depth(backward[np.argsort(-upper.col, kind="stable")]),
@@ -58,9 +61,9 @@ def factors_of(network: DcNetwork) -> IntactFactors:
     electrical = network.susceptance_mw, network.shift_mw
     return IntactFactors(
         _records(_BRANCH, branches.from_index, branches.to_index, *electrical),
-        _records(_BUS, lu.perm_r, lu.perm_c, ~factors.is_reference / diagonal[lu.perm_c]),
         np.concatenate(steps).astype(forward.dtype),
-        np.zeros(len(diagonal)),
+        _swaps(bus[lu.perm_c]),
+        ~factors.is_reference / diagonal[lu.perm_c],
     )
 
 
@@ -86,22 +89,35 @@ def _by_depth(steps: Records) -> Records:
     return steps[np.argsort(depths, kind="stable")]
 
 
+def _swaps(source: Ints) -> Ints:
+    """The pairs to swap, one after another, so that x becomes x[source]."""
+    pairs, is_done = [], source == np.arange(len(source))
+    for first in np.flatnonzero(~is_done).tolist():
+        bus, is_done[first] = first, True
+        while not is_done[source[bus]]:
+            pairs.append((bus, source[bus]))
+            bus = source[bus]
+            is_done[bus] = True
+    return np.array(pairs, np.int64).reshape(-1, 2)
+
+
 @subroutine
-def solve(factors: IntactFactors, removed: Ints, updates: Floats, values: Floats) -> None:
-    """Turn the injections in `values` into angles, without the `removed` branches."""
-    branches, buses, steps, x = factors
-    for bus in range(len(x)):
-        x[buses[bus].place_in] = values[bus]
+def solve(factors: IntactFactors, removed: Ints, updates: Floats, x: Floats) -> None:
+    """Turn the injections in `x` into angles, without the `removed` branches."""
+    branches, steps, swaps, scale = factors
     for number in range(len(steps)):
         step = steps[number]
         x[step.target] -= step.weight * x[step.source]
-    for bus in range(len(x)):
-        values[bus] = x[buses[bus].place_out] * buses[bus].scale_out
+    for number in range(len(swaps)):
+        first, second = swaps[number, 0], swaps[number, 1]
+        x[first], x[second] = x[second], x[first]
+    for bus in range(len(scale)):
+        x[bus] *= scale[bus]
     for number in range(len(removed)):
-        branch = branches[removed[number]]
-        across = values[branch.start] - values[branch.end]
-        for bus in range(len(x)):
-            values[bus] += across * updates[number, bus]
+        branch, update = branches[removed[number]], updates[number]
+        across = x[branch.start] - x[branch.end]
+        for bus in range(len(update)):
+            x[bus] += across * update[bus]
 
 
 @subroutine

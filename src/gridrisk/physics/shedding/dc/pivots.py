@@ -1,111 +1,180 @@
-"""The parts of one pivot of `simplex`, in the order in which it takes them.
+"""One pivot of the dual simplex, and then its parts in the order in which it takes them.
 
-With `size` places in use, place `size` is the spare. It holds a violated row until that is bound,
-and its column of the tableau holds an entering move until that is basic. `leaving` is the place
-of what is violated, and `way` is +1 if that must rise to its bound and −1 if it must fall. The
-tableau's last row is scratch space.
+`way` is +1 if the leaving variable must rise to its bound, and −1 if it must fall.
 """
 
 import numpy as np
 
 from gridrisk.model.arrays import Floats
 from gridrisk.physics.dc.updates import Records
-from gridrisk.physics.kernels.compiled import dot, subroutine
+from gridrisk.physics.kernels.compiled import subroutine
+from gridrisk.physics.shedding.dc.rows import Rows, differentiate
+from gridrisk.physics.shedding.dc.workspace import (
+    AT_ZERO,
+    FEASIBLE_MW,
+    IN_BASIS,
+    NONE,
+    NORM,
+    PRICE,
+    SPARE,
+    VALUE,
+    Workspace,
+)
 
-FEASIBLE_MW = 1e-8
 LEAST_PIVOT = 1e-9
-# A move's freedom: the way in which it can leave its bound.
-AT_ZERO, BASIC, AT_TOP = 1.0, 0.0, -1.0
-
-# A move that has room. `slope` is what it does for the violation that is being removed.
-MOVE = [("bus", "u4"), ("kind", "u4")] + [
-    (name, "f8") for name in ("direction", "room", "amount", "freedom", "reduced_cost", "slope")
-]
-# A place in the basis: its move; and its row, with the bound, the way left to go, and the dual.
-PLACE = [("move", "i8"), ("row", "i8")] + [
-    (name, "f8") for name in ("bound", "gap", "dual", "effect")
-]
-CANDIDATE = [("move", "i8"), ("ratio", "f8")]
 
 
 @subroutine
-def append_row(
-    moves: Records, places: Records, sensitivity: Floats, tableau: Floats, size: int
-) -> None:
-    """The derivatives of a violated row by the bound rows, in the tableau's spare row."""
-    spare = tableau[size]
-    for other in range(size):
-        spare[other] = 0.0
+def pivot(
+    rows: Rows, work: Workspace, moves: Records, by_island: Floats, watched: int, size: int
+) -> int:
+    """Returns the new number of binding rows, or NONE if there was no pivot to make."""
+    basics, binding, tableau = work.basics[:watched], work.binding, work.tableau
+    values, norms = work.by_basic[VALUE, :watched], work.by_basic[NORM, :watched]
+    effects, price, slopes = work.by_basic[SPARE, :watched], work.by_bus[PRICE], work.by_bus[SPARE]
+    leaving, excess_mw = most_violated(basics, values, norms)
+    if leaving == NONE:
+        return NONE
+    gone, way = basics[leaving], -1.0 if excess_mw > 0 else 1.0
+    is_row, bound_mw = gone.move == NONE, gone.high if excess_mw > 0 else gone.low
+
+    # How far 1 MW at each bus takes it towards its bound, while the binding rows stay.
     for number in range(size):
-        move, row = moves[places[number].move], tableau[number]
-        effect = move.direction * sensitivity[move.bus]
-        for other in range(size):
-            spare[other] += effect * row[other]
+        binding[number].weight = -way * tableau[number, leaving]
+    spare = binding[size]
+    spare.row, spare.slot, spare.bound, spare.dual, spare.weight = (
+        gone.row,
+        gone.slot,
+        bound_mw,
+        0,
+        way,
+    )
+    terms = binding[: size + is_row]
+    differentiate(rows, terms, by_island, slopes)
+
+    released, step = _cheapest_release(binding[:size])
+    heap = work.heap[: _list_candidates(moves, work.heap, slopes, price, abs(excess_mw), step)]
+    for slot in range(watched):
+        effects[slot] = 0.0
+    entering, cost, has_flipped = _cheapest_move(
+        moves, heap, slopes, work.sensitivity, effects, abs(excess_mw)
+    )
+    if has_flipped:
+        _add_response(basics, binding[:size], tableau, effects, values)
+    if entering == NONE and released == NONE:
+        return NONE
+    step = min(step, cost)
+    add(price, step, slopes)
+    for number in range(len(terms)):
+        terms[number].dual += step * terms[number].weight
+
+    if not is_row:
+        moves[gone.move].amount, moves[gone.move].freedom = bound_mw, way
+    if entering == NONE:
+        column, freed = released, binding[released]
+        start_mw, gone.row, gone.slot = freed.bound, freed.row, freed.slot
+        gone.low, gone.high = -abs(freed.bound), abs(freed.bound)
+    else:
+        column, move = size, moves[entering]
+        start_mw, gone.low, gone.high, move.freedom = move.amount, 0.0, move.room, IN_BASIS
+        for slot in range(watched):
+            effects[slot], tableau[size, slot] = (
+                move.direction * work.sensitivity[slot, move.bus],
+                0,
+            )
+        _add_response(basics, binding[:size], tableau, effects, tableau[size])
+    gone.move, gone.idle = entering, 0
+    change_mw = (bound_mw - values[leaving]) / tableau[column, leaving]
+    add(values, change_mw, tableau[column])
+    values[leaving] = start_mw + change_mw
+    _exchange(tableau, size, column, leaving, norms)
+
+    # The entering row of the tableau now belongs to what left, and stays only if that is a row.
+    size += entering != NONE
+    if is_row:
+        for number in range(watched):
+            norms[number] += tableau[column, number] ** 2
+        binding[column] = spare
+        return size
+    binding[column] = binding[size - 1]
+    for number in range(watched):
+        tableau[column, number] = tableau[size - 1, number]
+    return size - 1
 
 
 @subroutine
-def pivot_row(
-    moves: Records, sensitivity: Floats, weights: Floats, leaving: int, way: float, by_bus: Floats
-) -> None:
-    """How far each move takes what is violated towards its bound, while the bound rows stay."""
-    size = len(weights)
-    for bus in range(len(by_bus)):
-        by_bus[bus] = sensitivity[size, bus] if leaving == size else 0.0
-    for number in range(size):
-        weight, row = weights[number], sensitivity[number]
-        if abs(weight) > 1e-14:
-            for bus in range(len(by_bus)):
-                by_bus[bus] -= weight * row[bus]
-    for number in range(len(moves)):
-        move = moves[number]
-        move.slope = way * move.direction * by_bus[move.bus]
+def most_violated(basics: Records, values: Floats, norms: Floats) -> tuple[int, float]:
+    """The basic variable to leave, by dual steepest edge, and how far it is beyond its bound."""
+    leaving, excess_mw, steepest = NONE, 0.0, 0.0
+    for number in range(len(basics)):
+        basic, value = basics[number], values[number]
+        beyond = value - min(max(value, basic.low), basic.high)
+        norm = norms[number] + (basic.move == NONE)
+        if abs(beyond) > FEASIBLE_MW and beyond * beyond > steepest * norm:
+            leaving, excess_mw, steepest = number, beyond, beyond * beyond / norm
+    return leaving, excess_mw
 
 
 @subroutine
-def cheapest_release(places: Records, weights: Floats, way: float) -> tuple[int, float]:
-    """The bound branch that helps most cheaply by coming off its limit, and the cost of 1 MW."""
-    best, least = -1, np.inf
-    for number in range(len(weights)):
-        slope = way * weights[number]
-        # The balance, whose bound is 0, is never released.
-        if slope * places[number].bound < 0 and abs(slope) > LEAST_PIVOT:
-            ratio = max(places[number].dual / slope, 0.0)
+def _cheapest_release(binding: Records) -> tuple[int, float]:
+    """The binding branch that helps most cheaply by coming off its limit, and the cost of 1 MW."""
+    best, least = NONE, np.inf
+    for number in range(len(binding)):
+        slope = -binding[number].weight
+        # A balance, whose bound is 0, is never released.
+        if slope * binding[number].bound < 0 and abs(slope) > LEAST_PIVOT:
+            ratio = max(binding[number].dual / slope, 0.0)
             if ratio < least:
                 best, least = number, ratio
     return best, least
 
 
 @subroutine
-def cheapest_move(
-    moves: Records,
-    places: Records,
-    heap: Records,
-    sensitivity: Floats,
-    needed_mw: float,
-    release_cost: float,
-) -> tuple[int, float]:
-    """Use up moves that cost less than a release, cheapest first, until one can finish the job."""
-    waiting, ceiling = 0, release_cost
+def _list_candidates(
+    moves: Records, heap: Records, slopes: Floats, price: Floats, needed_mw: float, ceiling: float
+) -> int:
+    """The moves that help for less than the `ceiling`, or than one that could do it alone."""
+    count = 0
     for number in range(len(moves)):
         move = moves[number]
-        gain, cost = move.slope * move.freedom, move.reduced_cost * move.freedom
-        if (gain > LEAST_PIVOT) & (cost < ceiling * gain):
-            heap[waiting].move, heap[waiting].ratio = number, max(cost / gain, 0.0)
+        sign = move.direction * move.freedom
+        gain, cost = sign * slopes[move.bus], move.freedom * move.cost - sign * price[move.bus]
+        if max(LEAST_PIVOT - gain, cost - ceiling * gain) < 0:
+            heap[count].move, heap[count].ratio = number, max(cost / gain, 0.0)
             if gain * move.room >= needed_mw:
-                ceiling = heap[waiting].ratio
-            waiting += 1
-    unsorted = waiting // 2
+                ceiling = heap[count].ratio
+            count += 1
+    return count
+
+
+@subroutine
+def _cheapest_move(
+    moves: Records,
+    heap: Records,
+    slopes: Floats,
+    sensitivity: Floats,
+    effects: Floats,
+    needed_mw: float,
+) -> tuple[int, float, bool]:
+    """The bound-flipping ratio test: use up moves, cheapest first, until one can do the rest.
+
+    Returns it and its cost, and whether any were used up. `effects` gets theirs, by slot.
+    """
+    waiting, unsorted = len(heap), len(heap) // 2
     while waiting:
         for start in range(unsorted, -1, -1):
             _sift(heap, start, waiting)
-        number, unsorted = heap[0].move, 0
-        needed_mw -= abs(moves[number].slope) * moves[number].room
+        move, unsorted = moves[heap[0].move], 0
+        needed_mw -= abs(slopes[move.bus]) * move.room
         if needed_mw <= FEASIBLE_MW / 2:
-            return number, heap[0].ratio
-        rest_at_bound(moves, places, sensitivity, number, -moves[number].freedom)
+            return heap[0].move, heap[0].ratio, waiting < len(heap)
+        injected_mw = move.direction * move.freedom * move.room
+        move.amount, move.freedom = move.room * (move.freedom == AT_ZERO), -move.freedom
+        for slot in range(len(effects)):
+            effects[slot] += injected_mw * sensitivity[slot, move.bus]
         waiting -= 1
         heap[0].move, heap[0].ratio = heap[waiting].move, heap[waiting].ratio
-    return -1, release_cost
+    return NONE, np.inf, len(heap) > 0
 
 
 @subroutine
@@ -123,101 +192,38 @@ def _sift(heap: Records, parent: int, length: int) -> None:
 
 
 @subroutine
-def rest_at_bound(
-    moves: Records, places: Records, sensitivity: Floats, number: int, freedom: float
+def _add_response(
+    basics: Records, binding: Records, tableau: Floats, effects: Floats, values: Floats
 ) -> None:
-    move = moves[number]
-    amount = move.room if freedom == AT_TOP else 0.0
-    injected_mw = move.direction * (amount - move.amount)
-    move.amount, move.freedom = amount, freedom
-    for place in range(len(places)):
-        places[place].gap -= injected_mw * sensitivity[place, move.bus]
+    """Add what follows from these `effects` on the rows, once the binding ones are put back."""
+    for number in range(len(basics)):
+        if basics[number].move == NONE:
+            values[number] += effects[basics[number].slot]
+    for number in range(len(binding)):
+        add(values[: len(basics)], -effects[binding[number].slot], tableau[number])
 
 
 @subroutine
-def move_duals(
-    moves: Records, places: Records, weights: Floats, leaving: int, way: float, step: float
-) -> None:
-    for number in range(len(moves)):
-        moves[number].reduced_cost -= step * moves[number].slope
-    for number in range(len(weights)):
-        places[number].dual -= step * way * weights[number]
-    if leaving < len(weights):
-        moves[places[leaving].move].reduced_cost = step * way
-    else:
-        places[leaving].dual = step * way
-
-
-@subroutine
-def append_column(
-    moves: Records,
-    places: Records,
-    sensitivity: Floats,
-    tableau: Floats,
-    leaving: int,
-    entering: int,
-    way: float,
-) -> None:
-    """The derivatives of the basis by an entering move, in the tableau's spare column."""
-    move, size = moves[entering], len(places)
-    effects = tableau[-1]
-    for other in range(size):
-        effects[other] = move.direction * sensitivity[other, move.bus]
+def _exchange(tableau: Floats, size: int, entering: int, leaving: int, norms: Floats) -> None:
+    """Jordan's exchange on `size` rows and the entering one. `norms` gets the sums of squares."""
+    pivot_row, count = tableau[entering], len(norms)
+    inverse = 1 / pivot_row[leaving]
+    for basic in range(count):
+        pivot_row[basic] *= inverse
+        norms[basic] = 0.0
+    pivot_row[leaving] = inverse
     for number in range(size):
-        tableau[number, size] = -dot(tableau[number, :size], effects)
-    tableau[leaving, size], move.freedom = way * move.slope, BASIC
-
-
-@subroutine
-def exchange(tableau: Floats, rows: int, columns: int, leaving: int, entering: int) -> None:
-    """Jordan's exchange: the variables of that row and that column trade places."""
-    pivot_row = tableau[leaving]
-    inverse = 1 / pivot_row[entering]
-    for column in range(columns):
-        pivot_row[column] *= -inverse
-    pivot_row[entering] = inverse
-    for number in range(rows):
         row = tableau[number]
-        factor = row[entering]
-        if number != leaving and factor != 0:
-            row[entering] = 0.0
-            for column in range(columns):
-                row[column] += factor * pivot_row[column]
+        if number != entering:
+            factor, row[leaving] = row[leaving], 0.0
+            for basic in range(count):
+                value = row[basic] - factor * pivot_row[basic]
+                row[basic] = value
+                norms[basic] += value * value
 
 
 @subroutine
-def rearrange(
-    places: Records,
-    sensitivity: Floats,
-    tableau: Floats,
-    size: int,
-    leaving: int,
-    entering: int,
-    move: int,
-) -> int:
-    """After an exchange, keep the basic moves and the bound rows first. Returns their number."""
-    if move >= 0:
-        places[leaving].move = move
-        return size + (leaving == size)
-    last = size - (leaving < size)
-    freed, kept = places[entering], places[last]
-    freed.row, freed.bound, freed.gap, freed.dual = kept.row, kept.bound, kept.gap, kept.dual
-    for bus in range(sensitivity.shape[1]):
-        sensitivity[entering, bus] = sensitivity[last, bus]
-    if leaving < size:
-        places[leaving].move = kept.move
-        for number in range(size):
-            tableau[leaving, number] = tableau[last, number]
-        for number in range(last):
-            tableau[number, entering] = tableau[number, last]
-    return last
-
-
-@subroutine
-def close_gaps(moves: Records, places: Records, tableau: Floats) -> None:
-    """Set the basic moves so that each bound row is at its bound."""
-    gaps = tableau[-1, : len(places)]
-    for number in range(len(places)):
-        gaps[number] = places[number].gap
-    for number in range(len(places)):
-        moves[places[number].move].amount += dot(gaps, tableau[number])
+def add(values: Floats, factor: float, more: Floats) -> None:
+    if factor != 0:
+        for index in range(len(values)):
+            values[index] += factor * more[index]

@@ -22,6 +22,8 @@ from gridrisk.physics.shedding.dc.moves import (
     Links,
     starting_point,
 )
+from gridrisk.physics.shedding.dc.rows import Rows
+from gridrisk.physics.shedding.dc.workspace import Workspace, workspace
 from gridrisk.physics.topology import islands
 
 if TYPE_CHECKING:
@@ -101,14 +103,11 @@ class DcShedder:
 
         What is shed, stopped or curtailed stays so: only units keep the room to move back.
         """
-        on, removed, updates = topology
-        shed_mw = simplex.redispatch(
-            *(self.solver.factors, self._links, self._workspace, removed, updates, on),
-            *(island, limit_mw, injection_mw, room, flow_mw),
-        )
+        rows = Rows(self.solver.factors, self._links, *topology, island)
+        shed_mw = simplex.redispatch(rows, self._workspace, limit_mw, injection_mw, room, flow_mw)
         if not math.isnan(shed_mw):
             return shed_mw
-        moves = self._fallback.moves(on, injection_mw, room, limit_mw)
+        moves = self._fallback.moves(topology.branch_on, injection_mw, room, limit_mw)
         room -= moves
         room[[RAISE, LOWER]] += moves[[LOWER, RAISE]]
         injection_mw += self._links.matrix(len(island), len(self.grid.dc_lines)) @ (
@@ -118,8 +117,8 @@ class DcShedder:
         return float(moves[SHED].sum())
 
     @cached_property
-    def _workspace(self) -> simplex.Workspace:
-        return simplex.workspace(len(self.grid.buses) + len(self.grid.dc_lines))
+    def _workspace(self) -> Workspace:
+        return workspace(len(self.grid.buses) + len(self.grid.dc_lines), len(self.grid.branches))
 
     @cached_property
     def _fallback(self) -> "HighsProgram":

@@ -1,0 +1,70 @@
+"""What the dual simplex keeps while it solves."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gridrisk.model.arrays import Floats
+from gridrisk.physics.dc.updates import Records
+from gridrisk.physics.shedding.dc.moves import move_costs
+
+FEASIBLE_MW = 1e-8
+MOST_WATCHED = 1500
+# A move's freedom: the way in which it can leave its bound.
+AT_ZERO, IN_BASIS, AT_TOP = 1.0, 0.0, -1.0
+NONE = -1
+
+MOVE = [("bus", "u4"), ("kind", "u4")] + [
+    (name, "f8") for name in ("direction", "freedom", "cost", "room", "amount")
+]
+# A basic variable is a move, or else a watched row, with its slot among the sensitivities.
+# `idle` counts the rounds that it has spent within its bounds.
+BASIC = [
+    ("move", "i8"),
+    ("row", "i8"),
+    ("slot", "i8"),
+    ("idle", "i8"),
+    ("low", "f8"),
+    ("high", "f8"),
+]
+# A row that is held at its bound. `weight` is scratch space.
+BINDING = [("row", "i8"), ("slot", "i8"), ("bound", "f8"), ("dual", "f8"), ("weight", "f8")]
+CANDIDATE = [("move", "i8"), ("ratio", "f8")]
+# The rows of `by_basic` and of `by_bus`. A norm is the sum of the squares of a tableau's column,
+# and a price is what 1 MW at a bus is worth by the duals.
+VALUE, NORM, SPARE = range(3)
+INJECTION, PRICE, BY_ISLAND = 0, 1, 3
+
+
+class Workspace(NamedTuple):
+    """Kept between solves, which leave nothing in it that the next one reads."""
+
+    costs: Floats
+    moves: Records
+    heap: Records
+    basics: Records
+    binding: Records
+    # By slot: the derivative of a watched row by each bus's injection.
+    sensitivity: Floats
+    # [k, i]: the derivative of basic variable i by the value of binding row k.
+    tableau: Floats
+    by_basic: Floats
+    by_bus: Floats
+    by_row: Floats
+
+
+def workspace(bus_count: int, branch_count: int) -> Workspace:
+    """`bus_count` includes a column for each DC line."""
+    costs, most = move_costs(bus_count), min(bus_count + branch_count, MOST_WATCHED)
+    return Workspace(
+        costs,
+        np.zeros(costs.size, np.dtype(MOVE, align=True)),
+        np.zeros(costs.size, np.dtype(CANDIDATE, align=True)),
+        np.zeros(most, np.dtype(BASIC, align=True)),
+        np.zeros(most + 1, np.dtype(BINDING, align=True)),
+        np.zeros((most, bus_count)),
+        np.zeros((most + 1, most)),
+        np.zeros((3, most)),
+        np.zeros((4, bus_count)),
+        np.zeros(branch_count + bus_count),
+    )
