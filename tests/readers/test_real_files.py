@@ -3,6 +3,7 @@
 | verdict | the file | `evidence` |
 | --- | --- | --- |
 | solved | balances at its own voltages, and our base case returns to them | |
+| balanced | balances, but a control was changed after it was solved | |
 | close | does not balance to 1 MVA, but our base case returns to its voltages | |
 | peer | is solved by another program, which agrees with us | |
 | unsolved | is read, but its voltages are no solution, as `note` says | the buses that are off |
@@ -53,6 +54,10 @@ def judged(*verdicts):
     ]
 
 
+def distance_pu(case):
+    return gridrisk.check(case, rules="planning").distance_from_file_pu
+
+
 @pytest.mark.parametrize("table", TABLES, ids=lambda table: table.stem)
 def test_every_file_has_one_verdict(table):
     rows = rows_of(table)
@@ -61,9 +66,16 @@ def test_every_file_has_one_verdict(table):
     assert {row["verdict"] for row in rows} <= set(re.findall(r"^\| (.*?) \|", __doc__, re.M))
 
 
-@pytest.mark.parametrize(("name", "row"), judged("solved"))
+@pytest.mark.parametrize(("name", "row"), judged("solved", "balanced"))
 def test_a_solved_file_balances_at_its_own_voltages(name, row):
-    assert imbalance_mva(gridrisk.load(public_data(name)).grid).max() < WITHIN_MVA
+    case = gridrisk.load(public_data(name))
+    assert imbalance_mva(case.grid).max() < WITHIN_MVA
+    assert (distance_pu(case) < WITHIN_PU) == (row["verdict"] == "solved")
+
+
+@pytest.mark.parametrize(("name", "row"), judged("close"))
+def test_the_base_case_returns_to_a_files_rough_voltages(name, row):
+    assert distance_pu(gridrisk.load(public_data(name))) < WITHIN_PU
 
 
 @pytest.mark.parametrize(("name", "row"), judged("peer"))

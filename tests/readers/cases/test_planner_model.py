@@ -69,6 +69,11 @@ def test_several_swing_buses_each_hold_their_angle(areas):
     assert areas("13.8,2", "13.8,3").units.holds_angle.tolist() == [True, True, True, False]
 
 
+def test_a_swing_bus_holds_its_voltage_even_with_only_an_infeed_machine(areas):
+    units = areas("300,0,0,1,1", "300,0,0,1,1,0,1,0,1,0,1,4,1").units
+    assert (units.regulates[0], units.forms_grid[0]) == (True, True)
+
+
 def test_an_open_breaker_leaves_its_line_hanging_from_the_other_end(areas):
     grid = areas("SUBSTATION DATA\n0 /", STATION.format(coupler=1, breaker=0))
     assert (grid.branches.in_service[1], grid.branches.hangs_from[1]) == (False, 0)

@@ -63,6 +63,13 @@ def test_a_complete_file_with_no_q_gets_a_warning(load):
     assert "no closing `Q`" in load(raw_text(33).removesuffix("Q\n")).warnings[0]
 
 
+def test_a_case_that_was_solved_without_reactive_limits_says_so(load):
+    assert not load(raw_text(35)).solved_without_limits
+    assert load(raw_text(35).replace("GENERAL,", "SOLVER, FNSL, VARLIM=-1,")).solved_without_limits
+    solver = '"solver": {"fields": ["varlim"], "data": [-1]}, "load": {'
+    assert load(rawx_text().replace('"load": {', solver), "case.rawx").solved_without_limits
+
+
 def test_only_a_whole_case_may_be_marked_as_changes(load, write):
     text = raw_text(35).replace("0, 100.0", "1, 100.0", 1)
     assert "IC is 1" in load(text).warnings[0]

@@ -50,14 +50,16 @@ class Record:
 
     def unused(self, harmless: Collection[str] = ()) -> list[str]:
         """The fields that nobody has asked for, and that are neither empty nor 0."""
-        return [
-            name
-            for name, value in self.values.items()
-            if name not in harmless and name not in self.used and _is_set(value)
-        ]
+        left = (self.values.keys() - self.used).difference(harmless)
+        return (
+            [name for name in self.values if name in left and _is_set(self.values[name])]
+            if left
+            else []
+        )
 
     def number(self, name: str, default: float | None = None) -> float:
-        value = self.get(name)
+        self.used.add(name)
+        value = self.values.get(name)
         if value is None or value == "" or value != value:
             if default is None:
                 raise InputError(f"{name} is missing.")

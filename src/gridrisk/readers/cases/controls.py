@@ -42,11 +42,19 @@ def set_point(
     return columns
 
 
-def hold_swing_angles(parts: CaseBuilder) -> None:
-    """Where there are several swing buses, each holds its angle, even within one island."""
-    swings = {index for index, bus in enumerate(parts.buses) if bus["kind"] == BusKind.REFERENCE}
-    for unit in parts.units if len(swings) > 1 else ():
-        unit["holds_angle"] = unit["bus_index"] in swings
+def settle_swing_buses(parts: CaseBuilder) -> None:
+    """A swing bus holds its voltage whatever its machines are, and each of several its angle."""
+    swings = [index for index, bus in enumerate(parts.buses) if bus["kind"] == BusKind.REFERENCE]
+    plants: dict[int, list[dict[str, Any]]] = {index: [] for index in swings}
+    for unit in parts.units:
+        plants.get(unit["bus_index"], []).append(unit)
+    for units in plants.values():
+        for column in ("regulates", "forms_grid"):
+            if not any(unit[column] for unit in units if unit["in_service"]):
+                for unit in units:
+                    unit[column] |= bool(unit["in_service"])
+        for unit in units:
+            unit["holds_angle"] = len(swings) > 1
 
 
 def shunt_steps(blocks: list[tuple[int, float]], *, in_any_order: bool = False) -> list[float]:

@@ -52,7 +52,7 @@ def read_aux(name: str, content: bytes) -> Case:
             with parts.reading(f"{kind} record", record, _HARMLESS_SUBDATA):
                 add(parts, record)
     branches.add_end_shunts(parts)
-    controls.hold_swing_angles(parts)
+    controls.settle_swing_buses(parts)
     lengths.settle_unit(parts)
     for _ in records["script"]:
         parts.note("SCRIPT block", "not run")

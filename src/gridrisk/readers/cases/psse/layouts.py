@@ -42,7 +42,10 @@ LABELS = ("zone", "transfer", "owner", "load type", "interface element")
 
 @dataclass(frozen=True)
 class Raw:
-    """A file's elements by section. An element is a list of records, one for each of its lines."""
+    """A file's elements by section. An element is a list of records, one for each of its lines.
+
+    The `header` holds the solver's settings too.
+    """
 
     header: Record
     sections: dict[str, list[list[Record]]]

@@ -6,7 +6,7 @@ from functools import partial
 from gridrisk.errors import InputError
 from gridrisk.model import BusKind, Case
 from gridrisk.readers import files
-from gridrisk.readers.cases import lengths
+from gridrisk.readers.cases import controls, lengths
 from gridrisk.readers.cases.builder import CaseBuilder, Record
 from gridrisk.readers.cases.psse import rawx, records
 from gridrisk.readers.cases.psse.equipment import (
@@ -40,6 +40,7 @@ def _case(name: str, raw: Raw) -> Case:
     with header.reading():
         parts = CaseBuilder(header.number("SBASE", 100.0), header.number("BASFRQ", 0) or 60.0)
         as_currents = [header.number(field, 0) > 0 for field in ("XFRRAT", "NXFRAT")]
+        without_limits = header.number("VARLIM", 0) < 0
         adds_to_a_case = header.whole("IC", 0, range(2))
     _read(parts, raw, {"bus": injections.add_bus})
     if adds_to_a_case:
@@ -55,7 +56,11 @@ def _case(name: str, raw: Raw) -> Case:
         assumptions += (
             "Ratings given as currents count as MVA at 1 pu, except under --rules planning.",
         )
-    return case.replace(assumptions=assumptions, warnings=warnings + case.warnings)
+    return case.replace(
+        assumptions=assumptions,
+        warnings=warnings + case.warnings,
+        solved_without_limits=without_limits,
+    )
 
 
 def _read_equipment(
@@ -75,7 +80,8 @@ def _read_equipment(
         "generator": partial(injections.add_generator, droops),
     }
     _read(parts, raw, at_buses)
-    injections.finish_plants(parts)
+    controls.settle_swing_buses(parts)
+    injections.share_within_plants(parts)
     between_buses: dict[str, Callable[..., None]] = {
         "branch": partial(lines.add_line, line_currents),
         "switching device": partial(lines.add_switch, rating_sets, line_currents),

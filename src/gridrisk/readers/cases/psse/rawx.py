@@ -12,7 +12,6 @@ from gridrisk.readers.cases.psse.layouts import Raw
 from gridrisk.words import counted
 
 _KINDS = {
-    "caseid": "header",
     "bus": "bus",
     "load": "load",
     "fixshunt": "fixed shunt",
@@ -45,7 +44,7 @@ _PARTS = {
     "subterm": ("terminal", "substation", "IS"),
 }
 _SETTINGS_AND_LABELS = (
-    *("general", "gauss", "newton", "adjust", "tysl", "solver", "rating", "swdratnam"),
+    *("caseid", "general", "gauss", "newton", "adjust", "tysl", "solver", "rating", "swdratnam"),
     *("zone", "iatrans", "owner", "loadtype", "itfelmt"),
 )
 # Each field of RAW, then what RAWX calls it where that differs.
@@ -91,8 +90,14 @@ def read_tables(text: str) -> Raw:
             if part.text(key) not in owners:
                 raise InputError(f"it belongs to no {section} record.", place)
             owners[part.text(key)].append(part)
-    header = sections.pop("header", None) or [[Record("caseid", {})]]
-    return Raw(header[0][0], sections, warnings=tuple(warnings))
+    header = {
+        field.upper(): value
+        for name in ("caseid", "solver")
+        if name in network
+        for _, values in _rows(name, network[name])
+        for field, value in values.items()
+    }
+    return Raw(Record("table `caseid`", header), sections, warnings=tuple(warnings))
 
 
 def _rows(name: str, table: Any) -> list[tuple[str, dict[str, Any]]]:

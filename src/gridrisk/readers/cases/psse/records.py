@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter, defaultdict, deque
+from dataclasses import replace
 from itertools import product, takewhile
 
 from gridrisk.errors import InputError
@@ -42,7 +43,12 @@ def read_records(text: str) -> Raw:
     # The closing Q came with revision 31.
     if closing is None and revision >= 31:
         warnings.append("The file has no closing `Q`, but its sections are complete.")
-    return Raw(header, reader.sections, assumptions, tuple(warnings))
+    return Raw(
+        replace(header, values=reader.settings | dict(header.values)),
+        reader.sections,
+        assumptions,
+        tuple(warnings),
+    )
 
 
 def _may_be_last(body: list[Line]) -> bool:
@@ -64,10 +70,11 @@ class _Reader:
         self.lines = deque(body)
         self.sections: dict[str, list[list[Record]]] = defaultdict(list)
         self.unread: Counter[str] = Counter()
+        self.settings: dict[str, str] = {}
         self.is_complete = False
         if revision >= 34 and has_settings(body):
-            while self.lines and not END.match(self.lines.popleft()[1]):
-                pass
+            while self.lines and not END.match(line := self.lines.popleft()[1]):
+                self.settings |= re.findall(r"(\w+)\s*=\s*([^\s,]+)", line.upper())
 
     def read(self) -> None:
         at, last_needed = 0, self.order.index("switched shunt" if self.revision >= 31 else "FACTS")

@@ -12,7 +12,7 @@ _FIELD = re.compile(r"""\s*+(?:/.*|(?:'(.*?)'(?=[\s,/]|$)|"([^"]*)"|([^\s,/]*))\
 
 def split(line: str) -> list[str]:
     """Commas or spaces part the fields, two commas leave one empty, and / starts a comment."""
-    words = ["".join(groups) for groups in _FIELD.findall(line)]
+    words = list(map("".join, _FIELD.findall(line)))
     while words and not words[-1]:
         words.pop()
     return words

@@ -111,11 +111,10 @@ def add_generator(droops: dict[str, Record], parts: CaseBuilder, unit: Record) -
     )
 
 
-def finish_plants(parts: CaseBuilder) -> None:
+def share_within_plants(parts: CaseBuilder) -> None:
     """RMPCT is the share of a whole plant, which is all the machines on one bus."""
     machines = Counter(
         unit["bus_index"] for unit in parts.units if unit["in_service"] and unit["regulates"]
     )
     for unit in parts.units:
         unit["reactive_share"] /= machines[unit["bus_index"]] or 1
-    controls.hold_swing_angles(parts)
