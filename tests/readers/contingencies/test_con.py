@@ -98,6 +98,15 @@ def test_a_load_by_its_id_follows_a_change_to_its_bus(listed):
     assert case.contingencies[0].bus_steps == (BusStep(1, -80 - 10j, 0, 80),)
 
 
+@pytest.mark.parametrize(
+    ("which", "step"), [("DG", (70, 0, 0)), ("1", (-100, 0, 100)), ("", (-30, 0, 100))]
+)
+def test_a_negative_load_beside_a_customer_is_never_lost_load(write, which, step):
+    con = write(f"CONTINGENCY A\nREMOVE LOAD {which} FROM BUS 3\nEND", "list.con")
+    case = gridrisk.load(FAULTS / "netted-load.raw", contingencies=con)
+    assert case.contingencies[0].bus_steps == (BusStep(2, *step),)
+
+
 def test_a_blocked_dc_line_stops_at_both_ends(listed, case):
     steps = only(listed, "BLOCK VSCDC 'Link'")
     assert [step.load_mva for step in steps.bus_steps] == pytest.approx([-20, 20])
@@ -209,3 +218,26 @@ def test_a_mon_file_names_branches_buses_and_limits(case, write):
 def test_a_mon_file_for_another_case_is_refused(case, write):
     said = refusal(case, monitor=write("MONITOR VOLTAGE RANGE AREA 9 0.9 1.1\nEND", "study.mon"))
     assert "it monitors no branch and no bus" in said
+
+
+def ranked(name):
+    options = {"contingencies": FAULTS / f"{name}.con", "samples": 0, "workers": 1, "quiet": True}
+    table = gridrisk.rank(FAULTS / f"{name}.raw", **options).contingencies
+    return table[table.outage != "none"].iloc[0]
+
+
+def test_both_sections_of_a_line_leave_with_their_charging():
+    assert ranked("multi-section").min_voltage_pu == pytest.approx(0.934, abs=5e-4)
+
+
+def test_a_three_winding_transformer_fails_as_often_as_one_element():
+    assert ranked("three-winding").probability == pytest.approx(1.7e-3, rel=0.05)
+
+
+def test_the_ranking_solves_changes_of_load_as_the_changed_case(listed, case):
+    options = {"samples": 0, "workers": 1, "quiet": True}
+    stepped = listed("CONTINGENCY A\nREMOVE LOAD FROM BUS 2\nEND")
+    row = gridrisk.rank(stepped, **options).contingencies.iloc[0]
+    changes = pd.DataFrame({"setting": ["load"], "bus": [2], "value": [0]})
+    intact = gridrisk.rank(case, changes=changes, **options).contingencies.iloc[-1]
+    assert (row.lost_load_mw, row.pi) == pytest.approx((100, intact.pi))

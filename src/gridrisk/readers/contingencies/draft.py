@@ -62,24 +62,20 @@ class Draft:
 
     def remove_load(self, bus: int, identifier: str = "") -> None:
         """Its customers are cut off, and the generation behind their meters goes with them."""
-        named = self._named(("load",), bus, identifier)
-        if named is None or not identifier:
-            drawn = self.present_load(bus)
+        named = self._named(("load",), bus, identifier) or []
+        records = [each.mva for each in self.finder.devices("load", bus)]
+        # Beside customers a negative load is infeed, which changes leave as it is.
+        has_customers = any(mva.real > 0 for mva in records)
+        given = -sum(mva for mva in named if has_customers and mva.real < 0)
+        if identifier and records:
+            in_file_mw = sum(mva.real for mva in records if mva.real > 0 or not has_customers)
+            scale = self._case_load(bus).real / in_file_mw if in_file_mw else 1
+            drawn = (sum(named) + given) * scale
         else:
-            drawn = sum(named)
-            # A negative load beside customers is infeed. Changes and states leave that as it is.
-            if drawn.real < 0 < self.present_load(bus).real:
-                self._held[bus] -= drawn
-                return
-            in_file = sum(
-                each.mva
-                for each in self.finder.devices("load", bus)
-                if each.mva.real * drawn.real > 0
-            )
-            drawn *= self._case_load(bus).real / in_file.real if in_file else 1
+            drawn = self.present_load(bus)
         self._load[bus] -= drawn
         self._lost[bus] += max(drawn.real, 0)
-        self._held[bus] += sum(self._taken("infeed", bus, identifier))
+        self._held[bus] += given + sum(self._taken("infeed", bus, identifier))
 
     def remove_shunt(self, bus: int, identifier: str, kinds: tuple[str, ...]) -> None:
         """Of the first of these kinds that the bus has."""

@@ -56,26 +56,22 @@ def _perform(element: Record, draft: Draft) -> None:
         return
     if element.text("Criteria") and status != "always":
         raise InputError(f"an action depends on the condition {element.text('Criteria')!r}.")
-    target = ("Object", "ElementType", "BusNumFrom", "BusNumTo", "Circuit")
-    text = " ".join(
-        filter(
-            None, map(element.text, (*target[: 1 if element.text("Object") else None], "Action"))
-        )
-    )
-    kind, *words = [quoted.strip() or bare for quoted, bare in _WORD.findall(text)] or [""]
-    verbs = (
-        at
-        for at, word in enumerate(words)
-        if word.upper() in _OPEN or _CHANGE.fullmatch(word.upper())
-    )
-    at = next(verbs, 0)
-    done = at and (
-        _open(kind.upper(), words[:at], draft) and at + 1 == len(words)
-        if words[at].upper() in _OPEN
-        else _change(kind.upper(), words[:at], words[at].upper(), words[at + 1 :], draft)
-    )
-    if not done:
+    # The action may be whole in one field, follow its object, or have a field for each key.
+    keyed = map(element.text, ("ElementType", "BusNumFrom", "BusNumTo", "Circuit"))
+    text = f"{element.text('Object') or ' '.join(keyed)} {element.text('Action')}".strip()
+    if not _is_understood([quoted.strip() or bare for quoted, bare in _WORD.findall(text)], draft):
         raise InputError(f"`{text[:70]}` is not supported.")
+
+
+def _is_understood(words: list[str], draft: Draft) -> bool:
+    """The words are a kind of object, its keys, a verb, and what that needs."""
+    for at in range(2, len(words)):
+        kind, keys, verb, rest = words[0].upper(), words[1:at], words[at].upper(), words[at + 1 :]
+        if verb in _OPEN:
+            return not rest and _open(kind, keys, draft)
+        if _CHANGE.fullmatch(verb):
+            return _change(kind, keys, verb, rest, draft)
+    return False
 
 
 def _open(kind: str, keys: list[str], draft: Draft) -> bool:

@@ -51,11 +51,11 @@ def add_branch(
         _own_base(parts, branch, start, end),
     )
     branch.ignore(*_ON_OWN_BASE)
-    impedance = _on_system_base(branch, "R", "X", own.to_ratio**2 / own.size)
+    impedance = _on_system_base(branch, "R", "X", own.to_ratio**2, own.size)
     if not (branch.text("X") or branch.text("Xxfbase")):
         raise InputError("X is missing.")
-    shunt = _on_system_base(branch, "G", "B", own.size / own.to_ratio**2)
-    magnetising = _on_system_base(branch, "Gmag", "Bmag", own.size / own.from_pu**2)
+    shunt = _on_system_base(branch, "G", "B", own.size, own.to_ratio**2)
+    magnetising = _on_system_base(branch, "Gmag", "Bmag", own.size, own.from_pu**2)
     on_own_base = bool(
         branch.text("Tapxfbase") or (branch.text("Xxfbase") and not branch.text("X"))
     )
@@ -106,8 +106,10 @@ def _own_base(parts: CaseBuilder, branch: Record, start: int, end: int) -> _OwnB
     )
 
 
-def _on_system_base(branch: Record, real: str, imaginary: str, scale: float) -> complex:
-    own = branch.pair(f"{real}xfbase", f"{imaginary}xfbase") * scale
+def _on_system_base(
+    branch: Record, real: str, imaginary: str, times: float, over: float
+) -> complex:
+    own = branch.pair(f"{real}xfbase", f"{imaginary}xfbase") * times / over
     return complex(branch.number(real, own.real), branch.number(imaginary, own.imag))
 
 

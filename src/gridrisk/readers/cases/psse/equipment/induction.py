@@ -40,7 +40,7 @@ def add_induction_machine(parts: CaseBuilder, machine: Record) -> None:
     if not abs(set_mw) <= rising.max():
         raise InputError(f"PSET is {set_mw:g} MW, at which this machine stalls.")
     drawn_mva = complex(np.interp(abs(set_mw), rising[stable], drawn[stable]) * own_mva)
-    parts.add_load(bus["number"], drawn_mva)
+    parts.add_named_load(bus["number"], f"machine {machine.text('ID', '1')}", drawn_mva, 0)
 
 
 def _operating_curve(circuit: Record, voltage: float, slip: Floats) -> tuple[Complexes, Floats]:

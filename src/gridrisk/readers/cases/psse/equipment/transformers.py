@@ -7,6 +7,7 @@ sits on the first winding's bus.
 
 import math
 from collections import defaultdict
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -72,12 +73,12 @@ def add_transformer(
             return
         if winding.pair("CR", "CX"):
             parts.note("regulating transformer", "its load drop compensation is not used")
-        to_tap = _ratio_per_unit(head, winding, base_kv[side]) / far_ratio
+        ratio = partial(_ratio, head, winding, base_kv[side])
         controls.add_tap_changer(
             parts,
             abs(winding.whole("CONT", 0)),
             (winding.number("VMI", 0.9), winding.number("VMA", 1.1)),
-            (winding.number("RMI", 0.9) * to_tap, winding.number("RMA", 1.1) * to_tap),
+            (ratio("RMI", 0.9) / far_ratio, ratio("RMA", 1.1) / far_ratio),
             winding.whole("NTP", 33),
             (lambda tap: _correction(corrections, winding, tap * far_ratio))
             if winding.whole("TAB", 0)
@@ -106,18 +107,16 @@ def add_transformer(
         add_tap_changer(side, 1.0)
 
 
-def _ratio(head: Record, winding: Record, base_kv: float) -> float:
-    # MATPOWER writes its 0 for a nominal ratio here too.
-    nominal = base_kv if head.whole("CW", 1) == 2 else 1.0
-    return (winding.number("WINDV", 0.0) or nominal) * _ratio_per_unit(head, winding, base_kv)
-
-
-def _ratio_per_unit(head: Record, winding: Record, base_kv: float) -> float:
+def _ratio(
+    head: Record, winding: Record, base_kv: float, field: str = "WINDV", default: float = 1
+) -> float:
     """Ratios are written in pu of the bus's base (CW 1), in kV (2), or in pu of NOMV (3)."""
     code, nominal_kv = head.whole("CW", 1, range(1, 4)), winding.number("NOMV", 0.0)
+    # MATPOWER writes its 0 for a nominal ratio here too.
+    written = winding.number(field, 0.0)
     if code == 2:
-        return 1 / base_kv
-    return nominal_kv / base_kv if code == 3 and nominal_kv else 1
+        return written / base_kv if written else default
+    return (written or default) * (nominal_kv / base_kv if code == 3 and nominal_kv else 1)
 
 
 def _impedance(parts: CaseBuilder, head: Record, series: Record, pair: str) -> complex:
