@@ -25,6 +25,9 @@ class Kind(Enum):
     PANDAPOWER = "a pandapower net", "Give it as CASE, with the suffix .json."
     XML = "an XML file", "If it is a case, give it as CASE."
 
+    def __init__(self, called: str, mend: str) -> None:
+        self.called, self.mend = called, mend
+
 
 _END = r"^[ \t]*END[ \t]*(/.*)?$"
 # A file is of the first kind for which it matches every pattern.
@@ -63,5 +66,4 @@ def kind_of(source: object) -> Kind | None:
 
 
 def misplaced(kind: Kind, wanted: str, source: object = "") -> InputError:
-    name, mend = kind.value
-    return InputError(f"this is {name}, and not {wanted}.", str(source), mend)
+    return InputError(f"this is {kind.called}, and not {wanted}.", str(source), kind.mend)

@@ -7,8 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from gridrisk.errors import InputError, flag, located
-from gridrisk.model import Case
-from gridrisk.model.case import Monitored
+from gridrisk.model import Case, Grid, Monitored
 from gridrisk.options.shared import TableSource
 from gridrisk.readers.cases.sources import CaseSource, read_case
 from gridrisk.readers.changes.apply import apply_changes
@@ -111,19 +110,19 @@ def _with_tables(
             case = _noted(apply_changes(case, before.changes + more), "changes", changes)
     elif before.changes:
         case = apply_changes(case, before.changes)
-    if not (monitored := before.monitored):
-        return case
-    # A branch that a change adds is judged.
-    added = np.ones(len(case.grid.branches) - len(monitored.branches), bool)
-    branches, inner = (
-        np.append(monitored.branches, added),
-        len(case.grid.buses) - len(monitored.buses),
-    )
-    # The buses that it adds lie inside equipment, and are not.
-    buses = np.pad(monitored.buses, (0, inner))
+    return case.replace(monitored=before.monitored and _extended(before.monitored, case.grid))
+
+
+def _extended(monitored: Monitored, grid: Grid) -> Monitored:
+    """A branch that a change adds is judged. The buses that it adds lie inside it, and are not."""
+    more_branches = 0, len(grid.branches) - len(monitored.branches)
+    more_buses = 0, len(grid.buses) - len(monitored.buses)
     limits = monitored.low_pu, monitored.high_pu, monitored.drop_pu, monitored.rise_pu
-    padded = np.pad(limits, ((0, 0), (0, inner)), constant_values=np.nan)
-    return case.replace(monitored=Monitored(branches, buses, *padded))
+    return Monitored(
+        np.pad(monitored.branches, more_branches, constant_values=True),
+        np.pad(monitored.buses, more_buses),
+        *(np.pad(each, more_buses, constant_values=np.nan) for each in limits),
+    )
 
 
 def _with_list(

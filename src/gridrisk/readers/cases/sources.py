@@ -72,9 +72,7 @@ def _read_file(path: Path) -> Case:
         raise misplaced(kind, "a case")
     if path.suffix.lower() not in FORMATS:
         if kind and kind != Kind.XML:
-            raise InputError(
-                f"this is {kind.value[0]}, but its suffix is another.", mend=kind.value[1]
-            )
+            raise InputError(f"this is {kind.called}, but its suffix is another.", mend=kind.mend)
         known = ", ".join(f"{suffix} ({name})" for suffix, (name, _) in FORMATS.items())
         raise InputError("its suffix is not that of a case file.", mend=f"These are read: {known}.")
     content = files.read_bytes(path)

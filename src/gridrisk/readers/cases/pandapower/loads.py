@@ -2,8 +2,8 @@
 
 import math
 
-from gridrisk.readers.cases import controls, wiring
-from gridrisk.readers.cases.builder import CaseBuilder, Record
+from gridrisk.readers.cases import wiring
+from gridrisk.readers.cases.builder import CaseBuilder, Record, controls
 from gridrisk.readers.cases.pandapower.controllers import Bands
 from gridrisk.readers.cases.pandapower.tables import Net, is_on
 

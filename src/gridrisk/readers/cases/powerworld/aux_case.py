@@ -7,8 +7,7 @@ from functools import partial
 from gridrisk.errors import InputError
 from gridrisk.model import Case
 from gridrisk.readers import files
-from gridrisk.readers.cases import controls, lengths
-from gridrisk.readers.cases.builder import CaseBuilder, Record
+from gridrisk.readers.cases.builder import CaseBuilder, Record, controls, lengths
 from gridrisk.readers.cases.powerworld import branches, injections
 from gridrisk.readers.cases.powerworld.fields import HARMLESS_KINDS
 from gridrisk.readers.cases.powerworld.records import read_records

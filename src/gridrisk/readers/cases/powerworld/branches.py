@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridrisk.errors import InputError
-from gridrisk.readers.cases import controls, multi_section
-from gridrisk.readers.cases.builder import CaseBuilder, Record
+from gridrisk.readers.cases.builder import CaseBuilder, Record, controls, multi_section
 from gridrisk.readers.cases.powerworld.fields import CORRECTION_POINTS
 from gridrisk.readers.cases.powerworld.injections import NO_RECORD
 from gridrisk.readers.cases.powerworld.records import flag, words_of

@@ -4,8 +4,7 @@ import math
 import re
 
 from gridrisk.model import BusKind
-from gridrisk.readers.cases import controls
-from gridrisk.readers.cases.builder import CaseBuilder, Record
+from gridrisk.readers.cases.builder import CaseBuilder, Record, controls
 from gridrisk.readers.cases.powerworld.fields import SHUNT_BLOCKS
 from gridrisk.readers.cases.powerworld.records import flag
 

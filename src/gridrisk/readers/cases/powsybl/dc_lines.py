@@ -3,7 +3,7 @@
 import math
 
 from gridrisk.errors import InputError
-from gridrisk.readers.cases import controls
+from gridrisk.readers.cases.builder import controls
 from gridrisk.readers.cases.powsybl import injections
 from gridrisk.readers.cases.powsybl.elements import Element
 from gridrisk.readers.cases.powsybl.topology import Topology

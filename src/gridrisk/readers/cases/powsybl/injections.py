@@ -7,7 +7,8 @@ import numpy as np
 
 from gridrisk.errors import InputError
 from gridrisk.model import BusKind
-from gridrisk.readers.cases import controls, wiring
+from gridrisk.readers.cases import wiring
+from gridrisk.readers.cases.builder import controls
 from gridrisk.readers.cases.powsybl.elements import Element
 from gridrisk.readers.cases.powsybl.topology import Terminal, Topology
 

@@ -6,8 +6,7 @@ from functools import partial
 from gridrisk.errors import InputError
 from gridrisk.model import BusKind, Case
 from gridrisk.readers import files
-from gridrisk.readers.cases import controls, lengths
-from gridrisk.readers.cases.builder import CaseBuilder, Record
+from gridrisk.readers.cases.builder import CaseBuilder, Record, controls, lengths
 from gridrisk.readers.cases.psse import rawx, records
 from gridrisk.readers.cases.psse.equipment import (
     converters,

@@ -4,8 +4,7 @@ import math
 from collections import Counter
 
 from gridrisk.model import BusKind
-from gridrisk.readers.cases import controls
-from gridrisk.readers.cases.builder import CaseBuilder, Record
+from gridrisk.readers.cases.builder import CaseBuilder, Record, controls
 
 OFF_ON = range(2)
 _DISCRETE, _CONTINUOUS = 1, 2

@@ -4,8 +4,7 @@ import math
 from typing import Any
 
 from gridrisk.model.elements import NO_BUS
-from gridrisk.readers.cases import controls, multi_section
-from gridrisk.readers.cases.builder import CaseBuilder, Record
+from gridrisk.readers.cases.builder import CaseBuilder, Record, controls, multi_section
 
 
 def limits(branch: Record, as_currents: bool) -> dict[str, Any]:

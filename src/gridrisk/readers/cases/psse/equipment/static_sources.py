@@ -5,8 +5,7 @@ import math
 
 from gridrisk.errors import InputError
 from gridrisk.model import BusKind
-from gridrisk.readers.cases import controls
-from gridrisk.readers.cases.builder import CaseBuilder, Record
+from gridrisk.readers.cases.builder import CaseBuilder, Record, controls
 from gridrisk.readers.cases.psse.equipment.converters import current_for
 
 _HOLDS_DC_VOLTAGE, _HOLDS_POWER = 1, 2

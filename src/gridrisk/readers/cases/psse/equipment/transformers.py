@@ -15,8 +15,7 @@ import numpy as np
 
 from gridrisk.errors import InputError
 from gridrisk.model.arrays import Complexes, Floats
-from gridrisk.readers.cases import controls
-from gridrisk.readers.cases.builder import CaseBuilder, Record, star_impedances
+from gridrisk.readers.cases.builder import CaseBuilder, Record, controls, star_impedances
 from gridrisk.readers.cases.psse.equipment import lines
 
 # By number: the taps or angles, and the factors on the impedance there.

@@ -2,15 +2,15 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from dataclasses import MISSING, dataclass, field, fields
+from dataclasses import MISSING, fields
 from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
 
-from gridrisk.errors import InputError, located
+from gridrisk.errors import InputError
 from gridrisk.model import (
     Branches,
     BusDevice,
@@ -26,84 +26,11 @@ from gridrisk.model import (
 from gridrisk.model.arrays import Columns
 from gridrisk.readers import files
 from gridrisk.readers.cases import bus_arrays
+from gridrisk.readers.cases.builder.record import Record
+from gridrisk.readers.cases.builder.stars import with_star_voltages
 from gridrisk.words import counted, some
 
 Table = TypeVar("Table", bound=Columns)
-
-
-@dataclass(frozen=True)
-class Record:
-    """One element's fields as the file has them. An empty or absent field takes its default."""
-
-    place: str
-    values: Mapping[str, Any]
-    kind: str = ""
-    used: set[str] = field(default_factory=set, compare=False)
-
-    def get(self, name: str) -> Any:
-        self.used.add(name)
-        return self.values.get(name)
-
-    def ignore(self, *names: str) -> None:
-        """Pass over these fields in silence; or over all, as of an element that is off."""
-        self.used.update(names or self.values)
-
-    def unused(self, harmless: Collection[str] = ()) -> list[str]:
-        """The fields that nobody has asked for, and that are neither empty nor 0."""
-        left = (self.values.keys() - self.used).difference(harmless)
-        return (
-            [name for name in self.values if name in left and _is_set(self.values[name])]
-            if left
-            else []
-        )
-
-    def number(self, name: str, default: float | None = None) -> float:
-        self.used.add(name)
-        value = self.values.get(name)
-        if value is None or value == "" or value != value:
-            if default is None:
-                raise InputError(f"{name} is missing.")
-            return default
-        try:
-            number = float(value)
-        except (TypeError, ValueError, OverflowError):
-            number = math.nan
-        if math.isnan(number):
-            raise InputError(f"{name} is {str(value)[:40]!r}, which is not a number.")
-        return number
-
-    def whole(self, name: str, default: int | None = None, among: range | None = None) -> int:
-        number = float(self.number(name, default))
-        if not (number.is_integer() and abs(number) < 2**53):
-            raise InputError(f"{name} is {number:g}, which is not a whole number.")
-        if among is not None and int(number) not in among:
-            raise InputError(f"{name} is {number:g}; it must be from {among[0]} to {among[-1]}.")
-        return int(number)
-
-    def text(self, name: str, default: str = "") -> str:
-        value = self.get(name)
-        return default if value is None or value != value else str(value).strip() or default
-
-    def pair(self, real: str, imaginary: str) -> complex:
-        return complex(self.number(real, 0.0), self.number(imaginary, 0.0))
-
-    @contextmanager
-    def reading(self) -> Iterator[None]:
-        """Errors raised inside name this record."""
-        with located(self.place):
-            try:
-                yield
-            except InputError:
-                raise
-            except (ArithmeticError, ValueError):
-                raise InputError("a base, a ratio or an impedance is 0 or out of range.") from None
-
-
-def _is_set(value: Any) -> bool:
-    try:
-        return abs(float(value)) > 0
-    except (TypeError, ValueError, OverflowError):
-        return value is not None and str(value).strip() != ""
 
 
 class CaseBuilder:
@@ -241,12 +168,9 @@ class CaseBuilder:
     def add_dc_line(self, name: str, *ends: tuple[int, complex]) -> None:
         """Each end is a bus, and what the line draws there."""
         for number, drawn_mva in ends:
-            self.add_transfer(number, drawn_mva)
+            self._draw(number, drawn_mva, "transfer_mva")
         buses = tuple(self.index(number) for number, _ in ends)
         self.dc_lines.append(DcLine(name, buses, tuple(complex(drawn) for _, drawn in ends)))
-
-    def add_transfer(self, number: int, drawn_mva: complex) -> None:
-        self._draw(number, drawn_mva, "transfer_mva")
 
     def _draw(self, number: int, drawn_mva: complex, part: str = "") -> None:
         bus = self.bus(number)
@@ -328,7 +252,7 @@ class CaseBuilder:
                 if self.buses[index]["number"] != number
             ),
         )
-        grid = _with_star_voltages(grid, self._stars) if self._stars else grid
+        grid = with_star_voltages(grid, self._stars) if self._stars else grid
         weight = np.ones(len(grid.buses))
         weight[self._stars] = 0
         warnings = bus_arrays.dc_line_warnings(np.array(self.dc_lines_mw))
@@ -345,34 +269,6 @@ class CaseBuilder:
             warnings=tuple(warnings),
             bus_devices=tuple(self._devices),
         )
-
-
-def star_impedances(z12: complex, z23: complex, z31: complex) -> list[complex]:
-    """Each winding's impedance to the star point, from those measured between pairs."""
-    return [(z12 + z31 - z23) / 2, (z12 + z23 - z31) / 2, (z23 + z31 - z12) / 2]
-
-
-def _with_star_voltages(grid: Grid, stars: list[int]) -> Grid:
-    """Start each star point at the voltage that balances its currents.
-
-    Files often leave it at 1 pu, from where Newton's method may find a false solution.
-    """
-    buses, branches = grid.buses, grid.branches.take(grid.branches.in_service)
-    voltage = buses.voltage_pu * np.exp(1j * np.radians(buses.angle_deg))
-    series = 1 / branches.impedance_pu
-    turns = branches.tap * np.exp(1j * np.radians(branches.shift_deg))
-    start, end = branches.from_index, branches.to_index
-    ends = np.append(start, end)
-    own = bus_arrays.per_bus(buses, ends, np.append(series / branches.tap**2, series))
-    fed = np.append(series / turns.conj() * voltage[end], series / turns * voltage[start])
-    balanced = bus_arrays.per_bus(buses, ends, fed) / np.where(own == 0, np.nan, own)
-    chosen = np.isin(np.arange(len(buses)), stars) & np.isfinite(balanced)
-    return grid.replace(
-        buses=buses.replace(
-            voltage_pu=np.where(chosen, np.abs(balanced), buses.voltage_pu),
-            angle_deg=np.where(chosen, np.angle(balanced, deg=True), buses.angle_deg),
-        )
-    )
 
 
 @cache

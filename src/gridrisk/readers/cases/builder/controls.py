@@ -9,7 +9,7 @@ import numpy as np
 
 from gridrisk.errors import InputError
 from gridrisk.model import BusKind, SwitchedShunt, TapChanger
-from gridrisk.readers.cases.builder import CaseBuilder
+from gridrisk.readers.cases.builder.case_builder import CaseBuilder
 
 # More positions than any tap changer or capacitor bank has.
 MAX_STEPS = 10_000

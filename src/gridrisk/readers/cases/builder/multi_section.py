@@ -3,7 +3,7 @@
 from itertools import pairwise
 
 from gridrisk.model import BusKind
-from gridrisk.readers.cases.builder import CaseBuilder
+from gridrisk.readers.cases.builder.case_builder import CaseBuilder
 
 
 def group_sections(parts: CaseBuilder, path: list[int], circuit: str) -> None:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gridrisk.readers.cases.builder import CaseBuilder
+from gridrisk.readers.cases.builder.case_builder import CaseBuilder
 
 _KM_PER_MILE = 1.609344
 # Of a wave on an overhead line: a little below that of light.
