@@ -127,8 +127,12 @@ class Grid:
         return f"unit {index + 1} at {self.describe_bus(self.units.bus_index[index])}"
 
     def per_bus(self, per_unit: Floats | Bools) -> Floats:
-        """Sum a quantity of the units over each bus."""
-        return sum_by(self.units.bus_index, per_unit, len(self.buses))
+        """Sum a quantity of the units over each bus. It may have a row for each of many states."""
+        count = len(self.buses)
+        if np.ndim(per_unit) == 1:
+            return sum_by(self.units.bus_index, per_unit, count)
+        cells = self.units.bus_index + count * np.arange(len(per_unit))[:, None]
+        return sum_by(cells.ravel(), per_unit.ravel(), count * len(per_unit)).reshape(-1, count)
 
     def _normalise(self) -> None:
         buses, branches, units = self.buses, self.branches, self.units

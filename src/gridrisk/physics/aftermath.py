@@ -20,6 +20,7 @@ from gridrisk.physics.outages import NOTHING, Outages, Remains, without
 from gridrisk.physics.topology import choose_reference, islands
 
 _NOISE_MW = 1e-6
+_NO_TRANSFERS = rule.Transfers(*np.empty((3, 0), np.int64))
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,37 +69,53 @@ class Aftermaths:
         self._totals = rule.totals_by_bus(grid, dispatch)
         # Until an outage touches a DC line, its ends are fixed draws.
         self._totals[rule.EQUIVALENTS] += dispatch.demand.transfer.real
-        self._whole = self._totals @ island.buses
+        self._whole = self._totals[..., island.buses].sum(axis=-1)
 
     def of(self, outages: Outages, remains: Remains) -> Aftermath:
-        count, dispatch = len(outages), self._dispatch
-        is_special = outages.steps[:, 0] != NOTHING
-        left = np.repeat(self._whole[:, None], count, axis=1)
-        lost_mw, cut_mw, given_mw = np.zeros((3, count))
-        if len(remains.bus):
-            owner, firsts = remains.outage, np.diff(remains.piece, prepend=-1).nonzero()[0]
-            pieces = np.add.reduceat(self._totals[:, remains.bus], firsts, axis=1)
-            served = rule.serve(pieces, rule.Transfers(*np.empty((3, 0), np.int64)))
-            lost_mw = sum_by(owner, pieces[rule.CUSTOMERS] * (1 - served.customers), count)
-            cut_mw = sum_by(owner, pieces[rule.CUSTOMERS], count)
-            given_mw = sum_by(owner[remains.piece], self._given_mw[remains.bus], count)
-            np.subtract.at(left.T, owner, pieces.T)
-            if self._grid.dc_lines:
-                is_special[owner[remains.piece[self._is_terminal[remains.bus]]]] = True
-        if len(rows := (outages.units[:, 0] != NOTHING).nonzero()[0]):
-            units = outages.units[rows]
-            left[rule.FORMING, rows] -= np.append(dispatch.forming(self._grid), 0)[units].sum(
-                axis=1
-            )
-            left[rule.CAPACITY, rows] -= np.append(dispatch.capacity_mw, 0)[units].sum(axis=1)
-            is_special[rows] |= np.append(rule.consuming(dispatch), False)[units].any(axis=1)
-            is_special[rows] |= remains.starts[rows] < remains.starts[rows + 1]
-        is_changed = (outages.units[:, 0] != NOTHING) | (remains.starts[:-1] < remains.starts[1:])
-        is_special |= is_changed & ((left[rule.FORMING] < 0.5) | (_spare_mw(left) < 0))
-        aftermath = Aftermath(lost_mw, cut_mw, given_mw, np.zeros(count, bool), {})
+        aftermath, is_special = self.regular(outages, remains)
         for row in is_special.nonzero()[0].tolist():
             self._work_out(outages, remains, row, aftermath)
         return aftermath
+
+    def regular(self, outages: Outages, remains: Remains) -> tuple[Aftermath, Bools]:
+        """Which outages are special, and the figures of the others.
+
+        Here the dispatch may have a row for each of several operating states.
+        """
+        count, dispatch, owner = len(outages), self._dispatch, remains.outage
+        is_cut, has_units = np.diff(remains.starts) > 0, outages.units[:, 0] != NOTHING
+        is_special = (outages.steps[:, 0] != NOTHING) | (is_cut & has_units)
+        left = np.repeat(self._whole[..., None], count, axis=-1)
+        lost_mw, cut_mw, given_mw = np.zeros((3, *left.shape[1:]))
+        if is_cut.any():
+            pieces = _sum_runs(self._totals[..., remains.bus], remains.piece)
+            served = rule.serve(pieces.reshape(len(pieces), -1), _NO_TRANSFERS)
+            unserved = 1 - served.customers.reshape(pieces.shape[1:])
+            lost_mw[..., is_cut] = _sum_runs(pieces[rule.CUSTOMERS] * unserved, owner)
+            given_mw[..., is_cut] = _sum_runs(
+                self._given_mw[..., remains.bus], owner[remains.piece]
+            )
+            gone = _sum_runs(pieces, owner)
+            cut_mw[..., is_cut] = gone[rule.CUSTOMERS]
+            left[..., is_cut] -= gone
+            if self._grid.dc_lines:
+                is_special[owner[remains.piece[self._is_terminal[remains.bus]]]] = True
+        if has_units.any():
+            of_units = (
+                dispatch.forming(self._grid),
+                dispatch.capacity_mw,
+                rule.consuming(dispatch),
+            )
+            forming, capacity_mw, consuming = (
+                (each[..., outages.units] * (outages.units != NOTHING)).sum(axis=-1)
+                for each in of_units
+            )
+            left[rule.FORMING] -= forming
+            left[rule.CAPACITY] -= capacity_mw
+            is_special = is_special | (consuming > 0)
+        is_lacking = (left[rule.FORMING] < 0.5) | (_spare_mw(left) < 0)
+        aftermath = Aftermath(lost_mw, cut_mw, given_mw, np.zeros(lost_mw.shape, bool), {})
+        return aftermath, is_special | ((is_cut | has_units) & is_lacking)
 
     def remnant(self, outages: Outages, remains: Remains, row: int) -> Remnant:
         """That of an outage which is not special."""
@@ -199,6 +216,11 @@ class Aftermaths:
     @cached_property
     def _is_terminal(self) -> Bools:
         return np.isin(np.arange(len(self._grid.buses)), self._grid.terminals.bus_index)
+
+
+def _sum_runs(values: Floats, labels: Ints) -> Floats:
+    """Along the last axis, the sum of each run of equal labels."""
+    return np.add.reduceat(values, np.diff(labels, prepend=-1).nonzero()[0], axis=-1)
 
 
 def _spare_mw(totals: Floats) -> Floats:

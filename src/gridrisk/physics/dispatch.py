@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from gridrisk.model import BusKind, Case, Demand, Grid, OperatingStates
-from gridrisk.model.arrays import Bools, Complexes, Floats
+from gridrisk.model.arrays import Bools, Complexes, Floats, Ints
 from gridrisk.physics.limits import VAST_MW
 from gridrisk.physics.topology import choose_reference, islands
 
@@ -34,10 +34,12 @@ class Dispatch:
         return cls._of(grid, grid.demand(), units.output_mw, units.max_mw, units.in_service)
 
     @classmethod
-    def in_state(cls, grid: Grid, states: OperatingStates, state: int) -> Self:
+    def in_state(cls, grid: Grid, states: OperatingStates, state: int | Ints) -> Self:
+        """With several states, the arrays have a row for each."""
         demand = grid.demand(states.load_mw[state], states.load_mvar[state])
-        of_units = (states.output_mw, states.max_mw, states.online)
-        return cls._of(grid, demand, *(array[state] for array in of_units))
+        return cls._of(
+            grid, demand, states.output_mw[state], states.max_mw[state], states.online[state]
+        )
 
     @classmethod
     def _of(

@@ -61,7 +61,7 @@ def solve_batches(
     """Solve these rows of the task into `voltages`, shaped [batch, bus, 2, lane].
 
     A row of NOTHING leaves its lane idle. They start from the base case, or if `is_warm` from
-    what `voltages` holds.
+    what `voltages` holds. Cut-off buses end at 0 V.
     """
     halfway = len(traversal.updates) // 2
     for first in range(0, len(rows), WIDTH):
@@ -81,6 +81,7 @@ def solve_batches(
             real, imaginary = spread_two(base.voltage, bus)
             store(voltage, bus, real, imaginary)
             store(work.steps, bus, 0.0, 0.0)
+        _set_cut_off(base, task, batch, voltage, 1.0)
         for done in range(MAX_STEPS + 1):
             step = work.steps[done]
             worst = _true_mismatch(traversal, base, work, task, steering, batch, voltage, done)
@@ -104,7 +105,8 @@ def solve_batches(
             _sweep(traversal, base, step, halfway, 2 * halfway)
             _multiply_steps(work, done)
             _advance(work, done, _broyden(work, done), voltage)
-        _finish(base, task, batch, voltage)
+        _set_cut_off(base, task, batch, voltage, 0.0)
+        _reject_collapsed(task, batch, voltage)
 
 
 @kernel
@@ -305,17 +307,22 @@ def _advance(work: Workspace, done: int, scale: Lanes, voltage: Floats) -> None:
 
 
 @subroutine
-def _finish(base: Linearised, task: Task, rows: Ints, voltage: Floats) -> None:
-    """Put cut-off buses back, and leave to Newton's method a root with a voltage near 0."""
+def _set_cut_off(base: Linearised, task: Task, rows: Ints, voltage: Floats, share: float) -> None:
+    """Give each lane's cut-off buses this share of their voltage in the base case."""
     for lane in range(len(rows)):
         if rows[lane] != NOTHING:
             for bus in task.cut_off[task.cut_starts[rows[lane]] : task.cut_starts[rows[lane] + 1]]:
-                voltage[bus, 0, lane] = base.voltage[bus].real
-                voltage[bus, 1, lane] = base.voltage[bus].imag
+                voltage[bus, 0, lane] = share * base.voltage[bus].real
+                voltage[bus, 1, lane] = share * base.voltage[bus].imag
+
+
+@subroutine
+def _reject_collapsed(task: Task, rows: Ints, voltage: Floats) -> None:
+    """Leave to Newton's method the lanes that found a root with a voltage near 0."""
     for bus in range(len(voltage)):
         e, f = load_pair(voltage, bus)
         square = e * e + f * f
-        if any_above(LOWEST_VOLTAGE_PU**2, square) and base.voltage[bus] != 0:
+        if any_above(LOWEST_VOLTAGE_PU**2, square):
             for lane in range(len(rows)):
-                if lane_of(square, lane) < LOWEST_VOLTAGE_PU**2 and rows[lane] != NOTHING:
+                if 0 < lane_of(square, lane) < LOWEST_VOLTAGE_PU**2 and rows[lane] != NOTHING:
                     task.extra_pu[rows[lane]] = np.nan

@@ -1,15 +1,15 @@
 """Solve a list of outages: in batches where that is possible, and by Newton's method where not."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from copy import copy
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
 from gridrisk.model import BusKind, Contingency
-from gridrisk.model.arrays import Bools, Floats, Ints
+from gridrisk.model.arrays import Bools, Complexes, Floats, Ints
 from gridrisk.physics.ac.controls import Controls
 from gridrisk.physics.ac.controls.control import Readings
 from gridrisk.physics.ac.equations import Equations
@@ -20,24 +20,19 @@ from gridrisk.physics.aftermath import Aftermath, Aftermaths, Remnant
 from gridrisk.physics.batch.broyden import copy_lanes, solve_batches
 from gridrisk.physics.batch.helm import Helm
 from gridrisk.physics.batch.linearised import Linearised, Lineariser, Traversal
-from gridrisk.physics.batch.woodbury import Corrections
-from gridrisk.physics.batch.workspace import MAX_TOUCHED, Steering, Task, Workspace
+from gridrisk.physics.batch.workspace import (
+    MAX_TOUCHED,
+    Scratch,
+    Steering,
+    Task,
+    borrowed,
+)
 from gridrisk.physics.dispatch import Dispatch
-from gridrisk.physics.kernels.lanes import WIDTH, empty_lanes
+from gridrisk.physics.kernels.lanes import WIDTH
 from gridrisk.physics.outages import NOTHING, Outages, Remains
 
 # Limits that still switch after this many rounds may be cycling, which Newton's loop can tell.
 _MOST_ROUNDS = 12
-
-
-class _Scratch(NamedTuple):
-    work: Workspace
-    corrections: Corrections
-    voltages: Floats
-    again: Floats  # the voltages of the outages that are solved once more
-
-
-_idle: list[_Scratch] = []
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +78,10 @@ class OutageSolver:
         self.network, self.island, self.controls = network, island, controls
         self._traversal, self._contingencies, self._sheds = traversal, contingencies, sheds
         self._batches, self._unit_outages = batches, unit_outages
+        self._devices_move, self._live = (
+            controls.taps or controls.shunts,
+            island.buses[network.order],
+        )
         self._linearise(base)
         declared = np.flatnonzero(island.buses & (network.grid.buses.kind == BusKind.REFERENCE))
         self._reference_is_fixed = declared.tolist() == [island.reference]
@@ -90,33 +89,80 @@ class OutageSolver:
     def at(self, dispatch: Dispatch) -> Self | None:
         """The solver for other loads and outputs, sooner than a new one could be made.
 
-        None where it takes a new one: with other units online, or controls with a memory.
+        None where it takes a new one: with other units online, or with controls.
         """
-        grid, base, island = self.network.grid, self.base, self.island
-        is_alike = self._reference_is_fixed and (dispatch.online == base.dispatch.online).all()
-        if self._linearised is None or self._helm is not None or not is_alike:
-            return None
+        grid, reference = self.network.grid, self.island.reference
         power_pu = dispatch.injection_pu(grid)
-        if (linearised := self._lineariser.at(power_pu, base.voltage)) is None:
+        if not self.can_shift(dispatch.online) or (linearised := self.shifted(power_pu)) is None:
             return None
-        voltage = linearised.voltage[self.network.position]
-        if np.abs(voltage[island.buses]).min() <= CREDIBLE_VOLTAGE_PU:
-            return None
-        excess_pu = linearised.scheduled[linearised.reference] - power_pu[island.reference]
-        dispatch = dispatch.with_balance(grid, island.reference, excess_pu.real * grid.base_mva)
-        solver = copy(self)
-        solver._take(OperatingPoint(voltage, dispatch, base.at_limit), linearised)
+        excess_pu = linearised.scheduled[linearised.reference] - power_pu[reference]
+        dispatch = dispatch.with_balance(grid, reference, excess_pu.real * grid.base_mva)
+        solver, voltage = copy(self), linearised.voltage[self.network.position]
+        solver._take(OperatingPoint(voltage, dispatch, self.base.at_limit), linearised)
         return solver
+
+    def can_shift(self, online: Bools) -> Bools:
+        """Whether states with these units online differ from this one in their injections alone."""
+        is_plain = self._linearised is not None and self._helm is None and not self._devices_move
+        is_alike = (online == self.base.dispatch.online).all(axis=-1)
+        return np.asarray(is_alike & (is_plain and self._reference_is_fixed))
+
+    def shifted(self, power_pu: Complexes) -> Linearised | None:
+        """The base case at these injections, if it has a credible solution from here."""
+        linearised = self._lineariser.at(power_pu, self.base.voltage)
+        if (
+            linearised is None
+            or np.abs(linearised.voltage[self._live]).min() <= CREDIBLE_VOLTAGE_PU
+        ):
+            return None
+        return linearised
 
     @contextmanager
     def solve(self, outages: Outages, remains: Remains) -> Iterator[Solutions]:
         """The voltages are in borrowed memory, so reduce them before the block ends."""
-        batch_count = -(-len(outages) // WIDTH)
-        scratch = _borrow(len(self.network.position), batch_count)
-        yield self._solve(
-            outages, remains, scratch._replace(voltages=scratch.voltages[:batch_count])
+        with borrowed(len(self.network.position), len(outages)) as scratch:
+            yield self._solve(outages, remains, scratch)
+
+    def solve_shifted(
+        self, bases: Sequence[Linearised], outages: Outages, remains: Remains, order: Ints
+    ) -> Iterator[tuple[Ints, Bools, Floats]]:
+        """For each of these `shifted` base cases, what the batch alone makes of the outages.
+
+        That is the outage in each lane, whether it is solved, and the voltages, in borrowed memory.
+        The lanes begin in this `order`, and then go by the effort in the state before.
+        """
+        task, wanted = self._task(outages, remains)
+        with borrowed(len(self.network.position), len(outages)) as (work, corrections, voltages, _):
+            for base in bases:
+                task.effort[:] = 0
+                rows = np.where(wanted[order], order, NOTHING)
+                solve_batches(
+                    self._traversal,
+                    self.network.pattern,
+                    base,
+                    work,
+                    corrections,
+                    task,
+                    None,
+                    rows,
+                    voltages,
+                    False,
+                )
+                yield order, ~np.isnan(task.extra_pu[order]), voltages
+                order = (-task.effort).argsort(kind="stable")
+
+    def _task(self, outages: Outages, remains: Remains) -> tuple[Task, Bools]:
+        """With the outages that the batch can take, as far as their elements tell."""
+        count, cut_off = len(outages), self.network.position[remains.bus]
+        wanted = np.full(count, True) if self._has_regulators else outages.units[:, 0] == NOTHING
+        wanted[remains.outage[remains.piece[self.kind[remains.bus] == BusKind.REFERENCE.value]]] = (
+            False
         )
-        _idle.append(scratch)
+        if 2 * outages.branches.shape[1] + outages.units.shape[1] > MAX_TOUCHED:
+            wanted &= 2 * outages.count <= MAX_TOUCHED
+        return Task(
+            outages.branches, remains.starts, cut_off, np.full(count, np.nan), np.zeros(count)
+        ), wanted
 
     def remnant(self, outage: Outages, remains: Remains) -> Remnant:
         """What a single outage leaves to be solved."""
@@ -149,23 +195,12 @@ class OutageSolver:
         there = dispatch.balancing(grid, self.island.reference)
         self._at_reference = dispatch.output_mw[there].sum(), dispatch.max_mw[there].sum()
 
-    def _solve(self, outages: Outages, remains: Remains, scratch: _Scratch) -> Solutions:
+    def _solve(self, outages: Outages, remains: Remains, scratch: Scratch) -> Solutions:
         count, aftermath = len(outages), self._aftermaths.of(outages, remains)
-        cut_off = self.network.position[remains.bus]
-        task = Task(
-            outages.branches, remains.starts, cut_off, np.full(count, np.nan), np.zeros(count)
-        )
+        task, wanted = self._task(outages, remains)
         if self._linearised is not None:
-            wanted = (
-                np.full(count, True) if self._has_regulators else outages.units[:, 0] == NOTHING
-            )
             wanted[list(aftermath.special)] = False
-            row = remains.outage[remains.piece]
-            wanted[row[self.kind[remains.bus] == BusKind.REFERENCE.value]] = False
-            if 2 * outages.branches.shape[1] + outages.units.shape[1] > MAX_TOUCHED:
-                wanted &= 2 * outages.count <= MAX_TOUCHED
             self._in_batches(self._linearised, outages, remains, wanted, task, scratch)
-            scratch.voltages[row // WIDTH, cut_off, :, row % WIDTH] = 0
         by_newton = np.isnan(task.extra_pu)
         solutions = Solutions(
             scratch.voltages,
@@ -192,7 +227,7 @@ class OutageSolver:
         remains: Remains,
         wanted: Bools,
         task: Task,
-        scratch: _Scratch,
+        scratch: Scratch,
     ) -> None:
         """Solve all, and then again those in which a control has switched something."""
         steering = None if self._helm is None else self._helm.steering(outages, remains, wanted)
@@ -222,7 +257,7 @@ class OutageSolver:
             copy_lanes(again, lanes, voltages, rows)
         if steering is not None:
             task.extra_pu[:] += added(steering.shares, steering.room[linearised.reference])
-        if self.controls.taps or self.controls.shunts:
+        if self._devices_move:
             readings = self._readings(steering, np.arange(len(wanted)), voltages)
             for control in self._active:
                 task.extra_pu[control.wants_to_move(readings)] = np.nan
@@ -261,13 +296,3 @@ class OutageSolver:
         into.reference_max_mw[row] = point.dispatch.max_mw[there].sum()
         if point.taps or point.shunts_mvar:
             into.adjusted[row] = point
-
-
-def _borrow(bus_count: int, batch_count: int) -> _Scratch:
-    """Fresh memory would cost more in page faults than a batch's solve."""
-    with suppress(IndexError):
-        scratch = _idle.pop()
-        if scratch.voltages.shape[1] == bus_count and len(scratch.voltages) >= batch_count:
-            return scratch
-    voltages, again = empty_lanes(2, batch_count, bus_count, 2)
-    return _Scratch(Workspace.empty(bus_count), Corrections.empty(bus_count), voltages, again)

@@ -1,5 +1,7 @@
 """What the batched solver is given beside the base case, and the memory that it works in."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -7,6 +9,7 @@ import numpy as np
 from gridrisk.model.arrays import Floats, Ints
 from gridrisk.physics.ac.regulators import Regulation
 from gridrisk.physics.batch.linearised import Indices
+from gridrisk.physics.batch.woodbury import Corrections
 from gridrisk.physics.kernels.lanes import WIDTH, Singles, empty_lanes
 
 # By then Newton's method is the cheaper way.
@@ -75,3 +78,26 @@ class Workspace(NamedTuple):
             factors=empty_lanes(2),
             moves=empty_lanes(2, dtype=np.float32),
         )
+
+
+class Scratch(NamedTuple):
+    work: Workspace
+    corrections: Corrections
+    voltages: Floats
+    again: Floats  # the voltages of the outages that are solved once more
+
+
+_idle: list[Scratch] = []
+
+
+@contextmanager
+def borrowed(bus_count: int, outage_count: int) -> Iterator[Scratch]:
+    """Fresh memory would cost more in page faults than a batch's solve."""
+    batch_count, scratch = -(-outage_count // WIDTH), None
+    with suppress(IndexError):
+        scratch = _idle.pop()
+    if not scratch or scratch.voltages.shape[1] != bus_count or len(scratch.voltages) < batch_count:
+        voltages, again = empty_lanes(2, batch_count, bus_count, 2)
+        scratch = Scratch(Workspace.empty(bus_count), Corrections.empty(bus_count), voltages, again)
+    yield scratch._replace(voltages=scratch.voltages[:batch_count])
+    _idle.append(scratch)

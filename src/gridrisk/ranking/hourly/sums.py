@@ -10,7 +10,7 @@ from gridrisk.model import OperatingStates
 from gridrisk.model.arrays import Bools, Floats, Ints
 from gridrisk.ranking import tables
 from gridrisk.ranking.hourly.inertia import inertia_of
-from gridrisk.ranking.hourly.measuring import Measured, Measurer
+from gridrisk.ranking.hourly.measuring import Measured, measure_states
 from gridrisk.ranking.outages import violations
 from gridrisk.ranking.outages.components import Components, Listing, odds_of
 from gridrisk.ranking.outages.scope import Scope
@@ -98,7 +98,7 @@ class _Ranker:
     def __call__(self, chunk: tuple[int, OperatingStates]) -> Arrays:
         first, states = chunk
         supplied = np.flatnonzero(np.isfinite(states.output_mw).all(axis=1))
-        measured = self._measurer.measure(states, supplied)
+        measured = measure_states(self.scope, self.listing.outages, states, supplied)
         rows = {name: np.full(len(states), np.nan) for name in HOUR_COLUMNS}
         rows["load_mw"] = self._load_mw(states)
         total = self.nothing()
@@ -195,10 +195,6 @@ class _Ranker:
             self.scope.case.grid.demand(states.load_mw, states.load_mvar).customers.real
             @ self.scope.buses
         )
-
-    @cached_property
-    def _measurer(self) -> Measurer:
-        return Measurer(self.scope, self.listing.outages)
 
     @cached_property
     def _severity(self) -> str:

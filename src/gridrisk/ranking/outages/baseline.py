@@ -11,6 +11,7 @@ from gridrisk.model import BusKind
 from gridrisk.model.arrays import Bools, Complexes, Floats, Ints
 from gridrisk.physics.ac.network import AcNetwork
 from gridrisk.physics.limits import OVERLOADED, TIE
+from gridrisk.physics.outages import Outages
 from gridrisk.physics.rules import VOLTAGE_MARGIN_PU
 from gridrisk.ranking.outages import severity
 from gridrisk.ranking.outages.scope import Scope
@@ -47,6 +48,10 @@ class Baseline:
             scope, *(np.array([getattr(each, name) for each in baselines]) for name in names)
         )
 
+    def by_state(self) -> list[Self]:
+        arrays = (getattr(self, each.name) for each in fields(self)[1:])
+        return [type(self)(self.scope, *row) for row in zip(*arrays, strict=True)]
+
     @property
     def overloaded(self) -> Bools:
         return self.loading > OVERLOADED
@@ -55,8 +60,15 @@ class Baseline:
     def outside(self) -> Bools:
         return self.scope.intact_limits.is_outside(self.voltage_pu)
 
-    def measures(self) -> Arrays:
-        """Where the intact grid is held to other limits than its outages."""
+    def put_intact(self, measures: Arrays, outages: Outages) -> None:
+        """The intact grid is held to other limits than its outages, and is their reference."""
+        for row in np.flatnonzero(outages.count == 0):
+            for name, value in self._measures().items():
+                measures[name][..., row] = value
+            if self.scope.settings.voltage_reference == "base":
+                measures["piv"][..., row] = 0
+
+    def _measures(self) -> Arrays:
         rating_mva, overloaded = self.scope.intact_limits.rating_mva, self.overloaded
         judged = self.scope.branches & np.isfinite(rating_mva)
         loading = np.where(judged, self.loading, -1)

@@ -40,7 +40,7 @@ class Evaluator:
         self.intact = intact = solve_intact(scope.network, dispatch, controls, scope.buses)
         self.scope, self.grid, self.island = scope, intact.network.grid, intact.island
         self.cuts = Cuts(self.grid, self.island)
-        self._blank = blank_yardstick(scope, intact.network)
+        self.blank_yardstick = blank_yardstick(scope, intact.network)
         self._take(
             OutageSolver(
                 intact.network,
@@ -79,12 +79,7 @@ class Evaluator:
                 values[:, 0] = order[values[:, 0].astype(int)]
             else:
                 measures[name] = values[back]
-        for row in np.flatnonzero(outages.count == 0):
-            for name, value in self.baseline.measures().items():
-                measures[name][row] = value
-            if self.scope.settings.voltage_reference == "base":
-                # The intact state is the reference itself; what is there is rounding.
-                measures["piv"][row] = 0
+        self.baseline.put_intact(measures, outages)
         return measures
 
     def __call__(self, outages: Outages) -> Arrays:
@@ -93,9 +88,6 @@ class Evaluator:
     def measure(self, outages: Outages, remains: Remains) -> Arrays:
         with self.solver.solve(outages, remains) as solutions:
             measures = self._reduce(outages, solutions)
-        if not len(self.scope.rated):
-            measures["pi"][:] = np.nan
-        measures["overload_mva"][np.isnan(measures["max_loading"])] = np.nan
         aftermath = solutions.aftermath
         limit_mw = solutions.reference_max_mw + OVERLOAD_MARGIN * self.grid.base_mva
         return {
@@ -134,7 +126,7 @@ class Evaluator:
         for row, (column, its_overloaded, its_moved) in apart.items():
             table[:, row], its_overloaded[:, 0], its_moved[:, 0] = column[:, 0], row, row
         return {
-            **dict(zip(severity.MEASURES, table, strict=True)),
+            **named(self.scope, table),
             "overloaded": np.concatenate([overloaded, *(each[1] for each in apart.values())]),
             "moved": np.concatenate([moved, *(each[2] for each in apart.values())]),
         }
@@ -154,7 +146,7 @@ class Evaluator:
     def _take(self, solver: OutageSolver) -> None:
         self.solver = solver
         self.baseline = Baseline.of(self.scope, solver.network, solver.base.voltage)
-        self.yardstick = self._blank._replace(**self.baseline.parts(solver.kind))
+        self.yardstick = self.blank_yardstick._replace(**self.baseline.parts(solver.kind))
 
 
 def reduce(
@@ -171,6 +163,15 @@ def reduce(
         room = found
     rows = table.transpose(1, 0, 2).reshape(len(severity.MEASURES), -1)[:, : len(solved)]
     return np.where(solved, rows, np.nan), overloaded[: found[0]], moved[: found[1]]
+
+
+def named(scope: Scope, table: Floats) -> Arrays:
+    """The rows of `MEASURES` by name, and empty where no rating gives them a meaning."""
+    measures = dict(zip(severity.MEASURES, table, strict=True))
+    if not len(scope.rated):
+        measures["pi"][:] = np.nan
+    measures["overload_mva"][np.isnan(measures["max_loading"])] = np.nan
+    return measures
 
 
 def device_rows(settings: Mapping[int, Mapping[int, float]]) -> Floats:
