@@ -1,8 +1,9 @@
-"""PYPOWER as the independent answer to a ranking. Nothing here uses our physics."""
+"""PYPOWER and pypowsybl as the independent answers to a ranking. Nothing here uses our physics."""
 
 import warnings
 
 import numpy as np
+import pandas as pd
 from pypower.api import ppoption, runpf
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
@@ -83,3 +84,76 @@ def outage_indices(base, label, alpha=2):
     rows = [] if label == "none" else [int(row) - 1 for row in label.split("+")]
     solved = power_flow(without(base, rows))
     return solved and indices(base, solved, alpha)
+
+
+class Powsybl:
+    """pypowsybl's load flow of a grid with no shunts or taps, with limits and remote regulation."""
+
+    def __init__(self, grid):
+        import pypowsybl
+
+        buses, branches, units = grid.buses, grid.branches, grid.units
+        kv = grid.base_mva**0.5  # so that an ohm is 1 pu
+        names = np.array([f"b{index}" for index in range(len(buses))])
+        self._flow, self._names, self._kv = pypowsybl.loadflow, names, kv
+        self._network = network = pypowsybl.network.create_empty()
+        network.create_substations(id="s")
+        levels = {"substation_id": "s", "topology_kind": "BUS_BREAKER", "nominal_v": kv}
+        network.create_voltage_levels(pd.DataFrame(levels, index=pd.Index(names, name="id")))
+
+        def create(kind, prefix, count, **columns):
+            index = pd.Index([f"{prefix}{row}" for row in range(count)], name="id")
+            getattr(network, f"create_{kind}")(pd.DataFrame(columns, index=index))
+
+        def at(indices, side=""):
+            return {
+                f"voltage_level{side}_id": names[indices],
+                f"bus{side}_id": [f"n{each}" for each in indices],
+            }
+
+        create("buses", "n", len(buses), voltage_level_id=names)
+        create(
+            "loads", "d", len(buses), **at(range(len(buses))), p0=buses.load_mw, q0=buses.load_mvar
+        )
+        half = branches.charging_pu / 2
+        create(
+            "lines", "l", len(branches), **at(branches.from_index, 1), **at(branches.to_index, 2),
+            r=branches.resistance_pu, x=branches.reactance_pu, b1=half, b2=half, g1=0.0, g2=0.0,
+        )  # fmt: skip
+        remote, is_reference = units.remote_index >= 0, buses.kind[units.bus_index] == 3
+        create(
+            "generators", "g", len(units), **at(units.bus_index), min_p=0.0, max_p=1e3, target_p=units.output_mw,
+            target_v=kv * np.where(remote, units.remote_voltage_pu, units.voltage_pu), voltage_regulator_on=True,
+        )  # fmt: skip
+        self._ids = ids = np.array([f"g{row}" for row in range(len(units))])
+        self._range = np.where(is_reference, [[-1e4], [1e4]], [units.min_mvar, units.max_mvar])
+        network.create_minmax_reactive_limits(id=ids, min_q=self._range[0], max_q=self._range[1])
+        network.update_generators(
+            id=ids[remote], regulated_element_id=[f"d{each}" for each in units.remote_index[remote]]
+        )
+        network.create_extensions(
+            "coordinatedReactiveControl", generator_id=ids, q_percent=units.reactive_share
+        )
+        self._parameters = pypowsybl.loadflow.Parameters(
+            distributed_slack=False,
+            read_slack_bus=False,
+            provider_parameters={
+                "slackBusSelectionMode": "NAME",
+                "slackBusesIds": names[units.bus_index[is_reference][0]],
+                "newtonRaphsonConvEpsPerEq": "1e-9",
+            },
+        )
+
+    def voltages(self, branch):
+        """By bus, without this branch (−1 for none); and how many units are at a limit."""
+        network, out = self._network, [f"l{branch}"] * int(branch >= 0)
+        for line in out:
+            network.update_lines(id=line, connected1=False, connected2=False)
+        assert self._flow.run_ac(network, self._parameters)[0].status.name == "CONVERGED"
+        voltages = (
+            network.get_buses().set_index("voltage_level_id")["v_mag"][self._names] / self._kv
+        )
+        given = -network.get_generators()["q"][self._ids].to_numpy()
+        for line in out:
+            network.update_lines(id=line, connected1=True, connected2=True)
+        return voltages.to_numpy(), np.isclose(given, self._range).sum()

@@ -208,10 +208,11 @@ class Findings:
                 f"{counted(len(rows), 'bus')} outside voltage limits (the worst is "
                 f"{self._name('bus', worst['bus'])}, at {worst['voltage_pu']:.3f} pu)"
             )
-        if not troubles:
+        # A snapshot has these among its warnings.
+        if not (troubles and self._over_time):
             return []
         return [
-            f"Before any outage the grid has{self._at_times} {' and '.join(troubles)}. "
+            f"Before any outage the grid has in some hours {' and '.join(troubles)}. "
             "An outage is charged only for what it adds to that."
         ]
 

@@ -108,7 +108,10 @@ class Violations:
         self, rows: Floats, labels: Texts, quantity: str
     ) -> tuple[Floats, dict[str, Any]]:
         rows = rows[rows[:, OUTAGE] > 0]
-        worst = _deepest_first(rows[_deepest_of_each(rows[:, ELEMENT], rows[:, DEPTH])])
+        worst = rows[_deepest_of_each(rows[:, ELEMENT], rows[:, DEPTH])]
+        # What the intact grid has of an overload does not count towards its place.
+        worst[:, DEPTH] -= worst[:, BEFORE].clip(1) if quantity == "loading" else 0
+        worst = _deepest_first(worst)
         element, at, outage = (
             each.astype(int) for each in (rows[:, ELEMENT], worst[:, ELEMENT], worst[:, OUTAGE])
         )

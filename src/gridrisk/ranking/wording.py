@@ -79,7 +79,7 @@ def base_case_warnings(evaluator: Evaluator, measures: Arrays) -> list[str]:
         worst = grid.describe_branch(int(measures["max_loading_branch"][0]))
         notes.append(
             f"The base case has {counted(overloads, 'overloaded branch')}; the worst is {worst}, "
-            f"at {100 * measures['max_loading'][0]:.1f} %."
+            f"at {100 * measures['max_loading'][0]:.1f} %. An outage is charged only for what it adds."
         )
     if violations := int(measures["voltage_violations"][0]):
         notes.append(f"The base case has {counted(violations, 'bus')} outside voltage limits.")
@@ -92,6 +92,11 @@ def base_case_warnings(evaluator: Evaluator, measures: Arrays) -> list[str]:
         notes.append(
             f"After {counted(above, 'outage')} the reference bus gives more than its capacity; "
             "`reference_above_max` marks which."
+        )
+    if stuck := measures["stuck"].sum():
+        notes.append(
+            f"In {counted(stuck, 'ranked state')} a voltage stayed outside the band of its tap or "
+            "shunt, which is not at an end: its step is wider than the band, or a unit holds the bus."
         )
     if moved := (measures["solved"] & (measures["reference"] != reference)).sum():
         notes.append(

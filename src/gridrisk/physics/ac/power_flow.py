@@ -26,6 +26,7 @@ class OperatingPoint:
 
     `at_limit` is +1 or −1 at the buses that are held at their upper or lower reactive limit.
     `taps` and `shunts_mvar` are the devices that have moved, by their places in the grid.
+    `stuck` counts those that stay outside their band, though not at an end.
     """
 
     voltage: Complexes
@@ -33,6 +34,7 @@ class OperatingPoint:
     at_limit: Ints
     taps: Mapping[int, float] = field(default_factory=dict)
     shunts_mvar: Mapping[int, float] = field(default_factory=dict)
+    stuck: int = 0
 
 
 class PowerFlow:
@@ -108,5 +110,10 @@ def _operating_point(equations: Equations, solution: AcSolution) -> OperatingPoi
     if equations.has_regulators:
         at_limit[equations.buses] = equations.regulation.state[0]
     return OperatingPoint(
-        solution.voltage, dispatch, at_limit, equations.taps, equations.shunts_mvar
+        solution.voltage,
+        dispatch,
+        at_limit,
+        equations.taps,
+        equations.shunts_mvar,
+        sum(equations.stuck.values()),
     )

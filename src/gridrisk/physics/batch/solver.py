@@ -40,7 +40,7 @@ class Solutions:
     """One entry an outage. `voltages` is shaped [batch, position of the bus, 2, lane].
 
     A solved outage has 0 V at its dead buses. `reference` is `NOTHING` where all is dark.
-    `adjusted` has those in which taps or switched shunts moved.
+    `adjusted` has those in which taps or switched shunts moved, or could not.
     """
 
     voltages: Floats
@@ -294,5 +294,5 @@ class OutageSolver:
         there = point.dispatch.balancing(network.grid, island.reference)
         into.reference_mw[row] = point.dispatch.output_mw[there].sum()
         into.reference_max_mw[row] = point.dispatch.max_mw[there].sum()
-        if point.taps or point.shunts_mvar:
+        if point.taps or point.shunts_mvar or point.stuck:
             into.adjusted[row] = point

@@ -97,7 +97,7 @@ class Baseline:
             ),
             "bus_data": _side_by_side(wanted_pu, weight, voltage_pu, limits.judged),
             "bus_limits": _side_by_side(
-                limits.low_pu - VOLTAGE_MARGIN_PU,
+                np.broadcast_to(limits.low_pu - VOLTAGE_MARGIN_PU, voltage_pu.shape),
                 limits.high_pu + VOLTAGE_MARGIN_PU,
                 *rules.new_outside(limits, voltage_pu, scope.case.monitored),
             ),

@@ -103,6 +103,10 @@ class Evaluator:
             "reference": solutions.reference,
             "reference_mw": solutions.reference_mw,
             "reference_above_max": solutions.solved & (solutions.reference_mw > limit_mw),
+            "stuck": np.isin(
+                np.arange(len(outages)),
+                [row for row, point in solutions.adjusted.items() if point.stuck],
+            ),
             "taps": device_rows({row: point.taps for row, point in solutions.adjusted.items()}),
             "shunts": device_rows(
                 {row: point.shunts_mvar for row, point in solutions.adjusted.items()}

@@ -57,17 +57,19 @@ class Stepping(Control, ABC):
 
     def move(self, equations: Equations, voltage: Complexes) -> bool:
         shortfall_pu = self._shortfall(np.abs(voltage[self._bus]))
-        factors = equations.network.empty_factors()
+        factors, equations.stuck[type(self)] = equations.network.empty_factors(), 0
         if not shortfall_pu.any() or isinstance(equations.solve(voltage, factors), NoSolution):
             return False
         moves = []
         for device in shortfall_pu.nonzero()[0].tolist():
             old, steps, continuous = self.settings(equations, device)
-            if len(steps) < 2 or (self._turns[device] >= _MOST_TURNS and not continuous):
+            if len(steps) < 2:
                 continue
             nudged = self.change(equations, device, old, old + _NUDGE)
             slope = _voltage_change(equations, factors, voltage, nudged, self._bus[device]) / _NUDGE
-            if abs(slope) * (steps[-1] - steps[0]) < _POWERLESS_PU:
+            is_hunting = self._turns[device] >= _MOST_TURNS and not continuous
+            if is_hunting or abs(slope) * (steps[-1] - steps[0]) < _POWERLESS_PU:
+                equations.stuck[type(self)] += 1
                 continue
             wanted = shortfall_pu[device] / slope
             self._turns[device] += self._direction.get(device, 0) * wanted < 0

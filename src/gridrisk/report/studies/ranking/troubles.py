@@ -54,7 +54,7 @@ def weak_elements(result: "Ranking") -> dict[str, Table]:
         "branch_violations": table(
             "branch_violations",
             "Branches that outages overload",
-            f"The most overloaded comes first. {rating} Choose a row to see its worst outage.",
+            f"The one to which an outage adds most overload comes first. {rating} Choose a row to see its worst outage.",
             *(*_BRANCH, _RATING, Column("base_loading", "Intact", percent)),
             Column("worst_loading", "At worst", percent),
         ),

@@ -1,0 +1,154 @@
+"""Each control against pypowsybl, or against the conditions that define it."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import gridrisk
+from gridrisk.model import Branches, Buses, SwitchedShunt, TapChanger
+from gridrisk.physics.ac.admittance import Admittance
+from gridrisk.physics.ac.controls import Controls
+from gridrisk.physics.outages import Outages
+from tests import peers
+from tests.physics.solving import solved
+from tests.support import ROOT, controlled_case, random_case
+
+LIMITED = Controls(q_limits=True, remote_regulation=True)
+
+
+def single_outages(grid):
+    return Outages.of(
+        [(), *((row,) for row in range(len(grid.branches)))], [()] * (len(grid.branches) + 1)
+    )
+
+
+def test_case118_with_limits_has_pypowsybls_voltages():
+    expected = pd.read_csv(
+        ROOT / "tests/reference/case118-limits.csv", dtype={"outage": str}
+    ).set_index("outage")
+    ours = gridrisk.rank(
+        "matpower:case118", rules="planning", slack="single", samples=0
+    ).contingencies.set_index("outage")
+    whole = ours.index[ours["status"] == "solved"]
+    assert len(whole) > 170
+    for column in ("min_voltage_pu", "max_voltage_pu"):
+        np.testing.assert_allclose(ours.loc[whole, column], expected.loc[whole, column], atol=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_pypowsybl_agrees_under_limits_and_remote_regulation(seed):
+    case = controlled_case(seed)
+    # pypowsybl limits a bus's units one by one, so they get a bus each.
+    units = case.grid.units.take(np.arange(6))
+    units = units.replace(reactive_share=[1, 1, 1, 70, 30, 100])
+    case = case.replace(grid=case.grid.replace(units=units))
+    outages = single_outages(case.grid)
+    solutions, ours = solved(case, outages, LIMITED)
+    whole = np.flatnonzero(solutions.solved & (ours != 0).all(axis=1))
+    peer, limited = peers.Powsybl(case.grid), 0
+    for row in whole:
+        expected, at_limit = peer.voltages(outages.branches[row, 0])
+        np.testing.assert_allclose(np.abs(ours[row]), expected, atol=1e-6)
+        limited += at_limit
+    assert limited
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_each_remote_bus_is_held_in_shares_or_its_units_are_at_their_limits(seed):
+    case = controlled_case(seed)
+    grid, outages = case.grid, single_outages(case.grid)
+    solutions, voltages = solved(case, outages, LIMITED)
+    plants, admittance = grid.units.take(np.arange(3, 5)), Admittance(grid)
+    for branch, voltage in zip(outages.branches[:, 0], voltages, strict=True):
+        if not voltage.all():
+            continue
+        current = admittance.matrix(np.arange(len(grid.branches)) != branch) @ voltage
+        given = (voltage * current.conj()).imag[plants.bus_index] * grid.base_mva
+        error = abs(voltage[plants.remote_index[0]]) - plants.remote_voltage_pu[0]
+        if abs(error) > 1e-6:
+            assert given == pytest.approx(
+                plants.min_mvar if error > 0 else plants.max_mvar, abs=1e-5
+            )
+        else:
+            used = given / (plants.max_mvar - plants.min_mvar)
+            assert used[0] == pytest.approx(used[1], abs=1e-6)
+    assert solutions.solved.mean() > 0.8
+
+
+def adjustable_case(seed):
+    """Two loads behind regulating transformers, and a stepped and a continuous shunt."""
+    random, case = np.random.default_rng(seed), random_case(seed, 8, 6)
+    grid = case.grid
+    weak = random.choice(np.flatnonzero(grid.buses.kind == 1), 4, replace=False)
+    count, taps = len(grid.branches), tuple(np.linspace(0.97, 1.03, 11))
+    grid = grid.replace(
+        buses=grid.buses.extend(
+            Buses([9, 10], load_mw=random.uniform(5, 30, 2), load_mvar=random.uniform(0, 15, 2))
+        ),
+        branches=grid.branches.extend(Branches(weak[:2], [8, 9], 0.15, rating_mva=20)),
+        units=grid.units.replace(max_mw=500),
+        tap_changers=tuple(
+            TapChanger(
+                count + at,
+                8 + at,
+                0.995,
+                1.005,
+                taps,
+                (np.linspace(0.9, 1.1, 11).tolist() if at else ()),
+            )
+            for at in (0, 1)
+        ),
+        switched_shunts=(
+            SwitchedShunt(weak[2], weak[2], 0.997, 1.02, 0, (-5, 0, 2, 4, 6, 8)),
+            SwitchedShunt(weak[3], weak[3], 0.998, 0.998, 0, (-10, 10), continuous=True),
+        ),
+    )
+    return gridrisk.Case.of("adjustable", grid)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_after_adjusting_each_voltage_is_in_its_band_or_its_device_at_an_end(seed):
+    """PYPOWER solves each outage again, with the devices where the result says that they are."""
+    case = adjustable_case(seed)
+    grid, ranking = case.grid, gridrisk.rank(case, adjust="taps,shunts", samples=0)
+    assert (ranking.tap_moves["outage"] != "none").any()
+    for row in ranking.contingencies.query("status == 'solved'").itertuples():
+        tables, settings = peers.pypower_case(grid), []
+        for device in grid.tap_changers:
+            tap = setting(ranking.tap_moves, row.outage, f"branch == {device.branch + 1}", "tap", 1)
+            tables["branch"][device.branch, 8] = tap
+            tables["branch"][device.branch, 3] *= np.interp(
+                tap, device.taps, device.impedance_factors or [1] * 11
+            )
+            settings.append((device, tap, device.taps[0], device.taps[-1]))
+        for device in grid.switched_shunts:
+            mvar = setting(ranking.shunt_moves, row.outage, f"bus == {device.bus + 1}", "mvar", 0)
+            tables["bus"][device.bus, 5] = mvar
+            settings.append((device, mvar, device.steps_mvar[-1], device.steps_mvar[0]))
+        out = [] if row.outage == "none" else [int(row.outage) - 1]
+        flow = peers.power_flow(peers.without(tables, out))
+        assert row.max_loading == pytest.approx(peers.indices(flow, flow)["max_loading"], abs=1e-7)
+        for device, value, raising_end, lowering_end in settings:
+            voltage_pu = flow["bus"][device.regulated_bus, 7]
+            assert voltage_pu > device.low_pu - 2e-5 or value == pytest.approx(raising_end)
+            assert voltage_pu < device.high_pu + 2e-5 or value == pytest.approx(lowering_end)
+
+
+def setting(moves, outage, which, column, in_file):
+    """After the outage, or else in the intact grid, or else in the file."""
+    found = moves.query(which).set_index("outage")[column]
+    return found.get(outage, found.get("none", in_file))
+
+
+def test_a_tap_whose_step_is_wider_than_its_band_stops_hunting_and_is_named():
+    case = adjustable_case(0)
+    hunting = replace(
+        case.grid.tap_changers[0], low_pu=0.9999, high_pu=1.0001, taps=(0.9, 0.95, 1, 1.05)
+    )
+    ranking = gridrisk.rank(
+        case.replace(grid=case.grid.replace(tap_changers=(hunting,))), adjust="taps", samples=0
+    )
+    assert "diverged" not in ranking.contingencies["status"].tolist()
+    assert any("stayed outside" in each for each in ranking.summary["warnings"])
