@@ -145,7 +145,7 @@ class Powsybl:
         )
 
     def voltages(self, branch):
-        """By bus, without this branch (−1 for none); and how many units are at a limit."""
+        """By bus, without this branch (−1 for none); and which units are at a limit."""
         network, out = self._network, [f"l{branch}"] * int(branch >= 0)
         for line in out:
             network.update_lines(id=line, connected1=False, connected2=False)
@@ -156,4 +156,4 @@ class Powsybl:
         given = -network.get_generators()["q"][self._ids].to_numpy()
         for line in out:
             network.update_lines(id=line, connected1=True, connected2=True)
-        return voltages.to_numpy(), np.isclose(given, self._range).sum()
+        return voltages.to_numpy(), np.isclose(given, self._range).any(axis=0)

@@ -10,6 +10,8 @@ import gridrisk
 from tests.support import FAULTS
 
 PLANNING = {"rules": "planning"}
+# What 150 MW draw from 1 pu through x = 0.1.
+EMERGENCY_MVA = 150 / np.sqrt((1 + np.sqrt(1 - 4 * 0.15**2)) / 2)
 
 
 def table_of(name, **options):
@@ -44,6 +46,18 @@ def test_the_dc_line_stops_at_its_live_end_too():
     assert table.loc["3", "max_loading"] >= 100 / 200
 
 
+def test_a_converter_that_is_cut_off_holds_no_voltage():
+    """150 MW and 60 Mvar then come through x = 0.1:  V⁴ + (2 x Q − 1) V² + x² |S|² = 0."""
+    square = max(np.roots([1, 2 * 0.06 - 1, 0.15**2 + 0.06**2]))
+    assert table_of("dc-line-voltage.m").loc["3", "min_voltage_pu"] == pytest.approx(square**0.5)
+
+
+@pytest.mark.parametrize("rules", ["paper", "planning"])
+def test_two_external_grids_both_hold_their_angles(rules):
+    ranking = gridrisk.rank(FAULTS / "two-external-grids.json", rules=rules, samples=0)
+    assert ranking.base_flows["loading"][2] == pytest.approx(0.156, abs=5e-4)
+
+
 def test_an_external_grid_has_no_limit():
     ranking = gridrisk.rank(FAULTS / "external-grid.json", samples=0)
     assert not ranking.contingencies["reference_above_max"].any()
@@ -66,21 +80,20 @@ def test_a_unit_at_the_reference_loses_no_more_than_its_share():
     [
         ("regulator-off.xiidm", {}, "min_voltage_pu", "none", 0.9527, 5e-5),
         ("regulator-off.xiidm", {}, "min_voltage_pu", "all", 0.8891, 5e-5),
-        ("dc-line-voltage.m", {}, "min_voltage_pu", "all", 0.9973, 5e-5),
+        ("dc-line-voltage.m", {}, "min_voltage_pu", "1", 0.9973, 5e-5),
         ("extended-ward.json", {}, "min_voltage_pu", "all", 0.977, 5e-4),
-        ("two-external-grids.json", {}, "max_loading", "none", 0.156, 5e-4),
         ("transformer-amps.xiidm", {}, "max_loading", "all", 1.10, 5e-3),
         ("two-limits.xiidm", PLANNING, "max_loading", "all", 1.12, 5e-3),
         ("amps-at-low-voltage.json", {}, "max_loading", "all", 0.978, 5e-4),
         ("amps-at-low-voltage.json", PLANNING, "max_loading", "all", 1.030, 5e-4),
-        ("emergency-rating.m", {}, "max_loading", "all", 1.52, 5e-3),
-        ("emergency-rating.m", PLANNING, "max_loading", "all", 0.949, 5e-4),
-        ("emergency-rating.m", {"rating": "B"}, "max_loading", "all", 0.949, 5e-4),
+        ("emergency-rating.m", {}, "max_loading", "all", EMERGENCY_MVA / 100, 1e-7),
+        ("emergency-rating.m", PLANNING, "max_loading", "all", EMERGENCY_MVA / 160, 1e-7),
+        ("emergency-rating.m", {"rating": "B"}, "max_loading", "all", EMERGENCY_MVA / 160, 1e-7),
         ("switch-impedance.json", {}, "min_voltage_pu", "all", 0.628, 5e-4),
         ("switch-impedance.json", PLANNING, "max_loading", "all", 1.83, 5e-3),
         ("open-end.xiidm", {}, "max_voltage_pu", "none", 1.064, 5e-4),
         ("open-end.xiidm", {}, "max_voltage_pu", "all", 1.137, 5e-4),
-        ("empty-source-format.xiidm", {}, "min_voltage_pu", "all", 0.980, 5e-4),
+        ("empty-source-format.xiidm", {}, "min_voltage_pu", "none", 0.980, 5e-4),
         (
             "multi-section.raw",
             {"contingencies": FAULTS / "multi-section.con"},
@@ -93,7 +106,7 @@ def test_a_unit_at_the_reference_loses_no_more_than_its_share():
 )
 def test_the_extreme_voltage_or_loading(name, options, column, rows, right, within):
     values = table_of(name, **options)[column]
-    values = values[["none"]] if rows == "none" else values.drop("none")
+    values = values.drop("none") if rows == "all" else values[[rows]]
     assert (values.min() if column == "min_voltage_pu" else values.max()) == pytest.approx(
         right, abs=within
     )

@@ -219,7 +219,7 @@ def test_a_contingency_may_change_loads_shunts_and_outputs():
 
 @pytest.mark.parametrize("rules", ["paper", "planning"])
 def test_states_are_the_means_and_the_worst_of_their_snapshots(feeders, rules):
-    loads = {"light": 60, "heavy": 110, "beyond": 150}
+    loads = {"light": 55, "heavy": 110, "beyond": 150}
     rows = [(name, 2000 + mw, bus, mw) for name, mw in loads.items() for bus in (2, 3)]
     states = pd.DataFrame(rows, columns=["state", "hours", "bus", "mw"])
     case = gridrisk.load(feeders, states=states)

@@ -96,7 +96,7 @@ def base_case_warnings(evaluator: Evaluator, measures: Arrays) -> list[str]:
     if stuck := measures["stuck"].sum():
         notes.append(
             f"In {counted(stuck, 'ranked state')} a voltage stayed outside the band of its tap or "
-            "shunt, which is not at an end: its step is wider than the band, or a unit holds the bus."
+            "shunt, which is not at an end: its step is wider than the band, or a unit holds it."
         )
     if moved := (measures["solved"] & (measures["reference"] != reference)).sum():
         notes.append(

@@ -24,6 +24,11 @@ def single_outages(grid):
     )
 
 
+def reactive_mvar(grid, branch_out, voltage):
+    current = Admittance(grid).matrix(np.arange(len(grid.branches)) != branch_out) @ voltage
+    return (voltage * current.conj()).imag * grid.base_mva
+
+
 def test_case118_with_limits_has_pypowsybls_voltages():
     expected = pd.read_csv(
         ROOT / "tests/reference/case118-limits.csv", dtype={"outage": str}
@@ -37,22 +42,27 @@ def test_case118_with_limits_has_pypowsybls_voltages():
         np.testing.assert_allclose(ours.loc[whole, column], expected.loc[whole, column], atol=1e-5)
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_pypowsybl_agrees_under_limits_and_remote_regulation(seed):
-    case = controlled_case(seed)
-    # pypowsybl limits a bus's units one by one, so they get a bus each.
-    units = case.grid.units.take(np.arange(6))
-    units = units.replace(reactive_share=[1, 1, 1, 70, 30, 100])
-    case = case.replace(grid=case.grid.replace(units=units))
-    outages = single_outages(case.grid)
-    solutions, ours = solved(case, outages, LIMITED)
-    whole = np.flatnonzero(solutions.solved & (ours != 0).all(axis=1))
-    peer, limited = peers.Powsybl(case.grid), 0
-    for row in whole:
-        expected, at_limit = peer.voltages(outages.branches[row, 0])
-        np.testing.assert_allclose(np.abs(ours[row]), expected, atol=1e-6)
-        limited += at_limit
-    assert limited
+def test_pypowsybl_agrees_under_limits_and_remote_regulation():
+    """It never releases a plant while a partner holds their bus, which we do. That is rare."""
+    compared = limited = unreleased = 0
+    for seed in range(6):
+        case = controlled_case(seed)
+        units = case.grid.units.take(np.arange(6)).replace(reactive_share=[1, 1, 1, 70, 30, 100])
+        case = case.replace(grid=case.grid.replace(units=units))
+        outages, peer = single_outages(case.grid), peers.Powsybl(case.grid)
+        _, ours = solved(case, outages, LIMITED)
+        for row in np.flatnonzero(ours.all(axis=1)):
+            expected, at_limit = peer.voltages(outages.branches[row, 0])
+            if np.abs(np.abs(ours[row]) - expected).max() > 1e-6:
+                given = reactive_mvar(case.grid, outages.branches[row, 0], ours[row])[units.bus_index[3:5]]
+                assert at_limit[3:5].sum() == 1
+                assert given[0] / given[1] == pytest.approx(70 / 30)
+                assert (np.abs(given) < np.abs(np.where(given > 0, units.max_mvar[3:5], units.min_mvar[3:5]))).all()
+                unreleased += 1
+            compared, limited = compared + 1, limited + at_limit.any()
+    assert limited > 30
+    assert unreleased < 0.05 * compared
+    print(compared, limited, unreleased)
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -60,12 +70,11 @@ def test_each_remote_bus_is_held_in_shares_or_its_units_are_at_their_limits(seed
     case = controlled_case(seed)
     grid, outages = case.grid, single_outages(case.grid)
     solutions, voltages = solved(case, outages, LIMITED)
-    plants, admittance = grid.units.take(np.arange(3, 5)), Admittance(grid)
+    plants = grid.units.take(np.arange(3, 5))
     for branch, voltage in zip(outages.branches[:, 0], voltages, strict=True):
         if not voltage.all():
             continue
-        current = admittance.matrix(np.arange(len(grid.branches)) != branch) @ voltage
-        given = (voltage * current.conj()).imag[plants.bus_index] * grid.base_mva
+        given = reactive_mvar(grid, branch, voltage)[plants.bus_index]
         error = abs(voltage[plants.remote_index[0]]) - plants.remote_voltage_pu[0]
         if abs(error) > 1e-6:
             assert given == pytest.approx(

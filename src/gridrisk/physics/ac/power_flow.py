@@ -14,8 +14,6 @@ from gridrisk.physics.ac.network import AcNetwork, AcSolution, Island, NoSolutio
 from gridrisk.physics.ac.sharing import added
 from gridrisk.physics.dispatch import Dispatch
 
-__all__ = ["Controls", "Island", "OperatingPoint", "PowerFlow"]
-
 _MOST_SWITCHES = 60
 _MOST_MOVES = 300
 
