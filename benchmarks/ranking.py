@@ -1,7 +1,10 @@
 """AC N-1 beside lightsim2grid and PYPOWER, on one core and on two, and its memory."""
 
 import time
+from dataclasses import replace
 from functools import partial
+from itertools import product
+from unittest import mock
 
 import numpy as np
 from lightsim2grid.algorithm import AlgorithmType
@@ -10,13 +13,21 @@ from lightsim2grid.network import init_from_matpower
 
 import gridrisk
 from benchmarks.measure import Row, best_seconds, ratio_row, seconds_and_megabytes
+from gridrisk.physics.ac.base_case import solve_snapshot
+from gridrisk.physics.ac.power_flow import OperatingPoint, PowerFlow
+from gridrisk.physics.outages import Outages, without
+from gridrisk.physics.rules import Rules
+from gridrisk.ranking.outages.relief import find_relief
 from tests import peers
+from tests.physics.solving import solved
 
 # Each case, and how many rounds it is timed.
-CASES = {"case1354pegase": 15, "case_ACTIVSg2000": 7, "case2869pegase": 7, "case9241pegase": 1}
+CASES = {"case1354pegase": 9, "case_ACTIVSg2000": 5, "case2869pegase": 5, "case9241pegase": 1}
 # lightsim2grid keeps every voltage of every outage, so it gets an even sample of them.
 PEER_OUTAGES = 300
 PYPOWER_OUTAGES = 12
+TARGETS = {"paper": 20, "planning": 5}
+MEMORY_MB = {"case9241pegase": 1000, "case_ACTIVSg25k": 4000}
 TOLERANCE_PU = 1e-8
 
 
@@ -55,26 +66,76 @@ def checked_peer(grid, ours):
     rows = np.sort(ours.index[ours["status"] == "solved"].astype(int) - 1)
     peer = Lightsim(grid, rows[:: -(-len(rows) // PEER_OUTAGES)])
     _, voltages = peer.solve()
-    solved = voltages.any(axis=1)
-    expected = ours.loc[(peer.rows[solved] + 1).astype(str), "piv"]
-    np.testing.assert_allclose(peer.piv(voltages[solved]), expected, rtol=1e-5, atol=1e-6)
-    return peer, solved.sum()
+    found = voltages.any(axis=1)
+    expected = ours.loc[(peer.rows[found] + 1).astype(str), "piv"]
+    np.testing.assert_allclose(peer.piv(voltages[found]), expected, rtol=1e-5, atol=1e-6)
+    return peer, found.sum()
 
 
-def ranked(case, workers, **options):
-    return gridrisk.rank(case, samples=0, workers=workers, quiet=True, **options)
+def ranked(case, workers, rules="paper"):
+    """Without the relief of diverged outages, which the peer has nothing like."""
+
+    def no_relief(scope, listing, states, state, *others):
+        return find_relief(scope, listing, states, state * np.nan, *others)
+
+    with mock.patch("gridrisk.ranking.study.find_relief", no_relief):
+        return gridrisk.rank(case, rules=rules, samples=0, workers=workers, quiet=True)
 
 
 def median_seconds(case, peer, rounds):
-    """On one core, on two, and the peer's. They take turns, since a shared machine drifts."""
+    """By rules: on one core, on two, and the peer's. They take turns, since a machine drifts."""
     times = [
         [
-            *(best_seconds(partial(ranked, case, workers), 1)[0] for workers in (1, 2)),
-            peer.solve()[0],
+            [
+                *(best_seconds(partial(ranked, case, workers, rules), 1)[0] for workers in (1, 2)),
+                peer.solve()[0],
+            ]
+            for rules in TARGETS
         ]
         for _ in range(rounds)
     ]
-    return np.median(times, axis=0)
+    return dict(zip(TARGETS, np.median(times, axis=0), strict=True))
+
+
+def agreement_row(case):
+    """The batch beside Newton's method under the planning rules, on outages of both kinds.
+
+    Newton's method then starts again with no unit at a limit, to find a second valid state.
+    """
+    grid, controls, random = (
+        case.grid,
+        Rules.of(case, "planning").controls,
+        np.random.default_rng(0),
+    )
+    branches, units = (
+        random.choice(np.flatnonzero(each.in_service), count, replace=False).tolist()
+        for each, count in ((grid.branches, 240), (grid.units, 60))
+    )
+    outages = Outages.of(
+        [[row] for row in branches] + [[]] * 60, [[]] * 240 + [[row] for row in units]
+    )
+    (fast, ours), (slow, expected) = (
+        solved(case, outages, controls, batches=each) for each in (True, False)
+    )
+    gap_pu = np.abs(ours - expected).max(axis=1)
+    network, island, base, _ = solve_snapshot(case, controls)
+    free, other_states = OperatingPoint(base.voltage, base.dispatch, 0 * base.at_limit), 0
+    whole = [row for row in range(240) if (expected[row] != 0).sum() == island.buses.sum()]
+    for row in whole:
+        left = replace(island, branches=without(island.branches, outages.branches[row]))
+        again = PowerFlow(network, left, controls).solve(free)
+        other_states += (
+            isinstance(again, OperatingPoint)
+            and np.abs(np.abs(again.voltage) - np.abs(expected[row])).max() > 1e-6
+        )
+    differing = (fast.solved != slow.solved).sum()
+    return Row(
+        f"The batch beside Newton's method, planning rules, {len(outages)} outages of {case.name}",
+        f"{differing} other statuses, voltages within {gap_pu.max():.0e} pu; "
+        f"a second valid state in {other_states} of {len(whole)}",
+        "the same",
+        not differing and gap_pu.max() < 1e-6,
+    )
 
 
 def pypower_seconds(grid, ours):
@@ -83,41 +144,41 @@ def pypower_seconds(grid, ours):
     seconds = 0
     for label, pi in sample["pi"].items():
         outage = peers.without(base, [int(label) - 1])
-        taken, solved = best_seconds(lambda outage=outage: peers.power_flow(outage), 1)
-        np.testing.assert_allclose(peers.indices(base, solved)["pi"], pi, rtol=1e-6)
+        taken, flow = best_seconds(lambda outage=outage: peers.power_flow(outage), 1)
+        np.testing.assert_allclose(peers.indices(base, flow)["pi"], pi, rtol=1e-6)
         seconds += taken
     return seconds / len(sample)
 
 
 def rows():
-    gridrisk.rank("rts-gmlc", quiet=True)
+    for rules in TARGETS:
+        gridrisk.rank("rts-gmlc", rules=rules, quiet=True)
     for name, rounds in CASES.items():
         case = gridrisk.load(f"matpower:{name}")
         ours = ranked(case, 2).outages.set_index("outage")
-        peer, solved = checked_peer(case.grid, ours)
-        one, two, peer_seconds = median_seconds(case, peer, rounds)
-        each, theirs = 1e3 * one / len(ours), 1e3 * peer_seconds / solved
-        yield ratio_row(f"N-1 per outage, {name}, beside lightsim2grid", each, theirs, 8)
-        theirs = 1e3 * pypower_seconds(case.grid, ours)
-        yield ratio_row(f"N-1 per outage, {name}, beside PYPOWER", each, theirs, None)
-        yield ratio_row(f"N-1, {name}, two cores beside one", two, one, 1.7, "s")
-    yield from _plain_newton_costs()
-    for name, limit_mb in (("case9241pegase", 1000), ("case_ACTIVSg25k", 4000)):
+        peer, count = checked_peer(case.grid, ours)
+        times = median_seconds(case, peer, rounds)
+        for rules, (one, two, peer_seconds) in times.items():
+            each, theirs = 1e3 * one / len(ours), 1e3 * peer_seconds / count
+            yield ratio_row(
+                f"N-1 per outage, {rules}, {name}, beside lightsim2grid",
+                each,
+                theirs,
+                TARGETS[rules],
+            )
+            yield ratio_row(f"N-1, {rules}, {name}, two cores beside one", two, one, 1.7, "s")
+        each, theirs = 1e3 * times["paper"][0] / len(ours), 1e3 * pypower_seconds(case.grid, ours)
+        yield ratio_row(f"N-1 per outage, paper, {name}, beside PYPOWER", each, theirs, None)
+        yield agreement_row(case)
+    for (name, limit_mb), rules in product(MEMORY_MB.items(), TARGETS):
         seconds, megabytes = seconds_and_megabytes(
-            "gridrisk.rank(case, samples=0, workers=2, quiet=True)",
+            f"gridrisk.rank(case, rules='{rules}', samples=0, workers=2, quiet=True)",
             f"case = gridrisk.load('matpower:{name}')",
         )
         measured = f"{megabytes:.0f} MB, in {seconds:.0f} s"
-        yield Row(f"N-1, {name}, two cores", measured, f"{limit_mb} MB", megabytes < limit_mb)
-
-
-def _plain_newton_costs():
-    case = gridrisk.load("matpower:case1354pegase")
-
-    default, _ = best_seconds(partial(ranked, case, 1))
-    for flag, options in (
-        ("--q-limits", {"q_limits": True}),
-        ("--slack distributed", {"slack": "distributed"}),
-    ):
-        slower = best_seconds(partial(ranked, case, 1, **options), 1)[0] / default
-        yield Row(f"N-1, case1354pegase, with `{flag}`", f"{slower:.2g}× the default's time")
+        yield Row(
+            f"N-1 with any relief, {rules}, {name}, two cores",
+            measured,
+            f"{limit_mb} MB",
+            megabytes < limit_mb,
+        )

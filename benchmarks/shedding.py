@@ -10,8 +10,8 @@ from pypower.api import opf, ppoption
 import gridrisk
 from benchmarks.measure import best_seconds, ratio_row
 from gridrisk.physics.ac.base_case import main_buses, main_island, solve_base_case
+from gridrisk.physics.ac.controls import Controls
 from gridrisk.physics.ac.network import AcNetwork
-from gridrisk.physics.ac.power_flow import Controls
 from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.shedding.ac import optimal_flow
 from gridrisk.physics.shedding.ac.limits import OperatingLimits

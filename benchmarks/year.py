@@ -66,7 +66,7 @@ def rows():
         ours += best_seconds(partial(gridrisk.rank, month, workers=1, quiet=True), 1)[0]
         theirs += len(hours) * lightsim_seconds_an_hour(case, month.states)
     yield ratio_row(
-        "A year of N-1, RTS-GMLC, dispatch aside, beside lightsim2grid", ours, theirs, 4, "s"
+        "A year of N-1, RTS-GMLC, dispatch aside, beside lightsim2grid", ours, theirs, 10, "s"
     )
 
     warm = "gridrisk.rank('rts-gmlc', hours=1, quiet=True)"

@@ -117,14 +117,30 @@ class Powsybl:
         )
         half = branches.charging_pu / 2
         create(
-            "lines", "l", len(branches), **at(branches.from_index, 1), **at(branches.to_index, 2),
-            r=branches.resistance_pu, x=branches.reactance_pu, b1=half, b2=half, g1=0.0, g2=0.0,
-        )  # fmt: skip
+            "lines",
+            "l",
+            len(branches),
+            **at(branches.from_index, 1),
+            **at(branches.to_index, 2),
+            r=branches.resistance_pu,
+            x=branches.reactance_pu,
+            b1=half,
+            b2=half,
+            g1=0.0,
+            g2=0.0,
+        )
         remote, is_reference = units.remote_index >= 0, buses.kind[units.bus_index] == 3
         create(
-            "generators", "g", len(units), **at(units.bus_index), min_p=0.0, max_p=1e3, target_p=units.output_mw,
-            target_v=kv * np.where(remote, units.remote_voltage_pu, units.voltage_pu), voltage_regulator_on=True,
-        )  # fmt: skip
+            "generators",
+            "g",
+            len(units),
+            **at(units.bus_index),
+            min_p=0.0,
+            max_p=1e3,
+            target_p=units.output_mw,
+            target_v=kv * np.where(remote, units.remote_voltage_pu, units.voltage_pu),
+            voltage_regulator_on=True,
+        )
         self._ids = ids = np.array([f"g{row}" for row in range(len(units))])
         self._range = np.where(is_reference, [[-1e4], [1e4]], [units.min_mvar, units.max_mvar])
         network.create_minmax_reactive_limits(id=ids, min_q=self._range[0], max_q=self._range[1])

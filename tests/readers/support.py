@@ -5,8 +5,8 @@ import pytest
 
 import gridrisk
 from gridrisk.physics.ac.base_case import main_buses, main_island, solve_base_case
+from gridrisk.physics.ac.controls import Controls
 from gridrisk.physics.ac.network import AcNetwork
-from gridrisk.physics.ac.power_flow import Controls
 from gridrisk.physics.dispatch import Dispatch
 from tests.support import CASES
 

@@ -56,6 +56,9 @@ class Findings:
         if len(hidden):
             title += f" ({_SHOWN_BESIDE} of the {len(self._diverged):,} with no solution)"
         leading = outages.drop(hidden).head(_SHOWN + min(len(self._diverged), _SHOWN_BESIDE))
+        # With no solution, a 0 here would read as no harm.
+        is_known = (leading["status"] != "diverged") | (leading["lost_load_mw"] > 0)
+        leading = leading.assign(lost_load_mw=leading["lost_load_mw"].where(is_known))
         beside = [
             (
                 "Outages that violate a limit: overloads",
@@ -129,7 +132,7 @@ class Findings:
             advice = "" if self._planning else " --rules planning says what to shed."
             return [f"{said} The likeliest is {_called(first)}.{advice}"]
         first, free = relieved.iloc[0], (relieved["relief_mw"] == 0).sum()
-        others = f" For {free:,} of them no load need be shed." * bool(
+        others = f" For {free:,} of the {len(diverged):,} no load need be shed." * bool(
             free > 0 and len(relieved) > 1
         )
         return [

@@ -79,7 +79,8 @@ def base_case_warnings(evaluator: Evaluator, measures: Arrays) -> list[str]:
         worst = grid.describe_branch(int(measures["max_loading_branch"][0]))
         notes.append(
             f"The base case has {counted(overloads, 'overloaded branch')}; the worst is {worst}, "
-            f"at {100 * measures['max_loading'][0]:.1f} %. An outage is charged only for what it adds."
+            f"at {100 * measures['max_loading'][0]:.1f} %. "
+            "An outage is charged only for what it adds."
         )
     if violations := int(measures["voltage_violations"][0]):
         notes.append(f"The base case has {counted(violations, 'bus')} outside voltage limits.")

@@ -10,6 +10,7 @@ from gridrisk.report.studies.vulnerability import barriers, events
 _OUTAGES: list[Maker] = [
     outages.outage_map,
     outages.outage_details,
+    troubles.diverged,
     outages.ranked_outages,
     troubles.weak_elements,
     troubles.troubling_outages,

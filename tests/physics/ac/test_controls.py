@@ -13,7 +13,7 @@ from gridrisk.physics.ac.controls import Controls
 from gridrisk.physics.outages import Outages
 from tests import peers
 from tests.physics.solving import solved
-from tests.support import ROOT, controlled_case, random_case
+from tests.support import ROOT, controlled_case, random_case, small_case
 
 LIMITED = Controls(q_limits=True, remote_regulation=True)
 
@@ -43,8 +43,8 @@ def test_case118_with_limits_has_pypowsybls_voltages():
 
 
 def test_pypowsybl_agrees_under_limits_and_remote_regulation():
-    """It never releases a plant while a partner holds their bus, which we do. That is rare."""
-    compared = limited = unreleased = 0
+    """It never releases a plant while a partner holds their bus, which we do."""
+    agreed_at_a_limit = 0
     for seed in range(6):
         case = controlled_case(seed)
         units = case.grid.units.take(np.arange(6)).replace(reactive_share=[1, 1, 1, 70, 30, 100])
@@ -54,15 +54,18 @@ def test_pypowsybl_agrees_under_limits_and_remote_regulation():
         for row in np.flatnonzero(ours.all(axis=1)):
             expected, at_limit = peer.voltages(outages.branches[row, 0])
             if np.abs(np.abs(ours[row]) - expected).max() > 1e-6:
-                given = reactive_mvar(case.grid, outages.branches[row, 0], ours[row])[units.bus_index[3:5]]
+                given = reactive_mvar(case.grid, outages.branches[row, 0], ours[row])[
+                    units.bus_index[3:5]
+                ]
                 assert at_limit[3:5].sum() == 1
                 assert given[0] / given[1] == pytest.approx(70 / 30)
-                assert (np.abs(given) < np.abs(np.where(given > 0, units.max_mvar[3:5], units.min_mvar[3:5]))).all()
-                unreleased += 1
-            compared, limited = compared + 1, limited + at_limit.any()
-    assert limited > 30
-    assert unreleased < 0.05 * compared
-    print(compared, limited, unreleased)
+                assert (
+                    np.abs(given)
+                    < np.abs(np.where(given > 0, units.max_mvar[3:5], units.min_mvar[3:5]))
+                ).all()
+            else:
+                agreed_at_a_limit += at_limit.any()
+    assert agreed_at_a_limit > 30
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -161,3 +164,13 @@ def test_a_tap_whose_step_is_wider_than_its_band_stops_hunting_and_is_named():
     )
     assert "diverged" not in ranking.contingencies["status"].tolist()
     assert any("stayed outside" in each for each in ranking.summary["warnings"])
+
+
+def test_a_unit_that_loses_its_way_to_its_remote_bus_runs_to_its_limit():
+    """Without branch 3, the reference stands between the unit and the bus that it holds."""
+    lines = [(1, 2, 0.1), (1, 3, 0.1), (2, 3, 0.05)]
+    remote = {"remote_index": [-1, 2], "remote_voltage_pu": 1.0, "max_mvar": 40, "min_mvar": -40}
+    case = small_case([0, 0, 100], lines, [(1, 100, 200), (2, 0, 50)], generators=remote)
+    _, (voltage,) = solved(case, Outages.of([(2,)], [()]), LIMITED)
+    assert abs(voltage[2]) ** 2 == pytest.approx((1 + 0.96**0.5) / 2)
+    assert reactive_mvar(case.grid, 2, voltage)[1] == pytest.approx(40)

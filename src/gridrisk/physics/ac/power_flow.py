@@ -87,6 +87,8 @@ def _settle_limits(
         seen.add(state.tobytes())
         solution, before = equations.solve(voltage), state.copy()
         if isinstance(solution, NoSolution):
+            if any(control.rescue(equations, voltage) for control in controls):
+                continue
             return solution
         voltage = solution.voltage
         if not any(control.switch(readings)[0] for control in controls):

@@ -43,9 +43,11 @@ class Relief:
 
     def columns(self, hour_numbers: Ints | None = None) -> dict[str, Any]:
         found = ~np.isnan(self.rung)
+        how = _HOW[np.where(found, self.rung, -1).astype(int)]
+        how[(self.rung == Rung.PLAIN) & (self.total_mw > 0)] = "shedding"
         columns = {
             "relief_high_mw": self.most_mw,
-            "relief_by": _HOW[np.where(found, self.rung, -1).astype(int)],
+            "relief_by": how,
         }
         if hour_numbers is not None:
             hour = hour_numbers[np.where(found, self.state, 0).astype(int)]

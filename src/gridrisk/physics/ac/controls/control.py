@@ -40,3 +40,7 @@ class Control:
     def move(self, equations: Equations, voltage: Complexes) -> bool:
         """Change the network of one solved outage, and say whether anything moved."""
         return False
+
+    def rescue(self, equations: Equations, start: Complexes) -> bool:
+        """No solution was found from `start`. Change a regulator's state if that may be why."""
+        return False

@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from gridrisk.model.arrays import Complexes
 from gridrisk.model.elements import NO_BUS
 from gridrisk.physics.ac.controls.control import Control
 from gridrisk.physics.ac.equations import VAST_PU, Equations
-from gridrisk.physics.ac.regulators import OFFSET, SHARE
+from gridrisk.physics.ac.network import NoSolution
+from gridrisk.physics.ac.regulators import HIGHEST, LOWEST, OFFSET, SHARE
 
 _LEAST_SHARE = 1e-6
 
@@ -35,3 +37,39 @@ class RemoteRegulation(Control):
         share = np.where(by_range, span_pu, units.reactive_share)
         equations.ranges[:, SHARE] = np.fmax(share, _LEAST_SHARE)
         equations.ranges[:, OFFSET] = units.output_mvar / grid.base_mva * self._from_file
+
+    def rescue(self, equations: Equations, start: Complexes) -> bool:
+        """An outage can put a remote bus out of its units' reach, who then run to a limit.
+
+        With every unit holding its own bus, the remote bus furthest from its set point is that one.
+        """
+        network, controlled, regulation = (
+            equations.network,
+            equations.controlled,
+            equations.regulation,
+        )
+        regulators, state = regulation.regulators, regulation.state[0]
+        is_remote = (regulators.bus != regulators.target) & (state == 0)
+        if controlled is None or not is_remote.any():
+            return False
+        own = regulators._replace(
+            starts=np.arange(len(state) + 1),
+            target=regulators.bus,
+            slot=network.pattern.diagonal[regulators.bus],
+            set_pu=np.abs(start[equations.buses]),
+        )
+        local = controlled._replace(regulation=regulation._replace(regulators=own))
+        schedule = equations.schedule.replace(voltage_pu=np.abs(start))
+        solution = network.solve(
+            schedule, equations.island.branches, start, controlled=local, entries=equations.entries
+        )
+        if isinstance(solution, NoSolution):
+            return False
+        error_pu = regulators.set_pu - np.abs(solution.voltage[network.order[regulators.target]])
+        limit_pu = np.where(error_pu > 0, *regulation.ranges[0, :, [HIGHEST, LOWEST]])
+        can_limit = is_remote & (np.abs(limit_pu) < VAST_PU)
+        worst = (np.abs(error_pu) * can_limit).argmax()
+        state[can_limit & (regulators.target == regulators.target[worst])] = np.sign(
+            error_pu[worst]
+        )
+        return bool(can_limit.any())

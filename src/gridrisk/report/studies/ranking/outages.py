@@ -155,10 +155,13 @@ def ranked_outages(result: "Ranking") -> Table:
     status = Column("status", "Status", str)
     if is_planning(result):
         lowest = Column("min_voltage_pu", "Lowest voltage (pu)", "{:.3f}".format)
-        shown = [status, RELIEF, by, RISK, FREQUENCY, LOST, ADDED, lowest, _RISE]
+        rows, shown = (
+            rows[rows["status"] != "diverged"],
+            [status, by, RISK, FREQUENCY, LOST, ADDED, lowest, _RISE],
+        )
         caption = (
-            "Those with no solution come first, by the load to shed. Risk is the outage's "
-            "probability times the load that it loses and the overload that it adds."
+            "The outages that have a solution. Risk is an outage's probability times the load "
+            "that it loses and the overload that it adds."
         )
     else:
         shown = [by, status, PROBABILITY, *INDICES.values(), ADDED, LOST]
@@ -167,7 +170,7 @@ def ranked_outages(result: "Ranking") -> Table:
             "after the outage, and risk is severity times probability. None of them has a unit."
         )
     last = Column("hours_first", "Hours ranked first", count), Column("rank", "Rank", str)
-    caption += thinned(len(rows), len(result.outages), _WHICH, "contingencies")
+    caption += thinned(len(listed(result)), len(result.outages), _WHICH, "contingencies")
     title = f"Ranked by {by.heading[0].lower()}{by.heading[1:]}"
     return Table(title, caption, rows, [*dict.fromkeys([OUTAGE, NAME, *shown, *last])], "outage")
 
@@ -192,7 +195,8 @@ def details_of(result: "Ranking", rows: pd.DataFrame) -> dict[str, Detail]:
     for row in rows.itertuples():
         out = [int(each) for each in row.outage.split("+") if each.isdecimal()]
         detail = Detail(
-            title=f"Outage {called(row.outage, row.name)}", text=_story(result, row, branches)
+            title=f"Outage {called(row.outage, row.name)}",
+            text=_story(result, row, branches, buses),
         )
         detail["marks"] = {"out": out}
         if "overloads" in result.tables and row.status != "diverged" and not row.blackout:
@@ -254,13 +258,15 @@ def per_unit(voltage: float) -> str:
     return f"{voltage:.3f}\u00a0pu"
 
 
-def _story(result: "Ranking", row: Any, branches: dict[int, str]) -> str:
+def _story(result: "Ranking", row: Any, branches: dict[int, str], buses: dict[int, str]) -> str:
     over_time = hasattr(row, "hours_diverged")
     said = [f"The outage has rank {row.rank:,} and probability {number(row.probability)}."]
     if row.frequency_per_year > 0:
         said.append(f"It occurs {how_often(row.frequency_per_year)}.")
     if row.outage.startswith("G") and "+" not in row.outage:
-        said.append(f"The unit is at bus {row.from_bus}.")
+        said.append(f"The unit is at bus {buses[row.from_bus]}.")
+    elif pd.notna(row.to_bus):
+        said.append(f"The branch joins buses {buses[row.from_bus]} and {buses[row.to_bus]}.")
     if row.blackout:
         said.append("No unit is left that can form a grid.")
     if row.status == "diverged":

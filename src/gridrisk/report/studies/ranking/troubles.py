@@ -1,5 +1,6 @@
 """What outages break: by outage, by branch and by bus; and apart, what the intact grid does."""
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -54,7 +55,8 @@ def weak_elements(result: "Ranking") -> dict[str, Table]:
         "branch_violations": table(
             "branch_violations",
             "Branches that outages overload",
-            f"The one to which an outage adds most overload comes first. {rating} Choose a row to see its worst outage.",
+            f"The one to which an outage adds most overload comes first. {rating} "
+            "Choose a row to see its worst outage.",
             *(*_BRANCH, _RATING, Column("base_loading", "Intact", percent)),
             Column("worst_loading", "At worst", percent),
         ),
@@ -68,32 +70,31 @@ def weak_elements(result: "Ranking") -> dict[str, Table]:
     }
 
 
+def diverged(result: "Ranking") -> Table:
+    outages, shown = result.effects, listed(result).index
+    rows = outages[outages["status"] == "diverged"]
+    needs = [
+        findings.relief_words(result, row) if row.relief_mw >= 0 and row.Index in shown else None
+        for row in rows.itertuples()
+    ]
+    return _of_outages(
+        result,
+        "Outages with no solution",
+        "No power flow was found, which can mean voltage collapse. They head the ranking.",
+        rows.assign(needs=needs),
+        *(RELIEF, Column("needs", "A solution needs", str), PROBABILITY),
+        Column("hours_diverged", "Hours with none", count),
+    )
+
+
 def troubling_outages(result: "Ranking") -> dict[str, Table]:
     """The outages that an index alone would pass over."""
-    outages, shown = result.effects, listed(result).index
+    outages, table = result.effects, partial(_of_outages, result)
     outages = outages.assign(
         branch=outages["worst_branch"].map(branch_names(result)),
         bus=outages["worst_bus"].map(bus_names(result)),
     )
-    diverged = outages[outages["status"] == "diverged"]
-    needs = [
-        findings.relief_words(result, row) if row.relief_mw >= 0 and row.Index in shown else None
-        for row in diverged.itertuples()
-    ]
-
-    def table(title: str, caption: str, rows: pd.DataFrame, *columns: Column) -> Table:
-        kept = rows[rows.index.isin(shown)]
-        caption += thinned(len(kept), len(rows), "the worst", "contingencies")
-        return Table(title, caption, kept, [OUTAGE, NAME, *columns, FREQUENCY], "outage")
-
     return {
-        "diverged": table(
-            "Outages with no solution",
-            "No power flow was found, which can mean voltage collapse. They head the ranking.",
-            diverged.assign(needs=needs),
-            *(RELIEF, Column("needs", "A solution needs", str), PROBABILITY),
-            Column("hours_diverged", "Hours with none", count),
-        ),
         "violations": table(
             "Outages that overload a branch",
             "By the overload that each adds to the intact grid's, with the branch that takes most.",
@@ -150,3 +151,11 @@ def _leading(
 ) -> Table:
     caption += thinned(min(len(rows), _MOST_ROWS), len(rows), "the worst", name)
     return Table(title, caption, rows.head(_MOST_ROWS), columns, key)
+
+
+def _of_outages(
+    result: "Ranking", title: str, caption: str, rows: pd.DataFrame, *columns: Column
+) -> Table:
+    kept = rows[rows.index.isin(listed(result).index)]
+    caption += thinned(len(kept), len(rows), "the worst", "contingencies")
+    return Table(title, caption, kept, [OUTAGE, NAME, *columns, FREQUENCY], "outage")
