@@ -27,6 +27,18 @@ def solved(grid):
     return solve_base_case(AcNetwork(grid), island, dispatch, Controls()).voltage
 
 
+def ranked_as_a_peer_solves(source, **options):
+    """Currents, remote regulation and held angles, but one slack and no reactive limits."""
+    options = {"slack": "single", "q_limits": False, "rating": "A", "samples": 0} | options
+    return gridrisk.rank(source, rules="planning", workers=1, quiet=True, **options)
+
+
+def base_voltages(result, grid):
+    """By bus index; NaN outside the island that was solved."""
+    table = result.tables["base_voltages"].set_index("bus").reindex(grid.buses.number)
+    return (table.voltage_pu * np.exp(1j * np.radians(table.angle_deg))).to_numpy()
+
+
 def stored(grid):
     """The voltages that the case itself holds."""
     return grid.buses.voltage_pu * np.exp(1j * np.radians(grid.buses.angle_deg))

@@ -151,6 +151,14 @@ def test_a_pypower_dict_solves_as_in_pypower():
     np.testing.assert_allclose(voltage / voltage[0], expected / expected[0], atol=1e-7)
 
 
+def test_two_reference_buses_both_hold_their_angles_as_in_pypower():
+    tables = case9()
+    tables["bus"][1, [1, 8]] = 3, 4.0
+    result, _ = runpf(tables, ppoption(VERBOSE=0, OUT_ALL=0))
+    expected = stored(gridrisk.load(result).grid)
+    np.testing.assert_allclose(solved(gridrisk.load(tables).grid), expected, atol=1e-7)
+
+
 @pytest.mark.parametrize("compressed", [False, True])
 @pytest.mark.parametrize("in_struct", [False, True])
 def test_a_mat_file_gives_the_same_grid(tmp_path, compressed, in_struct):

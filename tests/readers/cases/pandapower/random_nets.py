@@ -9,7 +9,7 @@ import pandas as pd
 
 def run(net, **options):
     with warnings.catch_warnings(action="ignore"):
-        pp.runpp(net, numba=False, tolerance_mva=1e-10, **options)
+        pp.runpp(net, numba=False, **{"tolerance_mva": 1e-10} | options)
     return net
 
 

@@ -12,6 +12,7 @@ AS_THE_FILE_SAYS = {
     "minPlausibleTargetVoltage": "0.5",
     "maxPlausibleTargetVoltage": "1.5",
     "plausibleActivePowerLimit": "1e9",
+    "useLoadModel": "true",
     "svcVoltageMonitoring": "false",
     "newtonRaphsonConvEpsPerEq": "1e-9",
     "maxNewtonRaphsonIterations": "30",
@@ -25,7 +26,7 @@ def named(network, table):
     return table.set_axis([name.strip() for name in names])
 
 
-def run(network, slack_unit, *, remote=True):
+def run(network, slack_unit):
     """One slack, at the bus of this generator, and no limits. Returns whether it converged."""
     bus = named(network, network.get_generators()).bus_id[slack_unit]
     options = {"slackBusSelectionMode": "NAME", "slackBusesIds": bus}
@@ -37,7 +38,7 @@ def run(network, slack_unit, *, remote=True):
         hvdc_ac_emulation=False,
         voltage_init_mode=loadflow.VoltageInitMode.DC_VALUES,
         component_mode=loadflow.ComponentMode.MAIN_SYNCHRONOUS,
-        provider_parameters=AS_THE_FILE_SAYS | options | {"voltageRemoteControl": str(remote)},
+        provider_parameters=AS_THE_FILE_SAYS | options,
     )
     return loadflow.run_ac(network, parameters)[0].status == loadflow.ComponentStatus.CONVERGED
 
@@ -72,4 +73,12 @@ def gap_pu(ours, theirs):
 
 
 def load(path):
-    return pypowsybl.network.load(str(path))
+    """With the taps that regulate where the file's own power flow left them."""
+    network = pypowsybl.network.load(str(path))
+    for kind in ("ratio", "phase"):
+        changers = getattr(network, f"get_{kind}_tap_changers")().query("regulating")
+        moved = changers.dropna(subset="solved_tap_position")
+        if len(moved):
+            taps = moved.solved_tap_position.astype(int).to_frame("tap")
+            getattr(network, f"update_{kind}_tap_changers")(taps)
+    return network

@@ -159,8 +159,9 @@ def _branches(table: Floats, buses: Buses, names: Any) -> Branches:
 def _units(table: Floats, buses: Buses, names: Any, kinds: Any) -> Units:
     bus, pg, qg, qmax, qmin, vg, base_mva, status, pmax, pmin = table.T[:10]
     stores = np.isin(kinds, (*_STORAGE, *_PUMPED)).any(axis=1)
+    at, is_reference = bus_arrays.bus_indices(buses, bus, "unit"), buses.kind == BusKind.REFERENCE
     return Units(
-        bus_index=bus_arrays.bus_indices(buses, bus, "unit"),
+        bus_index=at,
         output_mw=pg,
         max_mw=pmax,
         min_mw=pmin,
@@ -173,6 +174,8 @@ def _units(table: Floats, buses: Buses, names: Any, kinds: Any) -> Units:
         base_mva=base_mva,
         forms_grid=np.isin(kinds, _BEHIND_CONVERTERS).sum(axis=1) == 0,
         is_customer=(pmin < 0) & (pmax == 0) & ~stores,
+        # MATPOWER holds the angle of every reference bus, even within one island.
+        holds_angle=is_reference[at] & (is_reference.sum() > 1),
     )
 
 

@@ -53,6 +53,7 @@ def case_of_net(name: str, stored: Mapping[str, Any]) -> Case:
     for table, count in net.unused():
         for _ in range(count):
             parts.note("row", f"in the table `{table}`, which was not used")
+    units.note_conflicts(parts)
     wiring.start_angles(parts, is_solved=bool(net.table("res_bus")))
     case = wiring.finish(parts, name)
     return case.replace(grid=with_slack_outputs(case.grid))

@@ -1,6 +1,7 @@
 """pandapower's external grids, generators, static generators, DC lines and compensators."""
 
 import math
+from collections import Counter
 from typing import Any
 
 from gridrisk.errors import InputError
@@ -135,6 +136,18 @@ def add_var_compensator(parts: CaseBuilder, svc: Record) -> None:
         parts.add_regulator(number, svc.text("name", svc.place), set_pu, (low, high))
     else:
         parts.add_shunt(number, 1j * now_mvar)
+
+
+def note_conflicts(parts: CaseBuilder) -> None:
+    """pandapower would not solve such a net."""
+    held = {
+        (unit["bus_index"], unit["voltage_pu"])
+        for unit in parts.units
+        if unit.get("in_service", True) and unit.get("regulates", True)
+    }
+    for count in Counter(bus for bus, _ in held).values():
+        if count > 1:
+            parts.note("bus", "its units have different set points, of which the last holds")
 
 
 def refuse(_: CaseBuilder, element: Record) -> None:

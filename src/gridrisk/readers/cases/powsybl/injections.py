@@ -46,7 +46,10 @@ def add_generator(topology: Topology, unit: Element) -> None:
         unit.flag("voltageRegulatorOn", None),
         unit.first("coordinatedReactiveControl"),
     )
-    min_mw = unit.limit("minP")
+    min_mw, output_mvar = unit.limit("minP"), unit.value("targetQ", 0.0 if regulates else None)
+    if regulates:
+        # What it gave in the file's solution shows whether it stood at a limit.
+        output_mvar = -unit.value("q", -output_mvar)
     # The flag says only that it can run as one.
     is_condenser, max_mw = unit.flag("isCondenser") and output_mw == 0, unit.limit("maxP")
     topology.parts.add_unit(
@@ -56,7 +59,7 @@ def add_generator(topology: Topology, unit: Element) -> None:
         output_mw=output_mw,
         max_mw=0.0 if is_condenser else max_mw,
         min_mw=0.0 if is_condenser else min_mw,
-        output_mvar=unit.value("targetQ", 0.0 if regulates else None),
+        output_mvar=output_mvar,
         base_mva=unit.value("ratedS", topology.parts.base_mva),
         forms_grid=unit.text("energySource") not in ("WIND", "SOLAR") and not is_condenser,
         reactive_share=share.value("qPercent", math.nan) if share else math.nan,

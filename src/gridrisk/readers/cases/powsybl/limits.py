@@ -10,6 +10,13 @@ from gridrisk.readers.cases.powsybl.elements import Element
 from gridrisk.readers.cases.powsybl.topology import Topology
 
 _KINDS = ("currentLimits", "apparentPowerLimits", "activePowerLimits")
+# By end, and by whether the limit is on current.
+_COLUMNS = {
+    ("from", False): "power_limit",
+    ("to", False): "to_power_limit",
+    ("from", True): "from_current_limit",
+    ("to", True): "to_current_limit",
+}
 
 
 class Limit(NamedTuple):
@@ -33,9 +40,10 @@ def rating_columns(topology: Topology, start: End | None, end: End | None) -> di
     if not limits:
         return {}
     normal, longest, shortest = map(min, zip(*(each.ratings_mva for each in limits), strict=True))
-    columns = dict.fromkeys(("power_limit", "from_current_limit", "to_current_limit"), math.inf)
+    columns = dict.fromkeys(_COLUMNS.values(), math.inf)
     for column, ratings_mva in limits:
         columns[column] = min(columns[column], ratings_mva[0] / normal)
+    columns["power_limit"] = min(columns["power_limit"], columns["to_power_limit"])  # both ends
     return columns | {
         "rating_mva": normal,
         "rating_b_mva": longest if longest != normal else math.nan,
@@ -61,7 +69,7 @@ def _limits(topology: Topology, end: End | None, name: str) -> Iterator[Limit]:
         temporary = [value for _, value in by_duration if 0 < value < math.inf] or [permanent]
         to_mva = math.sqrt(3) * end.kv / 1000 if is_current else 1
         ratings_mva = permanent * to_mva, temporary[-1] * to_mva, temporary[0] * to_mva
-        yield Limit(f"{name}_current_limit" if is_current else "power_limit", ratings_mva)
+        yield Limit(_COLUMNS[name, is_current], ratings_mva)
 
 
 def _in_force(topology: Topology, element: Element, side: str) -> list[Element]:
