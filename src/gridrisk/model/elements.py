@@ -77,7 +77,8 @@ class Branches(Columns):
 
     `rating_mva` is rating A: the tightest limit, in MVA at 1 pu, and infinite if there is none.
     Ratings B and C are NaN where the case has none. `power_limit` on either end's MVA, and the
-    limit on each end's current, are multiples of the rating.
+    limit on each end's current, are multiples of the rating. `to_power_limit` is the to end's
+    own, where it has one.
     """
 
     from_index: Ints = column(np.int64)
@@ -103,6 +104,7 @@ class Branches(Columns):
     equipment: Texts = column(str, "")
     length_km: Floats = column(float, np.nan)
     can_fail: Bools = column(bool, True)
+    to_power_limit: Floats = column(float, np.nan)
 
     @property
     def rated(self) -> Bools:

@@ -54,7 +54,9 @@ def spelled(hours: HourChoice) -> str | None:
 
 @dataclass(frozen=True)
 class CommonTables(Options):
-    outages: TableSource | None = table_option("A table of failure rates and repair times.")
+    outages: TableSource | None = table_option(
+        "A table of failure rates and repair times, or by-length."
+    )
     changes: TableSource | None = table_option("A table of changes to apply to a copy of the case.")
 
 

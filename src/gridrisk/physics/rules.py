@@ -18,14 +18,16 @@ PLANNING_BAND_PU = (0.9, 1.1)
 # Under the planning rules, an outage must move a loading or a voltage this far to be blamed.
 WORSENED, WORSENED_PU = 0.01, 0.005
 VOLTAGE_MARGIN_PU = 1e-6
+# The `weights` of a branch that is judged by its MVA at both ends.
+BY_POWER = (1.0, 0.0, 1.0, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
 class Limits:
     """Infinite where a branch or a bus is not judged.
 
-    `weights` turn an end's |S|² and |I|² into a squared loading times rating²: by branch, one for
-    the power at either end, and one for the current at each.
+    `weights` turn an end's |S|² and |I|² into a squared loading times rating². By branch they are
+    those of the from end's power and current, and then of the to end's.
     """
 
     rating_mva: Floats
@@ -39,29 +41,16 @@ class Limits:
     ) -> Floats:
         """That of each branch's more loaded end."""
         size = np.abs(voltage) ** 2 + (voltage == 0)
-        power, *currents = self.weights.T
         start, end = (
             np.abs(flow) * np.sqrt(np.maximum(power, current / size[..., at]))
-            for flow, current, at in zip(
-                flows_mva, currents, (grid.branches.from_index, grid.branches.to_index), strict=True
+            for flow, (power, current), at in zip(
+                flows_mva,
+                self.weights.T.reshape(2, 2, -1),
+                (grid.branches.from_index, grid.branches.to_index),
+                strict=True,
             )
         )
         return np.asarray(np.maximum(start, end) / self.rating_mva)
-
-    @property
-    def power_mva(self) -> Floats:
-        """By branch: the limit on either end's |S|."""
-        return self._limit(self.weights[:, 0])
-
-    @property
-    def current_mva(self) -> Floats:
-        """By end and branch: the limit on the current, in MVA at 1 pu."""
-        return self._limit(self.weights[:, 1:].T)
-
-    def _limit(self, weight: Floats) -> Floats:
-        return np.where(
-            weight > 0, self.rating_mva / np.sqrt(np.where(weight > 0, weight, 1)), np.inf
-        )
 
     def is_outside(self, voltage_pu: Floats) -> Bools:
         """By bus; never a dead one."""
@@ -185,10 +174,18 @@ class Rules:
         self, grid: Grid, rating: str, low: Floats, high: Floats, monitored: Monitored | None
     ) -> Limits:
         branches = grid.branches
-        weights = np.tile([1.0, 0.0, 0.0], (len(branches), 1))
+        weights = np.tile(BY_POWER, (len(branches), 1))
         judged, rating_mva = np.ones(len(low), bool), branches.rating(rating)
         if self.planning:
-            kinds = (branches.power_limit, branches.from_current_limit, branches.to_current_limit)
+            to_power = np.where(
+                np.isnan(branches.to_power_limit), branches.power_limit, branches.to_power_limit
+            )
+            kinds = (
+                branches.power_limit,
+                branches.from_current_limit,
+                to_power,
+                branches.to_current_limit,
+            )
             weights, judged = np.column_stack(kinds) ** -2.0, ~grid.buses.is_internal
         if monitored is not None:
             judged = judged & monitored.buses

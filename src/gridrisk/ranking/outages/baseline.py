@@ -12,7 +12,7 @@ from gridrisk.model.arrays import Bools, Complexes, Floats, Ints
 from gridrisk.physics.ac.network import AcNetwork
 from gridrisk.physics.limits import OVERLOADED, TIE
 from gridrisk.physics.outages import Outages
-from gridrisk.physics.rules import VOLTAGE_MARGIN_PU
+from gridrisk.physics.rules import BY_POWER, VOLTAGE_MARGIN_PU
 from gridrisk.ranking.outages import severity
 from gridrisk.ranking.outages.scope import Scope
 
@@ -112,7 +112,7 @@ def blank_yardstick(scope: Scope, network: AcNetwork) -> severity.Yardstick:
         alpha=float(scope.settings.alpha),
         per_tolerance=1 / scope.settings.voltage_tolerance,
         moved_pu=severity.MOVED_PU,
-        by_current=bool((limits.weights != [1, 0, 0]).any()),
+        by_current=bool((limits.weights != BY_POWER).any()),
         branches=np.flatnonzero(scope.branches & (grid.branches.rated | is_judged)),
         ends=network.ends,
         terms=network.admittance.terms,
@@ -122,7 +122,7 @@ def blank_yardstick(scope: Scope, network: AcNetwork) -> severity.Yardstick:
             grid.base_mva / limits.rating_mva,
             np.where(is_judged, limits.rating_mva, 0),
         ),
-        branch_weights=_side_by_side(*limits.weights.T, 0.0),
+        branch_weights=limits.weights,
         branch_before=empty,
         position=network.position,
         bus_data=empty,

@@ -53,7 +53,7 @@ class Yardstick(NamedTuple):
     ends: Ints  # by branch: the positions of its two buses
     terms: Complexes  # by branch: y_ff, y_ft, y_tf, y_tt
     branch_data: Floats  # 1 / rating A, weight, 1 / the rating that holds, that rating in MVA
-    branch_weights: Floats  # those of `Limits`, and one unused
+    branch_weights: Floats  # those of `Limits`
     branch_before: Floats  # the intact grid's loading; where one is new, and worsened; unused
     position: Ints  # by bus
     bus_data: Floats  # V⁰, weight, the intact grid's |V|, 1 if it is judged
@@ -120,11 +120,9 @@ def _branches(
             per_normal, per_rating = per_normal * load(table, 0), per_rating * load(table, 0)
         sent, received = e * e + f * f, u * u + v * v
         if yardstick.by_current:
-            of_power, of_sent, of_received, _ = spread_four(yardstick.branch_weights, branch)
-            sent, received = (
-                _larger(sent * of_power, of_sent),
-                _larger(received * of_power, of_received),
-            )
+            weights = spread_four(yardstick.branch_weights, branch)
+            sent = _larger(sent * weights[0], weights[1])
+            received = _larger(received * weights[2], weights[3])
         g, b, h, c = spread_four(yardstick.terms, 2 * branch)
         real, imaginary = g * e - b * f + h * u - c * v, g * f + b * e + h * v + c * u
         pi += weight * _raised((e * real + f * imaginary) * per_normal, yardstick.alpha)

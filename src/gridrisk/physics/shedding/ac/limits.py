@@ -49,7 +49,7 @@ class OperatingLimits:
     def inverse_squares(self) -> Floats:
         """By end, the from ends first: 1 / limit² of its power and of its current."""
         weights = self.network.weights / self.network.rating_mva[:, None] ** 2
-        return np.concatenate([weights[:, [0, 1]], weights[:, [0, 2]]])
+        return np.concatenate([weights[:, :2], weights[:, 2:]])
 
     def outside_band(self, voltage: Complexes) -> tuple[Bools, Bools]:
         """The live buses that are below their band, and those above it."""
