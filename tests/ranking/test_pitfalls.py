@@ -99,7 +99,7 @@ def test_every_bus_isolated_is_a_result_that_says_so(columns, words, order, tmp_
     ranking, table = ranked(small_case([0, 30, 40], RING, [(1, 70, 90)], **columns), order=order)
     assert table.index.tolist() == ["none"]
     assert warned(ranking, words)
-    assert words in (ranking.write(tmp_path / "out") / "report.html").read_text()
+    assert words in (ranking.write(tmp_path / "out") / "report.html").read_text(encoding="utf-8")
 
 
 def test_parallel_branches_are_separate_outages_and_no_bridges():

@@ -34,7 +34,7 @@ both_solvers = pytest.mark.usefixtures("_each_solver")
 def limited(grid, power=1, current=np.inf):
     """With limits on the power and on the current that are these multiples of the ratings."""
     own = OperatingLimits.of(grid).network
-    weights = np.tile([power, current, current], (len(grid.branches), 1)) ** -2.0
+    weights = np.tile([power, current, power, current], (len(grid.branches), 1)) ** -2.0
     return OperatingLimits.under(grid, replace(own, weights=weights))
 
 
