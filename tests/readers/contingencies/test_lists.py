@@ -110,6 +110,7 @@ def test_a_rate_alone_lasts_as_long_as_the_shortest_repair(case, write):
     [
         ("Mast,1,2", "row 2, column `contingency`: there is no contingency of this name"),
         ("Tower,1,2\ntower,1,2", "row 3: 'tower' is also in an earlier row"),
+        ("Tower,1,2\n,1,2", "row 3: the row names nothing"),
         ("Tower,,2", "a repair time has no failure rate"),
     ],
 )

@@ -67,6 +67,8 @@ def split(table: Table, names: list[str], listed: Collection[str]) -> tuple[Tabl
     table.refuse(is_named & ~is_known, "there is no contingency of this name.", mend, "contingency")
     of_elements = table.filled("from_bus") | table.filled("unit") | table.filled("branch")
     table.refuse(is_named & of_elements, "the row names both a contingency and an element.")
+    if "contingency" in table:
+        table.refuse(~(is_named | of_elements | table.filled("name")), "the row names nothing.")
     named = replace(
         table,
         columns={**table.columns, "contingency": [*names]},

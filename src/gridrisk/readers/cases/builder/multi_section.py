@@ -11,7 +11,7 @@ def group_sections(parts: CaseBuilder, path: list[int], circuit: str) -> None:
     is_known = all(map(parts.has_bus, path))
     sections = [parts.joining(*ends) for ends in pairwise(path)] if is_known else []
     if len(sections) < 2 or any(len(found) != 1 for found in sections):
-        parts.note("multi-section line", "its sections were not found, so each fails on its own")
+        parts.note("multi-section line", "the sections were not found, so each fails on its own")
         return
     name = parts.equipment_name(f"{path[0]}-{path[-1]} ({circuit})")
     for (section,) in sections:

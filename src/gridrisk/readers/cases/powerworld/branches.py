@@ -43,7 +43,7 @@ def add_branch(
     start, end = branch.whole("BusNumFrom"), branch.whole("BusNumTo")
     if branch.text("ControlType") and not {"X", "Xxfbase", "R", "Status"} & branch.values.keys():
         branch.ignore()
-        parts.note("transformer", "only its controls are in the file, so it was left out")
+        parts.note("transformer", "only the controls are in the file, so left out")
         return
     device, own = (
         branch.text("BranchDeviceType", "line").lower(),
@@ -144,7 +144,7 @@ def _add_control(
     if kind != "ltc" or step <= 0:
         return
     if flag(branch, "UseLineDrop", "no"):
-        parts.note("regulating transformer", "its load drop compensation is not used")
+        parts.note("regulating transformer", "load drop compensation is not used")
     controls.add_tap_changer(
         parts,
         branch.whole("RegBusNum", 0),

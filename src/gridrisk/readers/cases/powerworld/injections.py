@@ -113,7 +113,7 @@ def add_unit(parts: CaseBuilder, unit: Record) -> None:
         bus["kind"] = BusKind.PV
     for field, what in (("UseCapCurve", "capability curve"), ("UseLineDrop", "line drop")):
         if on and unit.text(field, "no").lower() != "no":
-            parts.note("unit", f"its {what} is not used")
+            parts.note("unit", f"the {what} is not used")
     unit.ignore("MWSetPoint", "WindContModePF", "VoltSet", "UseCapCurve", "UseLineDrop")
     voltage = unit.number("VoltSet", bus["voltage_pu"]) if regulates else bus["voltage_pu"]
     source = " ".join(map(unit.text, ("FuelType", "FuelTypeCode", "UnitType", "UnitTypeCode")))

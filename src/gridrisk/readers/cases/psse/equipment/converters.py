@@ -69,7 +69,7 @@ def add_multi_terminal(parts: CaseBuilder, line: Record, *records: Record) -> No
     if network := _dc_network(converters, records):
         conductance, incidence = network
     else:
-        parts.note("multi-terminal DC line", "its DC network is incomplete, so taken as lossless")
+        parts.note("multi-terminal DC line", "the DC network is incomplete, so taken as lossless")
         incidence = (np.unique(pole)[:, None] == pole).astype(float)
         conductance = np.zeros((len(incidence),) * 2)
     incidence *= pole
@@ -136,7 +136,7 @@ def _terminal(
         share = _mvar_per_mw(parts, converter, no_load_kv, dc_kv / bridges, current_ka)
     else:
         converter.ignore()
-        parts.note("converter", "it gives no bridge or no voltage, and so draws no reactive power")
+        parts.note("converter", "no bridge or no voltage is given, so no reactive power is drawn")
     return number, complex(power_mw, abs(power_mw) * share)
 
 
@@ -149,7 +149,7 @@ def _mvar_per_mw(
         state = no_load_kv, dc_kv, current_ka, reactance, capacitor
         if reactance > 0 < capacitor and (share := commutation.mvar_per_mw_with_capacitor(*state)):
             return share
-        parts.note("converter", "its commutating capacitor was left out of the reactive power")
+        parts.note("converter", "the commutating capacitor was left out of the reactive power")
     dc_kv += 2 * converter.number("RC", 0.0) * current_ka
     least_kv = dc_kv + commutation.drop_kv(reactance, current_ka)
     least_kv /= math.cos(math.radians(least_angle))

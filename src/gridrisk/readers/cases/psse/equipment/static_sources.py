@@ -73,7 +73,7 @@ def add_facts(parts: CaseBuilder, device: Record) -> None:
         limits = -limit_mvar, limit_mvar
         _add_regulator(parts, device, start, name, device.number("VSET", 1.0), limits)
     if end and mode == _HOLDS_FLOW:
-        parts.note("series FACTS device", "its set flow became fixed injections in the bus loads")
+        parts.note("series FACTS device", "each keeps its set flow, like a DC line")
         arriving = device.pair("PDES", "QDES")
         # One current runs through both ends, and the shunt part returns the active difference.
         leaving = arriving * _voltage(parts, start) / _voltage(parts, end)

@@ -71,7 +71,7 @@ def add_transformer(
         if winding.whole("COD", 0) != _HOLDS_VOLTAGE or not parts.branches[-1]["in_service"]:
             return
         if winding.pair("CR", "CX"):
-            parts.note("regulating transformer", "its load drop compensation is not used")
+            parts.note("regulating transformer", "load drop compensation is not used")
         ratio = partial(_ratio, head, winding, base_kv[side])
         controls.add_tap_changer(
             parts,
