@@ -1,4 +1,4 @@
-"""Files as other programs saved them. real/FOLDER.tsv gives each one a verdict, and its evidence.
+"""Files as other programs saved them. real/FOLDER-files.tsv gives each a verdict and evidence.
 
 | verdict | the file | `evidence` |
 | --- | --- | --- |
@@ -34,7 +34,11 @@ from tests.readers.real.peers import GAP_FROM_PEER
 from tests.readers.support import refusal
 from tests.support import public_data
 
-TABLES = sorted((Path(__file__).parent / "real").glob("*.tsv"))
+# Windows allows no file named aux.tsv or con.tsv.
+TABLES = {
+    path.name.removesuffix("-files.tsv"): path
+    for path in sorted((Path(__file__).parent / "real").glob("*-files.tsv"))
+}
 PEERS = GAP_FROM_PEER | {"raw": psse.gap_from_pypowsybl}
 WITHIN_PU = 0.002
 WITHIN_MVA = 1.0
@@ -47,8 +51,8 @@ def rows_of(table):
 
 def judged(*verdicts):
     return [
-        pytest.param(f"real/{table.stem}/{row['file']}", row, id=f"{table.stem}/{row['file']}")
-        for table in TABLES
+        pytest.param(f"real/{folder}/{row['file']}", row, id=f"{folder}/{row['file']}")
+        for folder, table in TABLES.items()
         for row in rows_of(table)
         if row["verdict"] in verdicts
     ]
@@ -58,10 +62,10 @@ def distance_pu(case):
     return gridrisk.check(case, rules="planning").distance_from_file_pu
 
 
-@pytest.mark.parametrize("table", TABLES, ids=lambda table: table.stem)
-def test_every_file_has_one_verdict(table):
-    rows = rows_of(table)
-    found = sorted(path.name for path in public_data(f"real/{table.stem}").iterdir())
+@pytest.mark.parametrize("folder", TABLES)
+def test_every_file_has_one_verdict(folder):
+    rows = rows_of(TABLES[folder])
+    found = sorted(path.name for path in public_data(f"real/{folder}").iterdir())
     assert sorted(row["file"] for row in rows) == found
     assert {row["verdict"] for row in rows} <= set(re.findall(r"^\| (.*?) \|", __doc__, re.M))
 

@@ -71,7 +71,9 @@ def test_names_and_circuits_are_the_files_own_in_any_encoding(write, suffix, enc
     assert case.grid.buses.name[5].casefold() == "söder"
     assert case.grid.branches.name[:2].tolist() == ["700-42 (A1)", "42-700 (B2)"]
     assert case.grid.units.name[1:3].tolist() == ["3000_A", "3000_B"]
-    assert case.warnings == ("1 switched shunt: held at the file's setting.",)
+    assert case.warnings == (
+        "1 switched shunt: held at the file's setting, except with rank --adjust.",
+    )
 
 
 def test_powerworlds_base_power_and_line_shunts_are_read(write):

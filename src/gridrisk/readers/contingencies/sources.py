@@ -8,9 +8,9 @@ from gridrisk.readers import files
 from gridrisk.readers.contingencies import contab, powerworld
 from gridrisk.readers.contingencies.finder import Finder
 from gridrisk.readers.contingencies.listing import Listing
-from gridrisk.readers.contingencies.psse.con import read_con
-from gridrisk.readers.contingencies.psse.mon import read_mon
-from gridrisk.readers.contingencies.psse.sub import Subsystems
+from gridrisk.readers.contingencies.psse.con_file import read_con
+from gridrisk.readers.contingencies.psse.mon_file import read_mon
+from gridrisk.readers.contingencies.psse.sub_file import Subsystems
 from gridrisk.readers.kinds import Kind
 
 LIST_KINDS = (Kind.CON, Kind.AUX, Kind.CONTAB)

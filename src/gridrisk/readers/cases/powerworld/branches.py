@@ -136,7 +136,9 @@ def _add_control(
     branch.ignore("RegBusNum", "RegMin", "RegMax", "UseLineDrop", *_TAP_RANGE, *own_range)
     if kind == "fixed" or automatic.lower() == "no" or not parts.branches[-1]["in_service"]:
         return
-    parts.note("regulating transformer", "held at the file's tap and angle")
+    parts.note(
+        "regulating transformer", "held at the file's tap and angle; rank --adjust moves taps"
+    )
     on_own_base = bool(branch.text("TapMaxxfbase"))
     low, high, step = (
         branch.number(name, 0.0) for name in (own_range if on_own_base else _TAP_RANGE)

@@ -12,7 +12,7 @@ from gridrisk.model.arrays import Bools
 from gridrisk.readers.contingencies.finder import Finder, Piece
 from gridrisk.readers.contingencies.listing import Listing
 from gridrisk.readers.contingencies.psse.statements import Statement
-from gridrisk.readers.contingencies.psse.sub import Subsystems
+from gridrisk.readers.contingencies.psse.sub_file import Subsystems
 
 ORDERS = ("SINGLE", "DOUBLE", "BUSDOUBLE", "PARALLEL")
 

@@ -54,7 +54,9 @@ def add_transformer(
     status = head.whole("STAT", 1, range(5 if len(buses) == 3 else 2))
     magnetising = _magnetising(parts, head, series, windings[0], base_kv[0])
     if status and any(winding.whole("COD", 0) > 0 for winding in windings):
-        parts.note("regulating transformer", "held at the file's tap and angle")
+        parts.note(
+            "regulating transformer", "held at the file's tap and angle; rank --adjust moves taps"
+        )
 
     def columns(side: int) -> dict[str, Any]:
         return {

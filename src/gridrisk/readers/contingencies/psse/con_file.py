@@ -16,7 +16,7 @@ from gridrisk.readers.contingencies.psse.statements import (
     passing_over,
     statements,
 )
-from gridrisk.readers.contingencies.psse.sub import Subsystems
+from gridrisk.readers.contingencies.psse.sub_file import Subsystems
 
 # These change no contingency. A bus or a branch is known by its name wherever one stands.
 _HARMLESS = ("END", "CATEGORY", "VALUE", "BUSNAMES", "BUSNUMBERS", "BRANCHNAMES")

@@ -15,7 +15,7 @@ from gridrisk.readers.contingencies.psse.statements import (
     passing_over,
     statements,
 )
-from gridrisk.readers.contingencies.psse.sub import Subsystems
+from gridrisk.readers.contingencies.psse.sub_file import Subsystems
 from gridrisk.words import counted, some
 
 
