@@ -13,6 +13,7 @@ from gridrisk.model.arrays import Complexes, Floats, Ints
 from gridrisk.physics.ac.equations import Equations
 from gridrisk.physics.ac.network import AcNetwork
 from gridrisk.physics.ac.newton import newton
+from gridrisk.physics.kernels.block_lu import Pattern
 from gridrisk.physics.kernels.lanes import Singles
 
 Indices = NDArray[np.int32]
@@ -66,48 +67,48 @@ class Linearised(NamedTuple):
     terms: Complexes  # by branch: y_ff, y_ft, y_tf, y_tt
 
 
-class Lineariser:
-    """Solves and linearises one set of equations, at any injections."""
+def linearise(equations: Equations, traversal: Traversal, solution: Complexes) -> Linearised | None:
+    """The equations at their solution. None if Newton's method fails even from there."""
+    network, controlled = equations.network, equations.controlled
+    scheduled, voltage = equations.schedule.power_pu[network.order], solution[network.order]
+    free, factors = network.free(equations.schedule, controlled), network.empty_factors()
+    converged, power, _ = newton(
+        network.wiring,
+        network.pattern,
+        equations.entries,
+        scheduled,
+        free,
+        controlled,
+        voltage,
+        factors,
+        True,
+    )
+    if not converged:
+        return None
+    reference = int(network.position[equations.island.reference])
+    scheduled.real[reference] = power[reference].real
+    single_free, judged = (free.astype(np.float32) for _ in range(2))
+    if controlled is not None:
+        judged[controlled.regulation.regulators.bus, 1] = 0
+    return Linearised(
+        equations.entries[traversal.entries],
+        scheduled,
+        voltage,
+        single_free,
+        judged,
+        factors,
+        *in_single_precision(factors, network.pattern, traversal, single_free),
+        reference,
+        network.ends,
+        network.admittance.terms,
+    )
 
-    def __init__(self, equations: Equations, traversal: Traversal) -> None:
-        self._equations, self._traversal, network = equations, traversal, equations.network
-        self._admittance = equations.entries[traversal.entries]
-        self._free = network.free(equations.schedule, equations.controlled)
-        self._single_free, self._judged = (self._free.astype(np.float32) for _ in range(2))
-        if equations.controlled is not None:
-            self._judged[equations.regulation.regulators.bus, 1] = 0
-        self._free_columns = np.tile(self._single_free, 2)
 
-    def at(self, power_pu: Complexes, start: Complexes) -> Linearised | None:
-        """None if Newton's method fails. `start` is a solution, so it has the set points."""
-        equations, network = self._equations, self._equations.network
-        scheduled, voltage = power_pu[network.order], start[network.order]
-        factors = network.empty_factors()
-        converged, power, _ = newton(
-            network.wiring,
-            network.pattern,
-            equations.entries,
-            scheduled,
-            self._free,
-            equations.controlled,
-            voltage,
-            factors,
-            True,
-        )
-        if not converged:
-            return None
-        reference = int(network.position[equations.island.reference])
-        scheduled.real[reference], single = power[reference].real, factors.astype(np.float32)
-        return Linearised(
-            admittance=self._admittance,
-            scheduled=scheduled,
-            voltage=voltage,
-            free=self._single_free,
-            judged=self._judged,
-            factors=factors,
-            pivots=single.take(network.pattern.diagonal, axis=0) * self._free_columns,
-            blocks=single.take(self._traversal.slots, axis=0),
-            reference=reference,
-            ends=network.ends,
-            terms=network.admittance.terms,
-        )
+def in_single_precision(
+    factors: Floats, pattern: Pattern, traversal: Traversal, free: Singles
+) -> tuple[Singles, Singles]:
+    """The pivots and the blocks. `factors` may have a row for each of several states."""
+    single = factors.astype(np.float32)
+    return single.take(pattern.diagonal, axis=-2) * np.tile(free, 2), single.take(
+        traversal.slots, axis=-2
+    )

@@ -2,24 +2,23 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from copy import copy
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
 from gridrisk.model import BusKind, Contingency
-from gridrisk.model.arrays import Bools, Complexes, Floats, Ints
+from gridrisk.model.arrays import Bools, Floats, Ints
 from gridrisk.physics.ac.controls import Controls
 from gridrisk.physics.ac.controls.control import Readings
 from gridrisk.physics.ac.equations import Equations
-from gridrisk.physics.ac.network import CREDIBLE_VOLTAGE_PU, AcNetwork, Island, NoSolution
+from gridrisk.physics.ac.network import AcNetwork, Island, NoSolution
 from gridrisk.physics.ac.power_flow import OperatingPoint, PowerFlow
 from gridrisk.physics.ac.sharing import added
 from gridrisk.physics.aftermath import Aftermath, Aftermaths, Remnant
 from gridrisk.physics.batch.broyden import copy_lanes, solve_batches
 from gridrisk.physics.batch.helm import Helm
-from gridrisk.physics.batch.linearised import Linearised, Lineariser, Traversal
+from gridrisk.physics.batch.linearised import Linearised, Traversal, linearise
+from gridrisk.physics.batch.states import Bases, solve_states
 from gridrisk.physics.batch.workspace import (
     MAX_TOUCHED,
     Scratch,
@@ -33,6 +32,8 @@ from gridrisk.physics.outages import NOTHING, Outages, Remains
 
 # Limits that still switch after this many rounds may be cycling, which Newton's loop can tell.
 _MOST_ROUNDS = 12
+# Buses × outages × states whose voltages are held at once.
+_CELLS_AT_A_TIME = 2**17
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,47 +76,34 @@ class OutageSolver:
         contingencies: Sequence[Contingency] = (),
         sheds: bool = False,
     ) -> None:
-        self.network, self.island, self.controls = network, island, controls
-        self._traversal, self._contingencies, self._sheds = traversal, contingencies, sheds
-        self._batches, self._unit_outages = batches, unit_outages
-        self._devices_move, self._live = (
-            controls.taps or controls.shunts,
-            island.buses[network.order],
-        )
-        self._linearise(base)
+        self.network, self.island, self.base, self.controls = network, island, base, controls
+        self._traversal, self._devices_move = traversal, controls.taps or controls.shunts
+        self._shape(unit_outages)
+        equations, dispatch = self._equations, base.dispatch
+        self.kind = equations.held.kind
+        self._linearised = linearise(equations, traversal, base.voltage) if batches else None
+        is_steered = self._linearised is not None and equations.controlled is not None
+        self._helm = Helm(equations) if is_steered else None
+        self._aftermaths = Aftermaths(network.grid, island, dispatch, contingencies, sheds=sheds)
+        there = dispatch.balancing(network.grid, island.reference)
+        self._at_reference = dispatch.output_mw[there].sum(), dispatch.max_mw[there].sum()
         declared = np.flatnonzero(island.buses & (network.grid.buses.kind == BusKind.REFERENCE))
         self._reference_is_fixed = declared.tolist() == [island.reference]
 
-    def at(self, dispatch: Dispatch) -> Self | None:
-        """The solver for other loads and outputs, sooner than a new one could be made.
+    def shifted(self, dispatch: Dispatch) -> tuple[Bases, Bools] | None:
+        """The base cases of many states, and which those are: the ones that are like this one.
 
-        None where it takes a new one: with other units online, or with controls.
+        None where there are controls, which remember, or where the reference could move.
         """
-        grid, reference = self.network.grid, self.island.reference
-        power_pu = dispatch.injection_pu(grid)
-        if not self.can_shift(dispatch.online) or (linearised := self.shifted(power_pu)) is None:
+        is_plain = self._helm is None and not self._devices_move and self._reference_is_fixed
+        if self._linearised is None or not is_plain:
             return None
-        excess_pu = linearised.scheduled[linearised.reference] - power_pu[reference]
-        dispatch = dispatch.with_balance(grid, reference, excess_pu.real * grid.base_mva)
-        solver, voltage = copy(self), linearised.voltage[self.network.position]
-        solver._take(OperatingPoint(voltage, dispatch, self.base.at_limit), linearised)
-        return solver
-
-    def can_shift(self, online: Bools) -> Bools:
-        """Whether states with these units online differ from this one in their injections alone."""
-        is_plain = self._linearised is not None and self._helm is None and not self._devices_move
-        is_alike = (online == self.base.dispatch.online).all(axis=-1)
-        return np.asarray(is_alike & (is_plain and self._reference_is_fixed))
-
-    def shifted(self, power_pu: Complexes) -> Linearised | None:
-        """The base case at these injections, if it has a credible solution from here."""
-        linearised = self._lineariser.at(power_pu, self.base.voltage)
-        if (
-            linearised is None
-            or np.abs(linearised.voltage[self._live]).min() <= CREDIBLE_VOLTAGE_PU
-        ):
-            return None
-        return linearised
+        is_alike = (dispatch.online == self.base.dispatch.online).all(axis=1)
+        power_pu = dispatch.injection_pu(self.network.grid)[is_alike]
+        bases, is_alike[is_alike] = Bases.at(
+            self._equations, self._traversal, self._linearised, power_pu
+        )
+        return bases, is_alike
 
     @contextmanager
     def solve(self, outages: Outages, remains: Remains) -> Iterator[Solutions]:
@@ -124,37 +112,46 @@ class OutageSolver:
             yield self._solve(outages, remains, scratch)
 
     def solve_shifted(
-        self, bases: Sequence[Linearised], outages: Outages, remains: Remains, order: Ints
-    ) -> Iterator[tuple[Ints, Bools, Floats]]:
-        """For each of these `shifted` base cases, what the batch alone makes of the outages.
+        self, bases: Bases, outages: Outages, remains: Remains
+    ) -> Iterator[tuple[slice, Ints, Bools, Floats]]:
+        """What the batch alone makes of the outages in these base cases, some states at a time.
 
-        That is the outage in each lane, whether it is solved, and the voltages, in borrowed memory.
-        The lanes begin in this `order`, and then go by the effort in the state before.
+        That is by state and lane the outage and whether it is solved; and the voltages, state
+        after state, in borrowed memory.
         """
-        task, wanted = self._task(outages, remains)
-        with borrowed(len(self.network.position), len(outages)) as (work, corrections, voltages, _):
-            for base in bases:
-                task.effort[:] = 0
-                rows = np.where(wanted[order], order, NOTHING)
-                solve_batches(
+        assert self._linearised is not None
+        (task, wanted), count = self._task(outages, remains), len(self.network.position)
+        lanes = -(-len(outages) // WIDTH) * WIDTH
+        step, order = max(_CELLS_AT_A_TIME // (lanes * count), 1), np.arange(len(outages))
+        with borrowed(count, step * lanes) as (work, corrections, voltages, _):
+            for first in range(0, len(bases.voltage), step):
+                some = Bases._make(each[first : first + step] for each in bases)
+                orders = np.tile(order, (len(some.voltage) + 1, 1))
+                solved = np.empty(orders[1:].shape, bool)
+                solve_states(
                     self._traversal,
                     self.network.pattern,
-                    base,
+                    self._linearised,
+                    some,
                     work,
                     corrections,
                     task,
-                    None,
-                    rows,
+                    wanted,
+                    orders,
+                    solved,
                     voltages,
-                    False,
                 )
-                yield order, ~np.isnan(task.extra_pu[order]), voltages
-                order = (-task.effort).argsort(kind="stable")
+                yield slice(first, first + step), orders[:-1], solved, voltages
+                order = orders[-1]
 
     def _task(self, outages: Outages, remains: Remains) -> tuple[Task, Bools]:
         """With the outages that the batch can take, as far as their elements tell."""
         count, cut_off = len(outages), self.network.position[remains.bus]
-        wanted = np.full(count, True) if self._has_regulators else outages.units[:, 0] == NOTHING
+        wanted = (
+            np.full(count, True)
+            if self._equations.has_regulators
+            else outages.units[:, 0] == NOTHING
+        )
         wanted[remains.outage[remains.piece[self.kind[remains.bus] == BusKind.REFERENCE.value]]] = (
             False
         )
@@ -169,31 +166,12 @@ class OutageSolver:
         special = self._aftermaths.of(outage, remains).special
         return special.get(0) or self._aftermaths.remnant(outage, remains, 0)
 
-    def _linearise(self, base: OperatingPoint) -> None:
-        equations = Equations(self.network, self.island, base.dispatch)
-        self._active, self._equations = self.controls.shape(equations), equations
-        equations.has_regulators |= self._unit_outages
+    def _shape(self, unit_outages: bool) -> None:
+        self._equations = equations = Equations(self.network, self.island, self.base.dispatch)
+        self._active = self.controls.shape(equations)
+        equations.has_regulators |= unit_outages
         if equations.has_regulators:
-            equations.regulation.state[0] = base.at_limit[equations.buses]
-        self.kind, self._lineariser = equations.held.kind, Lineariser(equations, self._traversal)
-        linearised = None
-        if self._batches:
-            linearised = self._lineariser.at(equations.schedule.power_pu, base.voltage)
-        is_steered = linearised is not None and equations.controlled is not None
-        self._helm, self._has_regulators = (
-            Helm(equations) if is_steered else None,
-            equations.has_regulators,
-        )
-        self._take(base, linearised)
-
-    def _take(self, base: OperatingPoint, linearised: Linearised | None) -> None:
-        grid, dispatch = self.network.grid, base.dispatch
-        self.base, self._linearised = base, linearised
-        self._aftermaths = Aftermaths(
-            grid, self.island, dispatch, self._contingencies, sheds=self._sheds
-        )
-        there = dispatch.balancing(grid, self.island.reference)
-        self._at_reference = dispatch.output_mw[there].sum(), dispatch.max_mw[there].sum()
+            equations.regulation.state[0] = self.base.at_limit[equations.buses]
 
     def _solve(self, outages: Outages, remains: Remains, scratch: Scratch) -> Solutions:
         count, aftermath = len(outages), self._aftermaths.of(outages, remains)

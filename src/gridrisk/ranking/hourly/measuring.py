@@ -1,11 +1,8 @@
 """The measures of one list of outages, in each of some operating states.
 
-Without controls, states differ only in their injections. All but the solves themselves are then
-done for the states together, since on a small grid Python's share would be the larger one.
+Those that differ only in their injections are measured together, and what that leaves one by one.
 """
 
-from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,8 +12,9 @@ from gridrisk.execution import Arrays
 from gridrisk.model import OperatingStates
 from gridrisk.model.arrays import Floats, Ints
 from gridrisk.physics.aftermath import Aftermaths
-from gridrisk.physics.batch.linearised import Linearised
+from gridrisk.physics.batch.states import Bases
 from gridrisk.physics.dispatch import Dispatch
+from gridrisk.physics.kernels.lanes import WIDTH
 from gridrisk.physics.outages import Outages
 from gridrisk.ranking.outages import severity
 from gridrisk.ranking.outages.baseline import Baseline
@@ -52,19 +50,23 @@ def measure_states(
     )
     baselines: dict[int, Baseline] = {}
     for state in chosen.tolist():
+        if found.measures["solved"][state].all():
+            continue
+        try:
+            evaluator = Evaluator(scope, Dispatch.in_state(grid, states, state))
+        except SolveError:
+            baselines.pop(state, None)
+            continue
         if state not in baselines:
-            with suppress(SolveError):
-                evaluator = Evaluator(scope, Dispatch.in_state(grid, states, state))
-                baselines |= found.together(
-                    evaluator, states, np.setdiff1d(chosen[chosen >= state], list(baselines))
-                )
-                if state not in baselines:
-                    found.alone(evaluator, state, evaluator.by_strain(outages))
-                    baselines[state] = evaluator.baseline
+            waiting = np.setdiff1d(chosen[chosen >= state], list(baselines))
+            baselines |= {state: evaluator.baseline} | found.together(evaluator, states, waiting)
+        order = evaluator.by_strain(outages)
+        found.alone(evaluator, state, order[~found.measures["solved"][state, order]])
     solved = np.array(sorted(baselines), int)
     measures = {name: values[solved] for name, values in found.measures.items()}
     for name, parts in found.lists.items():
-        measures[name] = rows = np.vstack(parts)
+        rows = np.vstack(parts)
+        measures[name] = rows = rows[np.isin(rows[:, 0], solved)]
         rows[:, 0] = np.searchsorted(solved, rows[:, 0])
     baseline = Baseline.stacked(scope, [baselines[state] for state in solved.tolist()])
     if len(solved):
@@ -86,77 +88,59 @@ class _Found:
             for name, values in self.measures.items():
                 values[state, chunk] = measures[name]
             for name in _LISTS:
-                self._list(name, state, chunk, measures[name])
+                self._list(name, state, chunk[measures[name][:, 0].astype(int)], measures[name])
 
     def together(
         self, evaluator: Evaluator, states: OperatingStates, chosen: Ints
     ) -> dict[int, Baseline]:
         """Those of the chosen states that differ from the evaluator's in their injections alone."""
         solver, grid = evaluator.solver, evaluator.grid
-        chosen = chosen[solver.can_shift(states.online[chosen])]
-        powers_pu = (
-            Dispatch.in_state(grid, states, chosen).injection_pu(grid) if len(chosen) else ()
-        )
-        bases = {
-            state: base
-            for state, power_pu in zip(chosen.tolist(), powers_pu, strict=True)
-            if (base := solver.shifted(power_pu))
-        }
-        if not bases:
+        if (shifted := solver.shifted(Dispatch.in_state(grid, states, chosen))) is None:
             return {}
-        chosen = np.array(list(bases))
-        voltage = np.array([base.voltage for base in bases.values()])[:, solver.network.position]
-        baseline = Baseline.of(self._scope, solver.network, voltage)
+        bases, chosen = shifted[0], chosen[shifted[1]]
+        baseline = Baseline.of(
+            self._scope, solver.network, bases.voltage[:, solver.network.position]
+        )
         aftermaths = Aftermaths(grid, evaluator.island, Dispatch.in_state(grid, states, chosen))
-        for chunk in self._chunks(evaluator.by_strain(self._outages)):
-            self._in_batches(evaluator, chosen, list(bases.values()), baseline, aftermaths, chunk)
-        for state in chosen[~self.measures["solved"][chosen].all(axis=1)].tolist():
-            left = np.flatnonzero(~self.measures["solved"][state])
-            self.alone(evaluator.at(Dispatch.in_state(grid, states, state)), state, left)
-        return dict(zip(bases, baseline.by_state(), strict=True))
+        for chunk in self._chunks(evaluator.by_strain(self._outages)) if len(chosen) else ():
+            self._in_batches(evaluator, chosen, bases, baseline, aftermaths, chunk)
+        return dict(zip(chosen.tolist(), baseline.by_state(), strict=True))
 
     def _in_batches(
         self,
         evaluator: Evaluator,
         states: Ints,
-        bases: Sequence[Linearised],
+        bases: Bases,
         baseline: Baseline,
         aftermaths: Aftermaths,
         rows: Ints,
     ) -> None:
         """An outage that is special, or that the batch does not solve, stays unsolved."""
-        outages, cells = self._outages.take(rows), np.ix_(states, rows)
+        outages = self._outages.take(rows)
         remains = evaluator.cuts.remains(outages.branches)
         aftermath, is_special = aftermaths.regular(outages, remains)
-        parts, blank = (
-            baseline.parts(evaluator.solver.kind),
-            evaluator.blank_yardstick._replace(moved_pu=np.inf),
-        )
-        table, solved = np.empty((len(states), len(severity.MEASURES), len(rows))), ~is_special
-        solutions = evaluator.solver.solve_shifted(bases, outages, remains, np.arange(len(rows)))
-        for place, (order, by_batch, voltages) in enumerate(solutions):
-            solved[place, order] = by_batch = by_batch & solved[place, order]
-            yardstick = blank._replace(**{name: values[place] for name, values in parts.items()})
-            table[place][:, order], *lists = reduce(
-                yardstick, outages.branches[order], by_batch, voltages
-            )
+        for name in _OF_AFTERMATH:
+            self.measures[name][np.ix_(states, rows)] = getattr(aftermath, name)
+        self.measures["splits"][np.ix_(states, rows)] = remains.splits
+        parts, lanes = baseline.parts(evaluator.solver.kind), -(-len(rows) // WIDTH) * WIDTH
+        for some, orders, solved, voltages in evaluator.solver.solve_shifted(
+            bases, outages, remains
+        ):
+            solved &= ~np.take_along_axis(is_special[some], orders, axis=1)
+            of_states = {name: values[some] for name, values in parts.items()}
+            yardstick = evaluator.yardstick._replace(moved_pu=np.inf, **of_states)
+            table, *lists = reduce(yardstick, outages.branches[orders], solved, voltages)
+            cells = states[some, None], rows[orders]
+            for name, values in (named(self._scope, table) | {"solved": solved}).items():
+                self.measures[name][cells] = values
             for name, listed in zip(_LISTS, lists, strict=True):
-                self._list(name, states[place], rows[order], listed)
-        found = named(self._scope, table.swapaxes(0, 1)) | {
-            name: getattr(aftermath, name) for name in _OF_AFTERMATH
-        }
-        for name, values in (found | {"solved": solved, "splits": remains.splits}).items():
-            self.measures[name][cells] = values
+                place, lane = np.divmod(listed[:, 0].astype(int), lanes)
+                self._list(name, states[some][place], cells[1][place, lane], listed)
 
-    def _list(self, name: str, state: int, outages: Ints, listed: Floats) -> None:
-        if len(listed):
-            rows = np.empty((len(listed), 4))
-            rows[:, 0], rows[:, 1], rows[:, 2:] = (
-                state,
-                outages[listed[:, 0].astype(int)],
-                listed[:, 1:],
-            )
-            self.lists[name].append(rows)
+    def _list(self, name: str, state: int | Ints, outage: Ints, listed: Floats) -> None:
+        rows = np.empty((len(listed), 4))
+        rows[:, 0], rows[:, 1], rows[:, 2:] = state, outage, listed[:, 1:]
+        self.lists[name].append(rows)
 
     def _chunks(self, rows: Ints) -> list[Ints]:
         size = chunk_size(self._scope)

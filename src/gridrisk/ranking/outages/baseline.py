@@ -87,7 +87,10 @@ class Baseline:
 
     def parts(self, kind: Ints) -> dict[str, Any]:
         """The fields of a yardstick that depend on the operating state."""
-        scope, before, voltage_pu = self.scope, self.loading_before, self.voltage_pu
+        scope, (before, voltage_pu) = (
+            self.scope,
+            np.atleast_2d(self.loading_before, self.voltage_pu),
+        )
         rules, limits = scope.rules, scope.limits
         wanted_pu = voltage_pu if scope.settings.voltage_reference == "base" else 1.0
         weight = scope.case.bus_weight * (kind == BusKind.PQ.value)
@@ -106,7 +109,7 @@ class Baseline:
 
 def blank_yardstick(scope: Scope, network: AcNetwork) -> severity.Yardstick:
     """With nothing yet of the base case."""
-    grid, limits, empty = network.grid, scope.limits, np.empty((0, 4))
+    grid, limits, empty = network.grid, scope.limits, np.empty((0, 0, 4))
     is_judged = np.isfinite(limits.rating_mva)
     return severity.Yardstick(
         alpha=float(scope.settings.alpha),

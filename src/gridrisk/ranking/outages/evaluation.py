@@ -1,7 +1,6 @@
 """From outages to their measures: solve a chunk, and reduce it before the next."""
 
 from collections.abc import Mapping, Sequence
-from copy import copy
 
 import numpy as np
 
@@ -40,27 +39,20 @@ class Evaluator:
         self.intact = intact = solve_intact(scope.network, dispatch, controls, scope.buses)
         self.scope, self.grid, self.island = scope, intact.network.grid, intact.island
         self.cuts = Cuts(self.grid, self.island)
-        self.blank_yardstick = blank_yardstick(scope, intact.network)
-        self._take(
-            OutageSolver(
-                intact.network,
-                scope.traversal,
-                self.island,
-                intact.point,
-                controls,
-                unit_outages=scope.has_unit_outages,
-                contingencies=scope.case.contingencies or (),
-                sheds=scope.rules.planning,
-            )
+        self.solver = solver = OutageSolver(
+            intact.network,
+            scope.traversal,
+            self.island,
+            intact.point,
+            controls,
+            unit_outages=scope.has_unit_outages,
+            contingencies=scope.case.contingencies or (),
+            sheds=scope.rules.planning,
         )
-
-    def at(self, dispatch: Dispatch) -> "Evaluator":
-        """The evaluator of another operating state, with all that this one can lend it."""
-        if (solver := self.solver.at(dispatch)) is None:
-            return Evaluator(self.scope, dispatch)
-        evaluator = copy(self)
-        evaluator._take(solver)
-        return evaluator
+        self.baseline = Baseline.of(scope, solver.network, solver.base.voltage)
+        self.yardstick = blank_yardstick(scope, solver.network)._replace(
+            **self.baseline.parts(solver.kind)
+        )
 
     def by_strain(self, outages: Outages) -> Ints:
         """Outages of like strain take like numbers of steps, so this order suits the lanes."""
@@ -127,8 +119,9 @@ class Evaluator:
         table, overloaded, moved = reduce(
             self.yardstick, outages.branches, together, solutions.voltages
         )
+        table = table[:, 0]
         for row, (column, its_overloaded, its_moved) in apart.items():
-            table[:, row], its_overloaded[:, 0], its_moved[:, 0] = column[:, 0], row, row
+            table[:, row], its_overloaded[:, 0], its_moved[:, 0] = column[:, 0, 0], row, row
         return {
             **named(self.scope, table),
             "overloaded": np.concatenate([overloaded, *(each[1] for each in apart.values())]),
@@ -147,26 +140,30 @@ class Evaluator:
         others = np.bincount(ends.ravel(), own.repeat(2))[ends] - own
         return np.where(self.cuts.signature == 0, 1e-9, (1 / np.maximum(others, 1e-3)).sum(axis=1))
 
-    def _take(self, solver: OutageSolver) -> None:
-        self.solver = solver
-        self.baseline = Baseline.of(self.scope, solver.network, solver.base.voltage)
-        self.yardstick = self.blank_yardstick._replace(**self.baseline.parts(solver.kind))
-
 
 def reduce(
     yardstick: severity.Yardstick, branches: Ints, solved: Bools, voltages: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """A row for each of `MEASURES`, with NaN where there is no solution; and the two lists."""
-    table = empty_lanes(len(voltages), len(severity.MEASURES))
-    room = (64 * len(solved),) * 2
+    """A row for each of `MEASURES`, with NaN where there is no solution; and the two lists.
+
+    `branches` and `solved` may have a row for each state of the yardstick. The outages of all
+    states are then listed as one, each state beginning a new batch.
+    """
+    branches, solved = branches.reshape(-1, *branches.shape[-2:]), np.atleast_2d(solved)
+    batch_count = len(solved) * -(-solved.shape[1] // WIDTH)
+    table, room = empty_lanes(batch_count, len(severity.MEASURES)), (64 * solved.size,) * 2
     while True:
         overloaded, moved = np.empty((room[0], 3)), np.empty((room[1], 3))
         found = severity.measure(yardstick, branches, solved, voltages, table, overloaded, moved)
         if found[0] <= room[0] and found[1] <= room[1]:
             break
         room = found
-    rows = table.transpose(1, 0, 2).reshape(len(severity.MEASURES), -1)[:, : len(solved)]
-    return np.where(solved, rows, np.nan), overloaded[: found[0]], moved[: found[1]]
+    rows = table.transpose(1, 0, 2).reshape(len(severity.MEASURES), len(solved), -1)
+    return (
+        np.where(solved, rows[..., : solved.shape[1]], np.nan),
+        overloaded[: found[0]],
+        moved[: found[1]],
+    )
 
 
 def named(scope: Scope, table: Floats) -> Arrays:

@@ -43,7 +43,10 @@ MOVED_PU = 0.01
 
 
 class Yardstick(NamedTuple):
-    """What the outages of one base case are measured against. Ratings are per unit."""
+    """What outages are measured against. Ratings are per unit.
+
+    `branch_before`, `bus_data` and `bus_limits` have a table for each operating state.
+    """
 
     alpha: float
     per_tolerance: float  # 1 / ΔV
@@ -72,34 +75,38 @@ def measure(
 ) -> tuple[int, int]:
     """Fill `table`, shaped [batch, measure, lane]. The voltages of unsolved outages are set to 0.
 
+    `outages` and `solved` have a row for each state, whose batches follow each other.
+
     `overloads` and `moves` get rows of (outage, branch or bus, loading or |V|). Their counts are
     returned, and may be more than they had room for.
     """
     out_in_lanes = np.empty(len(yardstick.ends), np.int64)
     overload_count = move_count = 0
-    for batch in range(len(voltages)):
+    for batch in range(len(table)):
         voltage, first = voltages[batch], batch * WIDTH
+        state, row = divmod(first, len(table) // len(solved) * WIDTH)
         for branch in range(len(out_in_lanes)):
             out_in_lanes[branch] = 0
         for lane in range(WIDTH):
-            if first + lane < len(solved) and solved[first + lane]:
-                for branch in outages[first + lane]:
+            if row + lane < solved.shape[1] and solved[state, row + lane]:
+                for branch in outages[state, row + lane]:
                     if branch != NOTHING:
                         out_in_lanes[branch] |= 1 << lane
             else:
                 for bus in range(len(voltage)):
                     voltage[bus, 0, lane] = voltage[bus, 1, lane] = 0.0
         overload_count = _branches(
-            yardstick, voltage, out_in_lanes, table[batch], first, overloads, overload_count
+            yardstick, state, voltage, out_in_lanes, table[batch], first, overloads, overload_count
         )
         of_buses = table[batch, _OF_BRANCHES:]
-        move_count = _buses(yardstick, voltage, of_buses, first, moves, move_count)
+        move_count = _buses(yardstick, state, voltage, of_buses, first, moves, move_count)
     return overload_count, move_count
 
 
 @subroutine
 def _branches(
     yardstick: Yardstick,
+    state: int,
     voltage: Floats,
     out_in_lanes: Ints,
     table: Floats,
@@ -136,7 +143,9 @@ def _branches(
             highest = if_above(square, highest + 2 * TIE, square, highest)
         if any_above(square, OVERLOADED**2):
             loading = root(square)
-            before, new_above, worsened_above, _ = spread_four(yardstick.branch_before, branch)
+            before, new_above, worsened_above, _ = spread_four(
+                yardstick.branch_before, state * len(yardstick.ends) + branch
+            )
             excess += if_above(loading, OVERLOADED, (loading - 1.0) * rating_mva, 0.0)
             overloads += if_above(loading, OVERLOADED, 1.0, splat(0.0))
             new_overloads += if_above(loading, new_above, 1.0, 0.0)
@@ -150,7 +159,13 @@ def _branches(
 
 @subroutine
 def _buses(
-    yardstick: Yardstick, voltage: Floats, table: Floats, first: int, listed: Floats, count: int
+    yardstick: Yardstick,
+    state: int,
+    voltage: Floats,
+    table: Floats,
+    first: int,
+    listed: Floats,
+    count: int,
 ) -> int:
     piv = highest = violations = new_violations = splat(0.0)
     lowest, high_bus, low_bus = splat(np.inf), splat(np.nan), splat(np.nan)
@@ -158,7 +173,7 @@ def _buses(
         e, f = load_pair(voltage, index_at(yardstick.position, bus))
         size = root(e * e + f * f)
         alive = if_above(size, 0.0, 1.0, 0.0)
-        wanted, weight, before, judged = spread_four(yardstick.bus_data, bus)
+        wanted, weight, before, judged = spread_four(yardstick.bus_data, state * len(voltage) + bus)
         piv += alive * weight * _raised((size - wanted) * yardstick.per_tolerance, yardstick.alpha)
         live_size = if_above(size * judged, 0.0, size, np.inf)
         if any_above(lowest - TIE, live_size) or any_above(size * judged, highest + TIE):
@@ -166,7 +181,7 @@ def _buses(
             lowest = if_above(lowest - TIE, live_size, live_size, lowest)
             high_bus = if_above(size * judged, highest + TIE, float(bus), high_bus)
             highest = if_above(size * judged, highest + TIE, size, highest)
-        low, high, new_low, new_high = spread_four(yardstick.bus_limits, bus)
+        low, high, new_low, new_high = spread_four(yardstick.bus_limits, state * len(voltage) + bus)
         is_new = if_above(size, new_high, 1.0, if_above(new_low, live_size, 1.0, 0.0))
         violations += if_above(size, high, 1.0, if_above(low, live_size, 1.0, is_new))
         new_violations += is_new
