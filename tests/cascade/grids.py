@@ -8,6 +8,7 @@ import gridrisk
 from gridrisk.cascade import CascadeSettings
 from gridrisk.cascade.dc.initial_state import initial_state
 from gridrisk.cascade.estimation.estimators import Estimator
+from gridrisk.cascade.sequences.stages import Stages
 from gridrisk.execution import Executor
 from tests.support import random_case, small_case
 
@@ -26,6 +27,10 @@ def losses(result):
 
 def base_of(case, **options):
     return initial_state(case, CascadeSettings(**options).for_case(case))
+
+
+def stages_of(case):
+    return Stages(case.grid, base_of(case).intact, interval=3, overload_trip=1.0)
 
 
 def estimator_of(case, **options):

@@ -10,8 +10,10 @@ import pytest
 
 import gridrisk
 from gridrisk.cascade import CascadeSettings, SweepSettings
+from gridrisk.cascade.estimation import estimators
 from gridrisk.cascade.estimation.headline import plus_minus
 from gridrisk.cascade.sequences.walker import Walker
+from gridrisk.execution import Executor
 from gridrisk.mitigation import MitigationSettings
 from tests.cascade.grids import parallel_lines, simulate, small_grid
 from tests.support import CASES, assert_same_result
@@ -161,3 +163,19 @@ def test_figures_show_the_digits_that_their_errors_leave():
     assert plus_minus(76.05213, 0.31, " MW") == "76.05 ± 0.31 MW"
     assert plus_minus(12345.6, 789) == "12,346 ± 790"
     assert plus_minus(0.25, 0) == "0.25"
+
+
+def test_plain_sampling_comes_in_chunks_that_do_not_change_the_tables(monkeypatch):
+    sizes, run = [], Executor.map
+
+    def counting(executor, label, work, chunks):
+        sizes.append(len(chunks))
+        return run(executor, label, work, chunks)
+
+    monkeypatch.setattr(Executor, "map", counting)
+    case, options = small_grid(), {"method": "plain", "samples": 40_000}
+    in_chunks = simulate(case, **options)
+    assert_same_result(simulate(case, **options, workers=2), in_chunks)
+    monkeypatch.setattr(estimators, "DRAWS_A_START", 10**9)
+    assert_same_result(simulate(case, **options), in_chunks)
+    assert sizes == [12, 12, 1]

@@ -109,3 +109,19 @@ def test_pointers_are_followed_in_any_case_and_a_fault_is_named(case, tmp_path):
         InputError, match=r"timeseries_pointers.csv, row \d+.*wind.csv is not there"
     ):
         read_series(pointers.parent, case.grid)
+
+
+def test_the_series_scale_only_customers(case, week):
+    buses, pump_mw = case.grid.buses, 20 * (case.grid.buses.number == 106)
+    grid = case.grid.replace(buses=buses.replace(load_mw=buses.load_mw + pump_mw, pump_mva=pump_mw))
+    states = choose_hours(case.replace(grid=grid, unchanged=case), "1-3", Executor()).states
+    np.testing.assert_allclose(states.load_mw, week.states.load_mw[:3] + pump_mw)
+    np.testing.assert_allclose(states.output_mw.sum(axis=1), states.load_mw.sum(axis=1))
+
+
+def test_a_dead_island_leaves_the_rest_its_dispatch(case, week):
+    # Branches 5 and 10 are all that reach bus 106, which has no unit.
+    changes = pd.DataFrame({"setting": "switch_out", "branch": [5, 10]})
+    states = choose_hours(gridrisk.load(case, changes=changes), "1", Executor()).states
+    served_mw = week.states.load_mw[0, case.grid.buses.number != 106].sum()
+    assert states.output_mw.sum() == pytest.approx(served_mw)

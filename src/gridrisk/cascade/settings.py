@@ -83,7 +83,6 @@ class CascadeSettings(Options):
         is_rated = limits == "rated"
         return self.replace(
             limits=limits,
-            rating=self.rating or ("B" if self.rules == "planning" else "A"),
             loading=PAPER_LOADING if self.loading is None and not is_rated else self.loading,
             reserve=(
                 ("case" if is_rated else PAPER_RESERVE) if self.reserve is None else self.reserve

@@ -34,7 +34,8 @@ def cluster(grid: Grid, hours: Hours, count: int, seed: int) -> Hours:
     if len(states) > count:
         output_mw = states.output_mw * states.online
         injection = np.array([grid.per_bus(row) for row in output_mw]) - states.load_mw
-        peak = int(np.maximum(states.load_mw, 0).sum(axis=1).argmax())
+        customers = grid.demand(states.load_mw, states.load_mvar).customers
+        peak = int(customers.real.sum(axis=1).argmax())
         others = np.delete(chosen, peak)
         stands_for = np.full(len(states), peak)
         with warnings.catch_warnings():

@@ -20,6 +20,7 @@ from gridrisk.physics.dc.solver import DcSolver
 from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.limits import OVERLOADED
 from gridrisk.physics.rebalancing import consuming, supplied
+from gridrisk.physics.rules import Rules
 from gridrisk.physics.shedding.dc.moves import STOP, starting_point
 from gridrisk.physics.shedding.dc.shedder import DcShedder
 
@@ -55,7 +56,8 @@ def initial_state(
     """`settings` are those `for_case`. A sweep's `highest_loading` sets the floor."""
     grid, scalable = case.grid, ScalableCase(case)
     unchanged = scalable if case.unchanged is None else ScalableCase(case.unchanged)
-    normal_mw, limit_mw = grid.branches.rating_mva, grid.branches.rating(settings.rating or "A")
+    rules = Rules.of(case, settings.rules, settings.rating)
+    normal_mw, limit_mw = grid.branches.rating_mva, grid.branches.rating(rules.rating)
     if settings.limits == "proportional" and unchanged.grid.branches.in_service.any():
         assert settings.loading is not None
         limits = proportional_limits(unchanged, settings.loading, highest_loading)
@@ -88,7 +90,7 @@ def initial_state(
         mean_loading(grid, intact.flow_mw, normal_mw),
         scale,
         shed_mw,
-        tuple(_assumptions(grid, planned, settings, limit_mw)),
+        tuple(_assumptions(grid, planned, settings, rules, limit_mw)),
         tuple(warnings),
     )
 
@@ -137,13 +139,17 @@ def _ceiling_mw(case: Case, planned: Dispatch, reserve: float | str | None) -> F
 
 
 def _assumptions(
-    grid: Grid, planned: Dispatch, settings: CascadeSettings, limit: Floats
+    grid: Grid, planned: Dispatch, settings: CascadeSettings, rules: Rules, limit: Floats
 ) -> list[str]:
-    said, in_service = [], grid.branches.in_service
+    said, in_service = [], grid.branches.in_service & grid.branches.can_fail
     if settings.limits == "proportional":
         said.append("Branch limits are proportional to the base flows, and are no real ratings.")
-    elif settings.loading is not None:
-        said.append("Load and generation are scaled together to reach the loading.")
+    else:
+        said += rules.assumptions(grid)
+        if rules.rating != "A":
+            said.append(f"Cascades hold branches to rating {rules.rating} after the first trip.")
+        if settings.loading is not None:
+            said.append("Load and generation are scaled together to reach the loading.")
     if unrated := (in_service & np.isinf(limit)).sum():
         said.append(
             f"{unrated} of {in_service.sum()} branches in service are unrated, so never overload."
@@ -169,6 +175,8 @@ def _warnings(case: Case, island: Ints, settings: CascadeSettings) -> list[str]:
         said.append(
             "The failure rates of --outages and --changes have an effect only with --trigger rates."
         )
+    if settings.rating is not None and settings.limits == "proportional":
+        said.append("--rating has an effect on cascades only with --limits rated.")
     if settings.reserve != "case" and (grid.units.max_mw > case.yardstick.grid.units.max_mw).any():
         said.append("A unit's capacity was raised, which has an effect only with --reserve case.")
     return said

@@ -1,5 +1,6 @@
 """The three estimators. Each enumerates some sequences, perhaps none, and samples the rest."""
 
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ HIGHEST_DESIGN_P = 0.95
 ENUMERATED_SHARE, SHARE_FOR_TRIGGERS = 0.5, 0.9
 # A round takes the openings within this factor of the likeliest, ahead of what they lead to.
 ROUND_SPAN = 20.0
+# Draws from one start share most of their sequences, so this many cost about as much as a start.
+DRAWS_A_START = 10
 
 
 class Frontier(NamedTuple):
@@ -77,7 +80,7 @@ class Estimator:
         self._triggers = trigger_probabilities(case, settings.trigger)
         self._walker = Walker(case.grid, intact, settings, self._p.clip(max=HIGHEST_DESIGN_P))
         # About the same work in a chunk on any grid.
-        self._chunk_size = int(np.clip(100_000 // len(case.grid.buses), 16, 400))
+        self._chunk_size = int(np.clip(100_000 // len(case.grid.buses), 16, 200))
         self._paths: list[Path] = [()]
         self._enumerated: list[Arrays] = []
         first = np.flatnonzero(self._triggers)
@@ -144,11 +147,10 @@ class Estimator:
         groups = np.split(keys[order], np.cumsum(np.bincount(rank[chosen]))[:-1])
         parts = self._walk("Sampling cascades", list(zip(paths, groups, strict=True)))
         log_start = np.log(frontier.probability[taken] / frontier.probability.sum())
-        for number, part in enumerate(parts):
-            start = number * self._chunk_size + part["start"]
-            part["log_proposal"] = log_start[start] + part["log_onward"]
+        for part in parts:
+            part["log_proposal"] = log_start[part["start"]] + part["log_onward"]
             part["end_of_draw"] = part["end_of_draw"] + sequences_before
-            sequences_before += len(start)
+            sequences_before += len(part["start"])
         found = _joined(parts)
         found["end_of_draw"][order] = found["end_of_draw"].copy()
         return [found]
@@ -162,9 +164,15 @@ class Estimator:
         return openings[order], [paths[each] for each in order]
 
     def _walk(self, doing: str, starts: list[Start]) -> list[Arrays]:
-        size = self._chunk_size
-        chunks = [starts[first : first + size] for first in range(0, len(starts), size)]
-        return list(self._executor.map(self._label + doing, self._walker, chunks))
+        """The sequences of each chunk. Their `start` is a position in `starts`."""
+        work = [1 if keys is None else max(len(keys) / DRAWS_A_START, 1) for _, keys in starts]
+        _, firsts = np.unique((np.cumsum(work) - work) // self._chunk_size, return_index=True)
+        chunks = [starts[first:end] for first, end in pairwise([*firsts.tolist(), len(starts)])]
+        parts = self._executor.map(self._label + doing, self._walker, chunks)
+        return [
+            part | {"start": first + part["start"]}
+            for part, first in zip(parts, firsts, strict=True)
+        ]
 
 
 def _joined(parts: list[Arrays]) -> Arrays:

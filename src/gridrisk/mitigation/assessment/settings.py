@@ -34,6 +34,8 @@ class _OfStudies(Options):
     loading: float | None = same_as(CascadeSettings, "loading")
     samples: int = same_as(CascadeSettings, "samples")
     seed: int = seed_option()
+    rules: str = same_as(RankingSettings, "rules")
+    rating: str | None = same_as(RankingSettings, "rating")
 
 
 @dataclass(frozen=True)

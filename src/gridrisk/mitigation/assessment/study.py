@@ -34,7 +34,8 @@ def assess(case: CaseSource, options: AssessOptions) -> Assessment:
     """Run `rank`, `assess_vulnerability` and `simulate_cascades` on one case.
 
     `critical_mw` is also the size of a large cascade, and `samples` serves both the ranking and
-    the cascades. Cascades are triggered by failure rate if the case has rates.
+    the cascades. Cascades are triggered by failure rate if the case has rates. They are always DC,
+    and take only the rating from `rules`.
     """
     loaded = load(case, **options.tables)
     trigger = "uniform" if loaded.yardstick.branch_reliability.assumed.all() else "rates"
@@ -70,27 +71,37 @@ def _side_by_side(
     ranking: Ranking, vulnerability: Vulnerability, cascades: Cascades
 ) -> pd.DataFrame:
     """One row a branch in service. A cell is empty where a study has nothing on the branch."""
-    outages, branches = ranking.outages, ranking.grid_branches
-    severity, risk = ranking.indices
-    columns: dict[str, Any] = {
-        "branch": outages["outage"].astype(np.int64),
-        "status": outages["status"],
-        "severity_rank": _ranks(outages, severity),
-        "risk_rank": _ranks(outages, risk),
-        "overloads": outages["new_overloads"],
-        **outages[["overload_mva", "max_loading", "cut_off_load_mw"]],
-    }
+    branches = ranking.grid_branches
     table = branches.loc[branches["in_service"], ["branch", "name", "from_bus", "to_bus"]]
     for verdicts in (
-        pd.DataFrame(columns),
+        _outages_by_branch(ranking),
         vulnerability.by_branch[["branch", "critical_share", "critical_frequency_per_year"]],
         cascades.relays[["branch", "sensitivity_mw", "sensitivity_stderr_mw"]],
     ):
         table = table.merge(verdicts, on="branch", how="left")
-    return table.fillna({"status": ""})
+    return table.fillna({"status": "", "outage": ""})
+
+
+def _outages_by_branch(ranking: Ranking) -> pd.DataFrame:
+    """The branches of one piece of equipment share its outage, such as "12+13+14"."""
+    outages, (severity, risk) = ranking.effects, ranking.indices
+    is_in_order_of_risk = ranking.summary["ranked_by"] in (risk, "risk_mw")
+    places = pd.Series(np.arange(len(outages)) + 1, outages.index, "Int64")
+    columns: dict[str, Any] = {
+        "branch": outages["outage"].str.split("+"),
+        "status": outages["status"],
+        "severity_rank": _ranks(outages, severity),
+        "risk_rank": places if is_in_order_of_risk else _ranks(outages, risk),
+        "overloads": outages["new_overloads"],
+        **outages[["overload_mva", "max_loading", "cut_off_load_mw", "outage"]],
+        **outages[["lost_load_mw", "added_overload_mva", "risk_mw"]],
+    }
+    if ranking.summary["settings"]["rules"] == "planning":
+        columns["relief_mw"] = outages["relief_mw"]
+    return pd.DataFrame(columns).explode("branch").astype({"branch": np.int64})
 
 
 def _ranks(outages: pd.DataFrame, index: str) -> pd.Series:
-    """From 1. An outage with no solution comes before any other."""
-    score = outages[index].where(outages["status"] != "diverged", np.inf)
+    """From 1. A blackout, or an outage with no solution, comes before any other."""
+    score = outages[index].mask(outages["blackout"] | (outages["status"] == "diverged"), np.inf)
     return score.rank(method="first", ascending=False).astype("Int64")
