@@ -18,8 +18,10 @@ def leaders(case: str, branches: pd.DataFrame, *, planning: bool) -> Highlight:
     ranks, effects = ["risk_rank", "severity_rank"], ["overloads"]
     sizes = ["overload_mva", "critical_share", "sensitivity_mw"]
     if planning:
-        ranks, effects = ["risk_rank"], ["status", "lost_load_mw", "added_overload_mva"]
-        sizes = [*effects[1:], *sizes[1:]]
+        ranks, effects = ["risk_rank"], ["lost_load_mw", "added_overload_mva"]
+        sizes = ["risk_mw", *effects, "critical_share", "sensitivity_mw"]
+        if (branches["status"] == "diverged").any():
+            effects = ["status", "relief_mw", *effects]
     leading = (branches[ranks] <= _LEADERS).any(axis=1)
     for name in sizes:
         place = branches[name].rank(method="first", ascending=False)
