@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from gridrisk.ranking import findings
+from gridrisk.ranking import wording
 from gridrisk.results.result import Highlight, Result
 
 
@@ -41,20 +41,20 @@ class Ranking(Result):
             "risk_mw": outages["probability"] * (outages["cut_off_load_mw"] + added_mva.fillna(0)),
             "pi_rise": outages["pi"] - intact["pi"],
             "blackout": False,
-            **dict.fromkeys(findings.MAY_BE_ABSENT, np.nan),
+            **dict.fromkeys(wording.MAY_BE_ABSENT, np.nan),
         }
         lacking = {name: values for name, values in stand_ins.items() if name not in outages}
         return outages.assign(**lacking, breaks_limit=self.breaks_limit)
 
     def highlights(self) -> list[Highlight]:
-        return findings.Findings(self, self.effects, self.indices).highlights()
+        return wording.Findings(self, self.effects, self.indices).highlights()
 
     def headlines(self) -> list[str]:
         """The findings on single outages: which lead, and what they break."""
-        return findings.Findings(self, self.effects, self.indices).headlines()
+        return wording.Findings(self, self.effects, self.indices).headlines()
 
     def findings(self) -> list[str]:
         return [
             *self.headlines(),
-            *findings.Findings(self, self.effects, self.indices).background(),
+            *wording.Findings(self, self.effects, self.indices).background(),
         ]

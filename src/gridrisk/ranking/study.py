@@ -19,7 +19,7 @@ from gridrisk.physics.ac.base_case import (
 from gridrisk.physics.ac.distance import distance_from_file
 from gridrisk.physics.dispatch import Dispatch, scheduled_states
 from gridrisk.physics.topology import islands
-from gridrisk.ranking import tables, wording
+from gridrisk.ranking import notes, tables
 from gridrisk.ranking.hourly import summaries
 from gridrisk.ranking.hourly.sums import ALWAYS_KNOWN, MEANS, rank_hours
 from gridrisk.ranking.outages import monte_carlo, screen, violations
@@ -113,15 +113,15 @@ def _rank_snapshot(scope: Scope, by: str, executor: Executor) -> Ranking:
         summary,
         found,
         assumptions=[
-            *wording.assumptions(scope, listing),
-            *wording.adjustments(evaluator),
+            *notes.assumptions(scope, listing),
+            *notes.adjustments(evaluator),
             *sampled.assumptions,
         ],
         warnings=[
             *distance.warnings,
             *gap_warnings,
-            *wording.scope_warnings(scope, by),
-            *wording.base_case_warnings(evaluator, measures),
+            *notes.scope_warnings(scope, by),
+            *notes.base_case_warnings(evaluator, measures),
             *relief.warnings(),
             *listing.warnings,
         ],
@@ -171,14 +171,14 @@ def _rank_over_time(scope: Scope, by: str, executor: Executor) -> Ranking:
         summary,
         found,
         assumptions=[
-            *wording.assumptions(scope, listing),
+            *notes.assumptions(scope, listing),
             *hours.assumptions,
-            *wording.hourly_assumptions(by_hour),
+            *notes.hourly_assumptions(by_hour),
         ],
         warnings=[
             *distance.warnings,
             *gap_warnings,
-            *wording.scope_warnings(scope, by),
+            *notes.scope_warnings(scope, by),
             *island_warnings(grid, island),
             *summaries.warnings(by_hour),
             *relief.warnings(),

@@ -174,3 +174,16 @@ def test_a_unit_that_loses_its_way_to_its_remote_bus_runs_to_its_limit():
     _, (voltage,) = solved(case, Outages.of([(2,)], [()]), LIMITED)
     assert abs(voltage[2]) ** 2 == pytest.approx((1 + 0.96**0.5) / 2)
     assert reactive_mvar(case.grid, 2, voltage)[1] == pytest.approx(40)
+
+
+def test_limits_are_enforced_and_released_in_one_round():
+    """Enforcing them all first finds no solution for this pair, though there is a sound one."""
+    case = gridrisk.load("matpower:case39")
+    _, (voltage,) = solved(case, Outages.of([()], [(5, 8)]), Controls(q_limits=True))
+    units = case.grid.units.take(np.array([0, 2, 3, 4, 6, 7, 9]))
+    given = (reactive_mvar(case.grid, -1, voltage) + case.grid.buses.load_mvar)[units.bus_index]
+    error = np.abs(voltage[units.bus_index]) - units.voltage_pu
+    assert np.abs(voltage).min() > 0.95
+    assert np.clip(given - 1e3 * error, units.min_mvar, units.max_mvar) == pytest.approx(
+        given, abs=1e-4
+    )

@@ -16,9 +16,9 @@ from gridrisk.physics.ac.power_flow import OperatingPoint, PowerFlow
 from gridrisk.physics.ac.sharing import added
 from gridrisk.physics.aftermath import Aftermath, Aftermaths, Remnant
 from gridrisk.physics.batch.broyden import copy_lanes, solve_batches
-from gridrisk.physics.batch.helm import Helm
 from gridrisk.physics.batch.linearised import Linearised, Traversal, linearise
 from gridrisk.physics.batch.states import Bases, solve_states
+from gridrisk.physics.batch.steering_setup import SteeringSetup
 from gridrisk.physics.batch.workspace import (
     MAX_TOUCHED,
     Scratch,
@@ -83,7 +83,7 @@ class OutageSolver:
         self.kind = equations.held.kind
         self._linearised = linearise(equations, traversal, base.voltage) if batches else None
         is_steered = self._linearised is not None and equations.controlled is not None
-        self._helm = Helm(equations) if is_steered else None
+        self._setup = SteeringSetup(equations) if is_steered else None
         self._aftermaths = Aftermaths(network.grid, island, dispatch, contingencies, sheds=sheds)
         there = dispatch.balancing(network.grid, island.reference)
         self._at_reference = dispatch.output_mw[there].sum(), dispatch.max_mw[there].sum()
@@ -95,7 +95,7 @@ class OutageSolver:
 
         None where there are controls, which remember, or where the reference could move.
         """
-        is_plain = self._helm is None and not self._devices_move and self._reference_is_fixed
+        is_plain = self._setup is None and not self._devices_move and self._reference_is_fixed
         if self._linearised is None or not is_plain:
             return None
         is_alike = (dispatch.online == self.base.dispatch.online).all(axis=1)
@@ -208,7 +208,7 @@ class OutageSolver:
         scratch: Scratch,
     ) -> None:
         """Solve all, and then again those in which a control has switched something."""
-        steering = None if self._helm is None else self._helm.steering(outages, remains, wanted)
+        steering = None if self._setup is None else self._setup.steering(outages, remains, wanted)
         work, corrections, voltages, again = scratch
         given = (
             self._traversal,

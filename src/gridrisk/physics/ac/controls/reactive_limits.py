@@ -6,7 +6,7 @@ from gridrisk.model.arrays import Bools, Ints
 from gridrisk.physics.ac.controls.control import Control, Readings
 from gridrisk.physics.ac.equations import VAST_PU, Equations
 from gridrisk.physics.ac.regulators import HIGHEST, LOWEST, OFF, OFFSET, SHARE, Regulation
-from gridrisk.physics.kernels.compiled import kernel, subroutine
+from gridrisk.physics.kernels.compiled import kernel
 
 _MARGIN_PU = 1e-7
 
@@ -14,8 +14,9 @@ _MARGIN_PU = 1e-7
 class ReactiveLimits(Control):
     """A bus is held at the sum of its units' limits once it would pass them.
 
-    Limits are enforced until none is broken. Only then are buses released whose voltage is on the
-    wrong side of the set point, or whose share of their group's Q is back within their limits.
+    It is released when its voltage is on the wrong side of the set point, or its share of its
+    group's Q is back within its limits. Both happen in one round: a bus left at a limit that it
+    should leave would drive others to theirs.
     """
 
     def __init__(self, *, widened: bool) -> None:
@@ -40,41 +41,28 @@ class ReactiveLimits(Control):
 
 @kernel
 def _switch(regulation: Regulation, rows: Ints, switched: Bools) -> None:
-    for place in range(len(rows)):
-        switched[place] = _enforce(regulation, rows[place]) or _release(regulation, rows[place])
-
-
-@subroutine
-def _enforce(regulation: Regulation, row: int) -> bool:
-    ranges, state = regulation.ranges[regulation.table[row]], regulation.state[row]
-    changed = False
-    for each in range(len(state)):
-        given = regulation.reactive_pu[row, each]
-        above = given > ranges[each, HIGHEST] + _MARGIN_PU
-        below = given < ranges[each, LOWEST] - _MARGIN_PU
-        if (above or below) and state[each] == 0 and ranges[each, SHARE] > 0:
-            state[each], changed = 1 if above else -1, True
-    return changed
-
-
-@subroutine
-def _release(regulation: Regulation, row: int) -> bool:
-    ranges, state = regulation.ranges[regulation.table[row]], regulation.state[row]
-    starts, set_pu, changed = regulation.regulators.starts, regulation.regulators.set_pu, False
-    for group in range(len(starts) - 1):
-        shared = shares = 0.0
-        for each in range(starts[group], starts[group + 1]):
-            if state[each] == 0:
-                shared += regulation.reactive_pu[row, each] - ranges[each, OFFSET]
-                shares += ranges[each, SHARE]
-        for each in range(starts[group], starts[group + 1]):
-            side = state[each]
-            if side == 0 or side == OFF or ranges[each, LOWEST] >= ranges[each, HIGHEST]:
-                continue
-            excess = regulation.voltage_pu[row, each] - set_pu[each]
-            if shares > 0:
-                asked = ranges[each, OFFSET] + ranges[each, SHARE] * shared / shares
-                excess = ranges[each, HIGHEST if side > 0 else LOWEST] - asked
-            if side * excess > _MARGIN_PU:
-                state[each], changed = 0, True
-    return changed
+    starts, set_pu = regulation.regulators.starts, regulation.regulators.set_pu
+    for place, row in enumerate(rows):
+        ranges, state = regulation.ranges[regulation.table[row]], regulation.state[row]
+        given, switched[place] = regulation.reactive_pu[row], False
+        for group in range(len(starts) - 1):
+            shared = shares = 0.0
+            for each in range(starts[group], starts[group + 1]):
+                if state[each] == 0:
+                    shared += given[each] - ranges[each, OFFSET]
+                    shares += ranges[each, SHARE]
+            for each in range(starts[group], starts[group + 1]):
+                side, low, high = state[each], ranges[each, LOWEST], ranges[each, HIGHEST]
+                if side == 0 and ranges[each, SHARE] > 0:
+                    is_above, is_below = (
+                        given[each] > high + _MARGIN_PU,
+                        given[each] < low - _MARGIN_PU,
+                    )
+                    state[each] = 1 if is_above else -1 if is_below else 0
+                elif side != OFF and low < high:
+                    excess = regulation.voltage_pu[row, each] - set_pu[each]
+                    if shares > 0:
+                        asked = ranges[each, OFFSET] + ranges[each, SHARE] * shared / shares
+                        excess = (high if side > 0 else low) - asked
+                    state[each] = 0 if side * excess > _MARGIN_PU else side
+                switched[place] |= state[each] != side

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from gridrisk.ranking.findings import how_often, relief_words
 from gridrisk.ranking.outages.severity import MOVED_PU
+from gridrisk.ranking.wording import how_often, relief_words
 from gridrisk.report.parts.blocks import (
     Column,
     Detail,

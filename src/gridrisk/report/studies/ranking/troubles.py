@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from gridrisk.ranking import findings
+from gridrisk.ranking import wording
 from gridrisk.report.parts.blocks import Column, Table
 from gridrisk.report.parts.wording import branch_names, bus_names, called, count, percent, thinned
 from gridrisk.report.studies.ranking.outages import (
@@ -74,7 +74,7 @@ def diverged(result: "Ranking") -> Table:
     outages, shown = result.effects, listed(result).index
     rows = outages[outages["status"] == "diverged"]
     needs = [
-        findings.relief_words(result, row) if row.relief_mw >= 0 and row.Index in shown else None
+        wording.relief_words(result, row) if row.relief_mw >= 0 and row.Index in shown else None
         for row in rows.itertuples()
     ]
     return _of_outages(
@@ -98,7 +98,7 @@ def troubling_outages(result: "Ranking") -> dict[str, Table]:
         "violations": table(
             "Outages that overload a branch",
             "By the overload that each adds to the intact grid's, with the branch that takes most.",
-            findings.overloading(outages),
+            wording.overloading(outages),
             *(
                 ADDED,
                 Column("branch", "Branch", str),
@@ -110,7 +110,7 @@ def troubling_outages(result: "Ranking") -> dict[str, Table]:
         "voltage_violations": table(
             "Outages that break a voltage limit",
             "Each with the bus that it takes the furthest.",
-            findings.unsettling(outages),
+            wording.unsettling(outages),
             *(Column("bus", "Bus", str), Column("worst_base_voltage_pu", "From (pu)", _PU)),
             Column("worst_voltage_pu", "To (pu)", _PU),
             Column("new_voltage_violations", "Buses"),
@@ -118,7 +118,7 @@ def troubling_outages(result: "Ranking") -> dict[str, Table]:
         "cut_offs": table(
             "Outages that lose load",
             "Customers in an island with no supply, or with too little.",
-            findings.losing(outages),
+            wording.losing(outages),
             *(LOST, PROBABILITY),
         ),
     }

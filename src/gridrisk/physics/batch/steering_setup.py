@@ -14,7 +14,7 @@ from gridrisk.physics.limits import VAST_MW
 from gridrisk.physics.outages import NOTHING, Outages, Remains
 
 
-class Helm:
+class SteeringSetup:
     """Makes the `Steering` of outages, from the equations of the linearised base case."""
 
     def __init__(self, equations: Equations) -> None:
