@@ -74,6 +74,10 @@ def test_a_swing_bus_holds_its_voltage_even_with_only_an_infeed_machine(areas):
     assert (units.regulates[0], units.forms_grid[0]) == (True, True)
 
 
+def test_a_swing_unit_that_gives_power_and_states_no_capacity_has_no_limit(areas):
+    assert areas("100,300,0", "100,0,0").units.max_mw.tolist() == [np.inf, 100, 30, 0]
+
+
 def test_an_open_breaker_leaves_its_line_hanging_from_the_other_end(areas):
     grid = areas("SUBSTATION DATA\n0 /", STATION.format(coupler=1, breaker=0))
     assert (grid.branches.in_service[1], grid.branches.hangs_from[1]) == (False, 0)

@@ -34,6 +34,11 @@ CONTAB = """function chgtab = contab\ndefine_constants;\nchgtab = [
   2 0 CT_TBUS 2 PD CT_REL 3/2; 2 0 CT_TGEN 3 PG CT_ADD -5
   3 0 CT_TBRCH 1 RATE_A CT_REP 10;
   4 0 CT_TAREALOAD 1 CT_LOAD_ALL_PQ CT_REP 120;
+%{
+%{
+%}
+  5 0 CT_TBRCH 1 BR_STATUS CT_REP 0;
+%}
 ];
 """
 

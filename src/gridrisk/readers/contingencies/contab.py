@@ -15,6 +15,7 @@ from gridrisk.errors import InputError, located
 from gridrisk.model import BusKind
 from gridrisk.model.reliability import HOURS_PER_YEAR
 from gridrisk.readers.cases.matpower.arithmetic import INDEX_NAMES, evaluate
+from gridrisk.readers.cases.matpower.m_file import without_block_comments
 from gridrisk.readers.contingencies.draft import Amount, Draft
 from gridrisk.readers.contingencies.listing import Listing
 from gridrisk.readers.contingencies.own_rates import shortest_repair_hours
@@ -70,7 +71,7 @@ def read_contab(text: str, listing: Listing) -> None:
 
 
 def _rows(text: str) -> list[tuple[str, _Row]]:
-    text = re.sub(r"[%#].*", "", text)
+    text = re.sub(r"[%#].*", "", without_block_comments(text))
     literals = list(_LITERAL.finditer(text))
     if len(literals) != 1 or len(re.findall(rf"^\s*{literals[0][1]}\b", text, re.M)) != 1:
         raise InputError(

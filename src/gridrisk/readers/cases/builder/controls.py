@@ -48,6 +48,7 @@ def settle_swing_buses(parts: CaseBuilder) -> None:
     plants: dict[int, list[dict[str, Any]]] = {index: [] for index in swings}
     for unit in parts.units:
         plants.get(unit["bus_index"], []).append(unit)
+    has_capacity = any(unit["max_mw"] > 0 for unit in parts.units)
     for units in plants.values():
         for column in ("regulates", "forms_grid"):
             if not any(unit[column] for unit in units if unit["in_service"]):
@@ -55,6 +56,10 @@ def settle_swing_buses(parts: CaseBuilder) -> None:
                     unit[column] |= bool(unit["in_service"])
         for unit in units:
             unit["holds_angle"] = len(swings) > 1
+            # Files converted from formats with no capacities write 0 there.
+            if unit["max_mw"] == 0 and (unit["output_mw"] > 0 or not has_capacity):
+                parts.note("swing unit", "no capacity is stated, so taken to have no limit")
+                unit["max_mw"] = math.inf
 
 
 def shunt_steps(blocks: list[tuple[int, float]], *, in_any_order: bool = False) -> list[float]:

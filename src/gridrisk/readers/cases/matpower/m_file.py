@@ -69,7 +69,7 @@ def _statements(text: str) -> Iterator[tuple[int, str]]:
 
     text = text.replace(_JOINED, " ")
     if "%{" in text or "#{" in text:
-        text = _without_block_comments(text)
+        text = without_block_comments(text)
     text = _STRING_OR_COMMENT.sub(without_comment, text)
     line, counted_to = 1, 0
     for found in _STATEMENT.finditer(text):
@@ -80,7 +80,7 @@ def _statements(text: str) -> Iterator[tuple[int, str]]:
             yield line, statement
 
 
-def _without_block_comments(text: str) -> str:
+def without_block_comments(text: str) -> str:
     """Block comments nest. Their line ends stay, so that lines can still be counted."""
     pieces, depth = _BLOCK_COMMENT_MARK.split(text), 0
     for at in range(1, len(pieces), 2):
