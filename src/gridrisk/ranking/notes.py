@@ -94,10 +94,11 @@ def base_case_warnings(evaluator: Evaluator, measures: Arrays) -> list[str]:
             f"After {counted(above, 'outage')} the reference bus gives more than its capacity; "
             "`reference_above_max` marks which."
         )
-    if stuck := measures["stuck"].sum():
+    if (in_base := evaluator.solver.base.stuck) + (after := measures["stuck"].sum()):
         notes.append(
-            f"In {counted(stuck, 'ranked state')} a voltage stayed outside the band of its tap or "
-            "shunt, which is not at an end: its step is wider than the band, or a unit holds it."
+            "Some voltages stayed outside the band of a tap or shunt that is not at an end, since "
+            f"its step is wider than the band or a unit holds the bus: {in_base:,} in the intact "
+            f"grid, and more after {counted(after, 'outage')}."
         )
     if moved := (measures["solved"] & (measures["reference"] != reference)).sum():
         notes.append(

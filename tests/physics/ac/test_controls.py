@@ -115,6 +115,7 @@ def adjustable_case(seed):
         switched_shunts=(
             SwitchedShunt(weak[2], weak[2], 0.997, 1.02, 0, (-5, 0, 2, 4, 6, 8)),
             SwitchedShunt(weak[3], weak[3], 0.998, 0.998, 0, (-10, 10), continuous=True),
+            SwitchedShunt(weak[0], weak[0], 0.999, 0.999, 0, (-2, 2), continuous=True),
         ),
     )
     return gridrisk.Case.of("adjustable", grid)
@@ -125,7 +126,8 @@ def test_after_adjusting_each_voltage_is_in_its_band_or_its_device_at_an_end(see
     """PYPOWER solves each outage again, with the devices where the result says that they are."""
     case = adjustable_case(seed)
     grid, ranking = case.grid, gridrisk.rank(case, adjust="taps,shunts", samples=0)
-    assert (ranking.tap_moves["outage"] != "none").any()
+    assert len(ranking.tap_moves)
+    assert (ranking.shunt_moves["outage"] != "none").any()
     for row in ranking.contingencies.query("status == 'solved'").itertuples():
         tables, settings = peers.pypower_case(grid), []
         for device in grid.tap_changers:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from gridrisk.model import Branches, Grid
-from gridrisk.model.arrays import Bools, Complexes, Ints
+from gridrisk.model.arrays import Bools, Complexes, Floats, Ints
 from gridrisk.model.elements import NO_BUS
 
 
@@ -67,15 +67,21 @@ class Admittance:
         )
 
 
-def branch_terms(branches: Branches) -> Complexes:
-    """One row a branch: y_ff, y_ft, y_tf, y_tt."""
-    series = 1 / branches.impedance_pu
-    turns = branches.tap * np.exp(1j * np.radians(branches.shift_deg))
-    own = series + 0.5j * branches.charging_pu
+def branch_terms(
+    branches: Branches,
+    rows: Ints | slice = slice(None),
+    tap: Floats | None = None,
+    impedance_factor: Floats | float = 1.0,
+) -> Complexes:
+    """One row a branch: y_ff, y_ft, y_tf, y_tt. Some `rows` may be asked for at another tap."""
+    tap = branches.tap[rows] if tap is None else tap
+    series = 1 / (branches.impedance_pu[rows] * impedance_factor)
+    turns = tap * np.exp(1j * np.radians(branches.shift_deg[rows]))
+    own = series + 0.5j * branches.charging_pu[rows]
     terms = [
-        own / branches.tap**2 + branches.from_shunt_pu,
+        own / tap**2 + branches.from_shunt_pu[rows],
         -series / turns.conj(),
         -series / turns,
-        own + branches.to_shunt_pu,
+        own + branches.to_shunt_pu[rows],
     ]
     return np.column_stack(terms).astype(complex)

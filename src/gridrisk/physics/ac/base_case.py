@@ -1,6 +1,7 @@
 """The intact grid: which part of it is solved, and its power flow."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -111,9 +112,7 @@ def solve_intact(
     if not (point.taps or point.shunts_mvar):
         return Intact(network, island, point, point)
     moved = AcNetwork(with_shunts(with_taps(grid, point.taps), point.shunts_mvar))
-    return Intact(
-        moved, island, OperatingPoint(point.voltage, point.dispatch, point.at_limit), point
-    )
+    return Intact(moved, island, replace(point, taps={}, shunts_mvar={}), point)
 
 
 def solve_base_case(
@@ -145,9 +144,12 @@ def solve_base_case(
     else:
         listed = ", ".join(f"{grid.describe_bus(bus)} ({mismatch[bus]:.4g} MVA)" for bus in worst)
         cause = f"the AC power flow has no solution. The largest mismatches are at {listed}."
-    raise SolveError(
-        cause, "the base case", "Check the loads, the set points and the impedances near them."
-    )
+    mend = "Check the loads, the set points and the impedances near them."
+    if controls.taps or controls.shunts:
+        mend += " Try it without --adjust, whose devices can themselves drive a collapse."
+    elif controls.q_limits:
+        mend += " Without reactive limits it may have a solution."
+    raise SolveError(cause, "the base case", mend)
 
 
 def _starts(

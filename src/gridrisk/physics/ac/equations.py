@@ -46,8 +46,8 @@ class Equations:
         # Where taps and switched shunts have moved to, by their places in the grid.
         self.taps: dict[int, float] = {}
         self.shunts_mvar: dict[int, float] = {}
-        # By control: how many of its devices stay outside their band, though not at an end.
-        self.stuck: dict[type, int] = {}
+        # By kind of control: the voltages beyond which each of its devices acts.
+        self.dead_bands: dict[type, Floats] = {}
 
     @cached_property
     def held(self) -> Schedule:

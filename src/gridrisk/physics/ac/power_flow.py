@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gridrisk.model import BusKind
-from gridrisk.model.arrays import Complexes, Ints
+from gridrisk.model.arrays import Complexes, Floats, Ints
 from gridrisk.physics.ac.controls import Controls
 from gridrisk.physics.ac.controls.control import Control, Readings
 from gridrisk.physics.ac.equations import Equations
@@ -15,7 +15,6 @@ from gridrisk.physics.ac.sharing import added
 from gridrisk.physics.dispatch import Dispatch
 
 _MOST_SWITCHES = 60
-_MOST_MOVES = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +32,7 @@ class OperatingPoint:
     taps: Mapping[int, float] = field(default_factory=dict)
     shunts_mvar: Mapping[int, float] = field(default_factory=dict)
     stuck: int = 0
+    dead_bands: Mapping[type, Floats] = field(default_factory=dict)
 
 
 class PowerFlow:
@@ -58,19 +58,21 @@ class PowerFlow:
             equations.entries[self._network.entry_of_bus] += (
                 self._added_shunt_mva / equations.grid.base_mva
             )
+        equations.dead_bands |= start.dead_bands
         controls = self._controls.shape(equations)
         if equations.has_regulators:
             is_limited = equations.held.kind[equations.buses] == BusKind.PV
             equations.regulation.state[0] = start.at_limit[equations.buses] * is_limited
         voltage = start.voltage
-        for _ in range(_MOST_MOVES):
+        while True:
             solution = _settle_limits(equations, controls, voltage)
             if isinstance(solution, NoSolution):
                 return solution
             voltage = solution.voltage
             if not any(control.move(equations, voltage) for control in controls):
-                return _operating_point(equations, solution)
-        return NoSolution(np.full(len(voltage), np.inf))
+                return _operating_point(
+                    equations, solution, sum(each.stuck(voltage) for each in controls)
+                )
 
 
 def _settle_limits(
@@ -98,7 +100,7 @@ def _settle_limits(
     return NoSolution(unsettled)
 
 
-def _operating_point(equations: Equations, solution: AcSolution) -> OperatingPoint:
+def _operating_point(equations: Equations, solution: AcSolution, stuck: int) -> OperatingPoint:
     grid, dispatch = equations.grid, equations.dispatch
     if equations.shares.any():
         more_mw = added(equations.shares[0], equations.room_mw)
@@ -115,5 +117,6 @@ def _operating_point(equations: Equations, solution: AcSolution) -> OperatingPoi
         at_limit,
         equations.taps,
         equations.shunts_mvar,
-        sum(equations.stuck.values()),
+        stuck,
+        equations.dead_bands,
     )

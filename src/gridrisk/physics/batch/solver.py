@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -168,6 +168,7 @@ class OutageSolver:
 
     def _shape(self, unit_outages: bool) -> None:
         self._equations = equations = Equations(self.network, self.island, self.base.dispatch)
+        equations.dead_bands |= self.base.dead_bands
         self._active = self.controls.shape(equations)
         equations.has_regulators |= unit_outages
         if equations.has_regulators:
@@ -262,7 +263,7 @@ class OutageSolver:
         into.reference[row] = NOTHING if island is None else island.reference
         if island is None:
             return
-        start = OperatingPoint(self.base.voltage, dispatch, self.base.at_limit)
+        start = replace(self.base, dispatch=dispatch)
         flow = PowerFlow(network, island, self.controls, remnant.added_shunt_mva)
         if isinstance(point := flow.solve(start, remnant.preset), NoSolution):
             return
@@ -272,5 +273,5 @@ class OutageSolver:
         there = point.dispatch.balancing(network.grid, island.reference)
         into.reference_mw[row] = point.dispatch.output_mw[there].sum()
         into.reference_max_mw[row] = point.dispatch.max_mw[there].sum()
-        if point.taps or point.shunts_mvar or point.stuck:
+        if point.taps or point.shunts_mvar or point.stuck > self.base.stuck:
             into.adjusted[row] = point

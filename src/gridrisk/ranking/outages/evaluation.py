@@ -6,9 +6,8 @@ import numpy as np
 
 from gridrisk.execution import Arrays, Executor
 from gridrisk.model.arrays import Bools, Floats, Ints
-from gridrisk.physics.ac.admittance import branch_terms
 from gridrisk.physics.ac.base_case import solve_intact
-from gridrisk.physics.ac.controls.taps import tapped
+from gridrisk.physics.ac.controls.taps import terms_at
 from gridrisk.physics.ac.power_flow import OperatingPoint
 from gridrisk.physics.batch.solver import OutageSolver, Solutions
 from gridrisk.physics.dispatch import Dispatch
@@ -97,7 +96,11 @@ class Evaluator:
             "reference_above_max": solutions.solved & (solutions.reference_mw > limit_mw),
             "stuck": np.isin(
                 np.arange(len(outages)),
-                [row for row, point in solutions.adjusted.items() if point.stuck],
+                [
+                    row
+                    for row, point in solutions.adjusted.items()
+                    if point.stuck > self.solver.base.stuck
+                ],
             ),
             "taps": device_rows({row: point.taps for row, point in solutions.adjusted.items()}),
             "shunts": device_rows(
@@ -131,7 +134,7 @@ class Evaluator:
     def _with_taps(self, point: OperatingPoint) -> severity.Yardstick:
         terms = self.yardstick.terms.copy()
         branches = [self.grid.tap_changers[device].branch for device in point.taps]
-        terms[branches] = branch_terms(tapped(self.grid, list(point.taps.items())))
+        terms[branches] = terms_at(self.grid, list(point.taps.items()))
         return self.yardstick._replace(terms=terms)
 
     def _impedance_beside(self) -> Floats:

@@ -44,3 +44,7 @@ class Control:
     def rescue(self, equations: Equations, start: Complexes) -> bool:
         """No solution was found from `start`. Change a regulator's state if that may be why."""
         return False
+
+    def stuck(self, voltage: Complexes) -> int:
+        """How many of its devices stay outside their band, though not at an end."""
+        return 0

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridrisk.model import Branches, Grid, TapChanger
+from gridrisk.model import Grid, TapChanger
+from gridrisk.model.arrays import Complexes
 from gridrisk.physics.ac.admittance import branch_terms
 from gridrisk.physics.ac.controls.stepping import Change, Stepping
 from gridrisk.physics.ac.equations import Equations
@@ -22,7 +23,7 @@ class Taps(Stepping):
 
     def change(self, equations: Equations, device: int, old: float, new: float) -> Change:
         grid, branch = equations.grid, equations.grid.tap_changers[device].branch
-        before, after = branch_terms(tapped(grid, [(device, old), (device, new)]))
+        before, after = terms_at(grid, [(device, old), (device, new)])
         start, end = grid.branches.from_index[branch], grid.branches.to_index[branch]
         rows, columns = np.array([[start, start, end, end], [start, end, start, end]])
         return equations.network.entries_of_branch[branch], rows, columns, after - before
@@ -31,36 +32,33 @@ class Taps(Stepping):
         equations.taps[device] = setting
 
 
-def tapped(grid: Grid, taps: Sequence[tuple[int, float]]) -> Branches:
-    """The branch of each of these tap changers, at this tap."""
+def terms_at(grid: Grid, taps: Sequence[tuple[int, float]]) -> Complexes:
+    """The admittances of each of these tap changers' branches, at this tap."""
     changers = [(grid.tap_changers[device], tap) for device, tap in taps]
-    factor = np.array([_impedance_factor(each, tap) for each, tap in changers])
-    branches = grid.branches.take(np.array([each.branch for each, _ in changers], np.int64))
-    return branches.replace(
-        tap=[tap for _, tap in taps],
-        resistance_pu=branches.resistance_pu * factor,
-        reactance_pu=branches.reactance_pu * factor,
+    rows, ratios = (
+        np.array([each.branch for each, _ in changers]),
+        np.array([tap for _, tap in taps]),
+    )
+    return branch_terms(
+        grid.branches, rows, ratios, np.array([_impedance_factor(*each) for each in changers])
     )
 
 
 def with_taps(grid: Grid, taps: Mapping[int, float]) -> Grid:
     """The grid with these tap changers moved."""
-    if not taps:
-        return grid
-    moved, changers = tapped(grid, list(taps.items())), list(grid.tap_changers)
-    columns = {
-        name: getattr(grid.branches, name).copy()
-        for name in ("tap", "resistance_pu", "reactance_pu")
-    }
-    for name, values in columns.items():
-        values[[changers[device].branch for device in taps]] = getattr(moved, name)
+    branches, changers = grid.branches, list(grid.tap_changers)
+    ratio, factor = branches.tap.copy(), np.ones(len(branches))
     for device, tap in taps.items():
         changer = changers[device]
-        factors = tuple(
-            each / _impedance_factor(changer, tap) for each in changer.impedance_factors
-        )
+        ratio[changer.branch], factor[changer.branch] = tap, _impedance_factor(changer, tap)
+        factors = tuple(each / factor[changer.branch] for each in changer.impedance_factors)
         changers[device] = replace(changer, impedance_factors=factors)
-    return grid.replace(branches=grid.branches.replace(**columns), tap_changers=tuple(changers))
+    branches = branches.replace(
+        tap=ratio,
+        resistance_pu=branches.resistance_pu * factor,
+        reactance_pu=branches.reactance_pu * factor,
+    )
+    return grid.replace(branches=branches, tap_changers=tuple(changers))
 
 
 def _impedance_factor(changer: TapChanger, tap: float) -> float:
