@@ -8,7 +8,7 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: demo test lint bench
 
 demo: .venv/with-product
-	$(BIN)/gridrisk assess rts-gmlc
+	$(BIN)/gridrisk assess rts-gmlc --rules planning
 
 test: lint
 	$(BIN)/pytest --numprocesses 2 --dist worksteal
