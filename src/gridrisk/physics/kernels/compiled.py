@@ -16,6 +16,7 @@ from numba.core import caching, event
 from numba.extending import _Intrinsic, is_jitted
 
 from gridrisk.model.arrays import Floats
+from gridrisk.physics.kernels.pipeline import Subroutine, SubroutineCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -42,7 +43,8 @@ def subroutine(function: Function) -> Function:
     It needs no Python wrapper and no reference counts, so it compiles and runs faster. It is
     always inlined, since a call copies every array descriptor of its arguments.
     """
-    return cast(Function, numba.njit(forceinline=True, **_INNER)(function))
+    options = {"nopython": True, "forceinline": True, **_INNER}
+    return cast(Function, Subroutine(function, targetoptions=options, pipeline_class=SubroutineCompiler))
 
 
 @numba.njit(fastmath={"reassoc", "contract"}, **_INNER)  # type: ignore[untyped-decorator]
