@@ -70,6 +70,17 @@ def test_a_collapse_in_both_runs_is_no_news():
     assert figure(comparison, "expected_piv")["after"] == after.summary["expected_piv"]
 
 
+def test_a_new_blackout_leads_and_counts_with_all_its_load():
+    def fed_by(units):
+        case = small_case([0, 50], [(1, 2, 0.1)], [(1, 50, 90), (2, 0, 90)][:units])
+        return rank(case, generators=True)
+
+    comparison = gridrisk.compare(fed_by(2), fed_by(1))
+    assert comparison.lost_solutions["outage"].tolist() == ["G1"]
+    assert comparison.differences["figure"].tolist()[:2] == ["diverged_outages", "risk_mw"]
+    assert figure(comparison, "risk_mw")["change"] > 0
+
+
 def over_states(*loads_mw):
     states = pd.DataFrame({"state": range(len(loads_mw)), "hours": 100, "bus": 2, "mw": loads_mw})
     return rank(feeder(1), states=states)
@@ -118,7 +129,7 @@ def test_a_sequence_whose_loss_becomes_unknown(released):
     before = released.vulnerability
     events = before.events
     gone = events["sequence"].str.startswith("fault 3, pc 2")
-    flagged = events[gone].head(1).assign(flags="diverged", lost_mw=0.0)[list(before.flagged)]
+    flagged = events[gone].head(1).assign(flags="diverged", lost_mw=np.nan)[list(before.flagged)]
     remaining = events.loc[~gone & events["critical"], "frequency_per_year"].sum()
     after = type(before)(
         before.summary | {"critical_frequency_per_year": remaining},
@@ -129,6 +140,19 @@ def test_a_sequence_whose_loss_becomes_unknown(released):
         assert comparison.differences["within_noise"].all()
         assert comparison.moved_events.empty
         assert sum("now unknown for 1 sequence" in it for it in comparison.setbacks) == setbacks
+
+
+def test_a_loss_that_is_now_only_bounded(released):
+    before = released.vulnerability
+    events = before.events.copy()
+    events.loc[0, ["lost_mw", "flags", "critical"]] = [5.0, "opf_failed", False]
+    flagged = events.head(1)[list(before.flagged)]
+    after = type(before)(before.summary, before.tables | {"events": events, "flagged": flagged})
+    comparison = gridrisk.compare(before, after)
+    assert "now unknown for 1 sequence, 0.0082 a year" in comparison.findings()[0]
+    whole = before.summary["critical_frequency_per_year"]
+    sides = figure(comparison, "critical_frequency_per_year")[["before", "after"]]
+    assert sides.tolist() == pytest.approx([whole - 0.0082] * 2)
 
 
 def test_exploring_less_is_no_gain():

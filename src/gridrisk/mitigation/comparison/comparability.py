@@ -132,15 +132,20 @@ def _hash(result: Result, role: str) -> str | None:
 
 def _settings(result: Result) -> dict[str, Any]:
     """As the run applied them, with those of the studies inside brought to the top."""
-    flat: dict[str, Any] = dict(_ONCE_FIXED)
+    flat: dict[str, Any] = {}
     for name, value in result.summary["settings"].items():
-        flat |= value if name in _YARDSTICKS else {name: value}
+        # Where two studies have an option of one name, `assess` gives it to the first.
+        for option, given in (value if name in _YARDSTICKS else {name: value}).items():
+            flat.setdefault(option, given)
+    flat = _ONCE_FIXED | flat
     for part in result.parts.values():
         applied = _settings(part)
         flat |= {name: applied[name] for name in _YARDSTICKS[part.study] if name in applied}
     if result.study == "vulnerability":
         flat["pairs"] = result.summary.get("pairs") or _ONCE_FIXED["pairs"]
-    flat["rating"] = flat.get("rating") or _RATING_BY_RULES[flat["rules"]]
+    flat["rating"] = (
+        result.summary.get("rating") or flat.get("rating") or _RATING_BY_RULES[flat["rules"]]
+    )
     return flat
 
 

@@ -2,19 +2,18 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
 from gridrisk.mitigation.comparison.movements import Movements, side_by_side
-from gridrisk.results.result import Result
-from gridrisk.vulnerability.response.flags import UNSOLVED
+from gridrisk.vulnerability import Vulnerability
+from gridrisk.vulnerability.response.flags import OPF_FAILED
 from gridrisk.words import counted
 
 _KEYS = ["sequence", "state"]
 _Key = tuple[str, int]
 
 
-def compare_event_graphs(before: Result, after: Result, moved: Movements) -> None:
+def compare_event_graphs(before: Vulnerability, after: Vulnerability, moved: Movements) -> None:
     results = (before, after)
     unsolved = [_unsolved(each) for each in results]
     _note_lost_solutions(unsolved[1][~unsolved[1].index.isin(unsolved[0].index)], moved)
@@ -22,7 +21,7 @@ def compare_event_graphs(before: Result, after: Result, moved: Movements) -> Non
         before.summary["unserved_mw"], after.summary["unserved_mw"], "the events' losses"
     )
     events = [_with_yearly_loss(each.events) for each in results]
-    hidden = [_hidden(events[side], events[1 - side], unsolved[1 - side]) for side in (0, 1)]
+    hidden = [_hidden(side, events, unsolved) for side in (0, 1)]
     same = " over the sequences that both runs solved" * any(each.any() for each in hidden)
     for name, words, share in (
         ("critical_frequency_per_year", "the yearly frequency of critical events", "critical_rate"),
@@ -69,18 +68,24 @@ def _with_yearly_loss(events: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _unsolved(result: Result) -> pd.DataFrame:
-    """The paths that count as no loss only because a solve failed, by sequence and state."""
+def _unsolved(result: Vulnerability) -> pd.DataFrame:
+    """The paths whose loss is unknown or only bounded, by sequence and state."""
     flagged = result.flagged
-    failed = [not UNSOLVED.isdisjoint(text.split("+")) for text in flagged["flags"]]
-    return flagged[np.array(failed, bool) & (flagged["lost_mw"] == 0)].set_index(_KEYS)
+    bounded = flagged[flagged["flags"].map(lambda text: OPF_FAILED in text).astype(bool)]
+    return pd.concat([result.unsolved(), bounded]).drop_duplicates(_KEYS).set_index(_KEYS)
 
 
-def _hidden(events: pd.DataFrame, others: pd.DataFrame, unsolved: pd.DataFrame) -> pd.Series:
-    """The events that the other run lacks because it could not solve them, or their beginning."""
-    known, unknown = set(_keys(others)), set(unsolved.index)
-    found = [key not in known and not unknown.isdisjoint(_beginnings(key)) for key in _keys(events)]
-    return pd.Series(found, events.index, bool)
+def _hidden(side: int, events: list[pd.DataFrame], unsolved: list[pd.DataFrame]) -> pd.Series:
+    """The events that one run alone solved, or that the other lacks as it failed on the way."""
+    ours, theirs = set(unsolved[side].index), set(unsolved[1 - side].index)
+    others = set(_keys(events[1 - side]))
+    found = [
+        (key in ours) != (key in theirs)
+        if key in others
+        else key not in ours and not theirs.isdisjoint(_beginnings(key))
+        for key in _keys(events[side])
+    ]
+    return pd.Series(found, events[side].index, bool)
 
 
 def _keys(events: pd.DataFrame) -> Iterator[_Key]:
@@ -102,9 +107,11 @@ def _note_lost_solutions(lost: pd.DataFrame, moved: Movements) -> None:
         )
 
 
-def _note_unexplored(before: Result, after: Result, moved: Movements) -> None:
+def _note_unexplored(before: Vulnerability, after: Vulnerability, moved: Movements) -> None:
     first, second = (each.summary["unexplored_frequency_per_year"] for each in (before, after))
     name = "critical_frequency_per_year"
+    if before.summary[name] is None or after.summary[name] is None:
+        return
     fall = before.summary[name] - after.summary[name]
     mend = "To be sure of it, raise --budget or lower --min-frequency."
     if 0 < fall <= second - first:

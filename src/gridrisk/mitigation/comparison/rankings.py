@@ -10,6 +10,7 @@ from gridrisk.ranking import Ranking
 from gridrisk.words import counted, some
 
 _MEANS = {"pi": "the expected PI", "piv": "the expected PIv"}
+_LEFT_OUT_OF_AN_HOUR = ["diverged_outages", "probability_blackout"]
 _NAMED = 3
 
 
@@ -65,7 +66,8 @@ def compare_rankings(before: Ranking, after: Ranking, moved: Movements) -> None:
 
 def _is_solved(rows: pd.DataFrame) -> pd.Series:
     """In every hour. An outage that leaves no island live has no indices either."""
-    return (rows["status"] != "diverged") & rows["piv"].notna()
+    is_dark = rows["blackout"] if "blackout" in rows else rows["piv"].isna()
+    return (rows["status"] != "diverged") & ~is_dark
 
 
 def _screened_once(ranking: Ranking, first: pd.DataFrame, second: pd.DataFrame) -> pd.Index:
@@ -184,7 +186,7 @@ def _over_hours(sides: list[_Side], moved: Movements) -> None:
     )
     hours = [side.ranking.hours.set_index("hour").query("status == 'solved'") for side in sides]
     if not is_steady:
-        hours = [each[each["diverged_outages"] == 0] for each in hours]
+        hours = [each[each.filter(_LEFT_OUT_OF_AN_HOUR).sum(axis=1) == 0] for each in hours]
     if len(common := hours[0].index.intersection(hours[1].index)):
         for index, words in _MEANS.items():
             name, rows = f"expected_{index}", [each.loc[common] for each in hours]

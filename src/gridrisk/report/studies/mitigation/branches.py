@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from gridrisk.mitigation import Assessment
 
 _LEADERS = 300
+_NOT_RANKED = Detail(text="It lies outside the part of the grid that was ranked.")
 _VERDICTS = [
     Column("risk_rank", "Rank by risk", count),
     Column("severity_rank", "Rank by severity", count),
@@ -43,7 +44,10 @@ def _overloads(mean: float) -> str:
 
 def _listed(result: "Assessment") -> pd.DataFrame:
     branches = result.branches
-    kept = branches["branch"].astype(str).isin(outages.listed(result.ranking)["outage"])
+    if "outage" not in branches:
+        # In format 1 each branch is an outage of its own.
+        branches = branches.assign(outage=branches["branch"].astype(str))
+    kept = branches["outage"].isin(outages.listed(result.ranking)["outage"])
     if len(branches) <= outages.MOST_OUTAGES:
         kept[:] = True
     for name in ("critical_share", "sensitivity_mw"):
@@ -69,13 +73,12 @@ def branch_map(result: "Assessment") -> Map:
 def branch_details(result: "Assessment") -> Panel:
     rows, every = _listed(result), result.ranking.outages
     keys = list(map(str, rows["branch"]))
-    effects = outages.details_of(result.ranking, every[every["outage"].isin(keys)])
+    effects = outages.details_of(result.ranking, every[every["outage"].isin(rows["outage"])])
     verdicts = zip(*(written(rows, column) for column in _VERDICTS), strict=True)
     details = {}
-    for key, name, cells in zip(keys, rows["name"], verdicts, strict=True):
-        detail = effects.get(
-            key, Detail(text="It lies outside the part of the grid that was ranked.")
-        )
+    for key, outage, name, cells in zip(keys, rows["outage"], rows["name"], verdicts, strict=True):
+        # A copy, since the windings of one transformer share an outage.
+        detail = effects.get(outage, _NOT_RANKED).copy()
         lines = [
             f"{each.heading}: {cell}" for each, cell in zip(_VERDICTS, cells, strict=True) if cell
         ]
@@ -94,7 +97,10 @@ def branch_table(result: "Assessment") -> Table:
         *(Column("branch", "Branch", str), outages.NAME, *_VERDICTS[:2]),
         Column("overloads", "Overloads its outage causes", _overloads),
         Column("max_loading", "Highest loading after it", percent),
-        Column("cut_off_load_mw", "Load it cuts off (MW)"),
+        Column("lost_load_mw", "Load it loses (MW)")
+        if "lost_load_mw" in rows
+        else Column("cut_off_load_mw", "Load it cuts off (MW)"),
+        Column("relief_mw", "Load to shed for a solution (MW)"),
         *_VERDICTS[2:],
     ]
     caption = "The ranking, the event graph and the cascades side by side. Sort by any column."
