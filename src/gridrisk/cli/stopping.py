@@ -6,6 +6,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from types import FrameType
 from typing import Any
 
 EXIT_CODE = 130
@@ -19,9 +20,13 @@ def stoppable(farewell: str = "Stopped.") -> Iterator[None]:
     """Unwind at any of the signals, say `farewell` and exit."""
     received: list[int] = []
 
-    def stop(number: int, _: object) -> None:
+    def stop(number: int, frame: FrameType | None) -> None:
         received.append(number)
-        raise KeyboardInterrupt
+        # A solver that cannot pass an exception on takes Ctrl-C itself for a while.
+        if callable(at_ctrl_c := signal.getsignal(signal.SIGINT)) and at_ctrl_c is not stop:
+            at_ctrl_c(signal.SIGINT, frame)
+        else:
+            raise KeyboardInterrupt
 
     def report_unraisable(unraisable: Any) -> None:
         # While LLVM compiles, the signal lands in a callback that swallows every exception.
