@@ -12,6 +12,7 @@ TOPICS = [
     "vulnerability",
     "cascades",
     "reports",
+    "commands",
 ]
 
 # Peers and product alike get one BLAS thread; this must come before numpy is imported.

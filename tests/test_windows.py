@@ -20,13 +20,20 @@ def test_every_file_can_be_checked_out():
     assert max(Counter(str(path).lower() for path in PATHS).values()) == 1
 
 
+def is_in_the_systems_code_page(call):
+    name, arguments = getattr(call.func, "attr", ""), call.args
+    if name == "open":
+        # A path's, unlike an archive's, takes a mode or nothing.
+        is_text = all(isinstance(it, ast.Constant) and "b" not in it.value for it in arguments[:1])
+    else:
+        is_text = name in ("read_text", "write_text")
+    return is_text and "encoding" not in [each.arg for each in call.keywords]
+
+
 def test_no_text_is_read_or_written_in_the_systems_own_code_page():
-    unsaid = [
-        f"{path}:{call.lineno}"
+    assert not [
+        f"{path}:{node.lineno}"
         for path in (ROOT / "src").rglob("*.py")
-        for call in ast.walk(ast.parse(path.read_bytes()))
-        if isinstance(call, ast.Call)
-        and getattr(call.func, "attr", "") in ("read_text", "write_text", "open")
-        and not re.search(r"encoding=|'[rwax]b\+?'", ast.unparse(call))
+        for node in ast.walk(ast.parse(path.read_bytes()))
+        if isinstance(node, ast.Call) and is_in_the_systems_code_page(node)
     ]
-    assert not unsaid

@@ -149,7 +149,7 @@ def test_a_damaged_or_unwritable_copy_of_vega_is_passed_over(monkeypatch, tmp_pa
         vega, "_cache_folders", lambda: [tmp_path / "file" / "no", tmp_path / "yes"]
     )
     monkeypatch.setattr(vega, "_in_engine", lambda *_: [next(scripts)])
-    bundle = vega.bundle.__wrapped__
+    bundle = vega._kept_bundle.__wrapped__
 
     assert [bundle(), bundle()] == ["first", "first"]
     (kept,) = (tmp_path / "yes").iterdir()

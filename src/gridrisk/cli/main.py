@@ -1,5 +1,7 @@
 """The `gridrisk` command."""
 
+import atexit
+import gc
 import io
 import sys
 import warnings
@@ -19,6 +21,7 @@ from gridrisk.cli.running import print_warnings, run
 from gridrisk.cli.studies import command_of
 from gridrisk.errors import GridriskError
 from gridrisk.inspection.settings import CheckOptions
+from gridrisk.lazy import OBJECTS_BETWEEN_COLLECTIONS
 from gridrisk.mitigation.assessment.settings import AssessOptions
 from gridrisk.mitigation.relays.settings import MitigateOptions
 from gridrisk.ranking.settings import RankOptions
@@ -64,6 +67,10 @@ app.command()(report)
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if arguments is None:
+        # The process is ours, and at its end there is no garbage worth finding.
+        gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         # A console's code page may lack a letter of a name, or of the help.
         if isinstance(stream, io.TextIOWrapper):

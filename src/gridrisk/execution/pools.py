@@ -1,5 +1,6 @@
 """The places where a chunk can run. Each takes the work once and its chunks one by one."""
 
+import gc
 import multiprocessing
 import os
 import pickle
@@ -22,6 +23,7 @@ from threadpoolctl import threadpool_limits
 from gridrisk.errors import InputError, RunError
 from gridrisk.execution.checkpoint import Arrays
 from gridrisk.execution.disk import writing
+from gridrisk.lazy import OBJECTS_BETWEEN_COLLECTIONS
 
 Work = Callable[[Any], Arrays]
 Waiter = Callable[[], Arrays]
@@ -74,6 +76,7 @@ def _start_worker(lifeline: Any, folder: str) -> None:
 
     # Ctrl-C reaches every process of the terminal, and the run then stops its workers itself.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     threading.Thread(target=end_with_the_run, daemon=True).start()
 
 

@@ -5,10 +5,10 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
-from rich.console import Console
-from rich.progress import MofNCompleteColumn
-from rich.progress import Progress as Bar
+if TYPE_CHECKING:
+    from rich.progress import Progress as Bar
 
 SILENT_SECONDS = 1.5
 SECONDS_BETWEEN_LINES = 10.0
@@ -23,23 +23,30 @@ class Progress:
         self._bar: Bar | None = None
 
     def show(self, label: str, done: int, total: int) -> None:
-        if self._quiet or time.monotonic() < self._next_line:
+        if self._quiet or total == 1 or time.monotonic() < self._next_line:
             return
         if not sys.stderr.isatty():
             print(f"{label}: {done:,} of {total:,}", file=sys.stderr, flush=True)
             self._next_line = time.monotonic() + SECONDS_BETWEEN_LINES
             return
         if self._bar is None:
-            columns = (*Bar.get_default_columns(), MofNCompleteColumn())
-            self._bar = Bar(*columns, console=Console(stderr=True), transient=True)
-            self._bar.add_task(label)
-            self._bar.start()
+            self._bar = _started_bar(label)
         self._bar.update(self._bar.task_ids[0], description=label, completed=done, total=total)
 
     def close(self) -> None:
         if self._bar is not None:
             self._bar.stop()
             self._bar = None
+
+
+def _started_bar(label: str) -> "Bar":
+    from rich import console, progress
+
+    columns = (*progress.Progress.get_default_columns(), progress.MofNCompleteColumn())
+    bar = progress.Progress(*columns, console=console.Console(stderr=True), transient=True)
+    bar.add_task(label)
+    bar.start()
+    return bar
 
 
 @contextmanager

@@ -3,14 +3,13 @@
 import codecs
 import io
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from gridrisk.errors import InputError
 from gridrisk.execution.disk import writing
 from gridrisk.model import Case
-from gridrisk.results.csv_tables import write_csv
 
 
 def write_template(case: Case, path: Path) -> None:
@@ -31,7 +30,10 @@ def write_template(case: Case, path: Path) -> None:
             raise
 
 
-def _table(case: Case) -> pd.DataFrame:
+def _table(case: Case) -> Any:
+    # `check` without a template does not wait for pandas.
+    import pandas as pd
+
     branches, numbers, data = case.grid.branches, case.grid.buses.number, case.branch_reliability
     kinds = np.where(branches.is_transformer, "transformer", "line")
     return pd.DataFrame(
@@ -52,14 +54,16 @@ def _table(case: Case) -> pd.DataFrame:
     )
 
 
-def _csv(table: pd.DataFrame) -> bytes:
+def _csv(table: Any) -> bytes:
+    from gridrisk.results.csv_tables import write_csv
+
     write_csv(table, written := io.BytesIO())
     content = written.getvalue()
     # Without the mark, Excel would read and save the names in its own code page.
     return content if content.isascii() else codecs.BOM_UTF8 + content
 
 
-def _workbook(table: pd.DataFrame) -> bytes:
+def _workbook(table: Any) -> bytes:
     from openpyxl import Workbook
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
@@ -71,7 +75,7 @@ def _workbook(table: pd.DataFrame) -> bytes:
             if isinstance(value, str):
                 # A name that starts with = stays text.
                 sheet.cell(row, column, ILLEGAL_CHARACTERS_RE.sub(" ", value)).data_type = "s"
-            elif not pd.isna(value):
+            elif not np.isnan(value):
                 sheet.cell(row, column, value)
     for cell in sheet[1]:
         sheet.column_dimensions[cell.column_letter].width = max(len(cell.value) + 2, 12)

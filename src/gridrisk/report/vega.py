@@ -5,6 +5,7 @@ import json
 import os
 import subprocess
 import sys
+import threading
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
@@ -16,6 +17,7 @@ import altair as alt
 from gridrisk.errors import RunError
 
 VEGA_LITE = ".".join(alt.SCHEMA_VERSION.removeprefix("v").split(".")[:2])
+_BUNDLING = threading.Lock()
 _ENGINE = """
 import json, sys, vl_convert
 name, calls, version = json.load(sys.stdin)
@@ -28,9 +30,25 @@ def drawn(specifications: list[dict[str, Any]]) -> list[str]:
     return _in_engine("vegalite_to_svg", [[each] for each in specifications])
 
 
-@cache
+def prepare() -> None:
+    """Start on the bundle, which takes seconds the first time, while a study runs."""
+
+    def make() -> None:
+        # The report tries again, and says what failed.
+        with suppress(RunError, OSError):
+            bundle()
+
+    threading.Thread(target=make).start()
+
+
 def bundle() -> str:
-    """Bundling takes seconds, so the script is kept where compiled code is: in __pycache__."""
+    with _BUNDLING:
+        return _kept_bundle()
+
+
+@cache
+def _kept_bundle() -> str:
+    """It is kept where compiled code is: in __pycache__."""
     name = f"vega-{VEGA_LITE}-{version('vl-convert-python')}.js"
     places = [folder / name for folder in _cache_folders()]
     for place in places:

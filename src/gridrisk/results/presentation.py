@@ -5,7 +5,10 @@ from typing import Any, Protocol
 
 
 class Presenter(Protocol):
-    """Each method takes a `Result`."""
+    """`result` is a `Result`."""
+
+    def prepare(self) -> None:
+        """Start in the background what any report will need."""
 
     def render_report(self, result: Any) -> str:
         """The whole of report.html."""

@@ -1,6 +1,7 @@
 """What happens around every study: workers, progress, kept chunks, and the result folder."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -14,6 +15,7 @@ from gridrisk.execution.progress import notices
 from gridrisk.model import Case
 from gridrisk.model.digest import digest
 from gridrisk.options.shared import RunOptions
+from gridrisk.results import presentation
 from gridrisk.results.folder.destination import claim_for_result
 from gridrisk.results.result import VERSION, Result, plain
 
@@ -45,6 +47,10 @@ def conduct(
         with claim_for_result(Path(options.out)) as destination:
             identity = _identity(study, case, settings)
             checkpoint = Checkpoint(destination.unfinished, identity, resume=options.resume)
+            if options.report and options.workers != 1:
+                # A report that cannot be made is said once the tables are safe.
+                with suppress(Exception):
+                    presentation.presenter().prepare()
             result = run(checkpoint)
             try:
                 result.write_to(destination, report=options.report)

@@ -1,7 +1,6 @@
 """The one way that hot loops are compiled."""
 
 import logging
-import pickle
 import sys
 import zlib
 from collections.abc import Callable
@@ -12,10 +11,11 @@ from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching, event
+from numba.core import event
 from numba.extending import _Intrinsic, is_jitted
 
 from gridrisk.model.arrays import Floats
+from gridrisk.physics.kernels.cache import ForgivingCache
 from gridrisk.physics.kernels.pipeline import Subroutine, SubroutineCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -33,7 +33,7 @@ def kernel(function: Function) -> Function:
     compiled = numba.njit(nogil=True, **_OPTIONS)(function)
     # Where no folder can be written, numba raises this, and each run compiles.
     with suppress(RuntimeError):
-        compiled._cache = _ForgivingCache(function)
+        compiled._cache = ForgivingCache(function)
     return cast(Function, compiled)
 
 
@@ -44,7 +44,9 @@ def subroutine(function: Function) -> Function:
     always inlined, since a call copies every array descriptor of its arguments.
     """
     options = {"nopython": True, "forceinline": True, **_INNER}
-    return cast(Function, Subroutine(function, targetoptions=options, pipeline_class=SubroutineCompiler))
+    return cast(
+        Function, Subroutine(function, targetoptions=options, pipeline_class=SubroutineCompiler)
+    )
 
 
 @numba.njit(fastmath={"reassoc", "contract"}, **_INNER)  # type: ignore[untyped-decorator]
@@ -66,43 +68,6 @@ def _sources(names: dict[str, Any], found: dict[str, bytes]) -> list[bytes]:
             found[module.__name__] = Path(str(module.__file__)).read_bytes()
             _sources(vars(module), found)
     return [found[name] for name in sorted(found)]
-
-
-class _CheckedFiles(caching.IndexDataCacheFile):  # type: ignore[misc]
-    """numba's cache files, with a checksum, since machine code that is damaged would be run."""
-
-    def _load_index(self) -> Any:
-        try:
-            return dict(super()._load_index())
-        # Unpickling damaged bytes can raise anything.
-        except Exception:
-            return {}
-
-    def save(self, key: Any, data: Any) -> None:
-        # With the key, because two runs that compile at once may choose the same file name.
-        pickled = self._dump((key, data))
-        super().save(key, (zlib.crc32(pickled), pickled))
-
-    def load(self, key: Any) -> Any:
-        with suppress(Exception):
-            checksum, pickled = super().load(key)
-            if checksum == zlib.crc32(pickled):
-                saved_key, data = pickle.loads(pickled)
-                return data if saved_key == key else None
-        return None
-
-
-class _ForgivingCache(caching.FunctionCache):  # type: ignore[misc]
-    """A cache that is damaged, unwritable or full costs a compilation, and never the run."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        stamp = self._impl.locator.get_source_stamp()
-        self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(OSError):
-            super().save_overload(signature, compiled)
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]
