@@ -23,6 +23,7 @@ MAX_ITERATIONS = 80
 GAP = 1e-6
 STATIONARY = 1e-6
 
+_NEARLY_FEASIBLE_PU = 1e-3
 _FIRST_BARRIER = 0.1
 _LEAST_CENTRING = 0.02
 _TO_BOUNDARY = 0.995
@@ -33,19 +34,34 @@ _DAMPING, _FINAL_DAMPING, _SADDLE_DAMPING, _HOPELESS_DAMPING = 1e-8, 1e-2, 1e-5,
 _PIVOT_SCALE = 1e-9
 
 
-def solve_interior(
-    program: Program, start: Floats, blocks: tuple[Pattern, Ints, Ints, Ints]
-) -> Floats | None:
-    """The optimal x, or None if none was found. `blocks` are the first fields of `Matrix`."""
-    lower, upper, cost, nodes = program.lower, program.upper, program.cost, len(program.load)
-    # Start well inside the bounds, and with a dear lever where the barrier would put it.
+Blocks = tuple[Pattern, Ints, Ints, Ints]
+
+
+def cold_start(program: Program, start: Floats) -> tuple[Floats, Iterate]:
+    """Well inside the bounds, and with a dear lever where the barrier would put it."""
+    lower, upper, cost = program.lower, program.upper, program.cost
     margin = 0.05 * np.minimum(upper - lower, 1)
     x = np.minimum(np.maximum(start, lower + margin), upper - margin)
     np.minimum(x, _FIRST_BARRIER / np.maximum(cost, 1), out=x, where=cost > 1)
     point = Point.blank(program, x)
     evaluate(program, point)
     slack = np.concatenate([x - lower, upper - x, np.maximum(1 - point.squared_loading, 0.1)])
-    iterate = Iterate(np.zeros(nodes), slack, _FIRST_BARRIER / slack)
+    return x, Iterate(np.zeros(len(program.load)), slack, _FIRST_BARRIER / slack)
+
+
+def converge(
+    program: Program,
+    x: Floats,
+    iterate: Iterate,
+    blocks: Blocks,
+    iterations: int = MAX_ITERATIONS,
+    enough_barrier: float = 0.0,
+) -> bool:
+    """Move `x` and `iterate` to the optimum. `blocks` are the first fields of `Matrix`.
+
+    It stops short, where the mean s · z is down to `enough_barrier`, to leave a start for others.
+    """
+    nodes = len(program.load)
     matrix = Matrix(
         *blocks,
         blocks=np.empty((len(blocks[0].columns), 4)),
@@ -54,9 +70,15 @@ def solve_interior(
         pairs=np.empty((nodes, 2)),
         inverse_diagonal=np.empty_like(x),
     )
-    room = np.empty_like(x), np.empty_like(slack), np.empty_like(x)
-    step = Iterate(*map(np.empty_like, iterate))
-    return x if _iterate(program, matrix, point, iterate, *room, step) else None
+    room = np.empty_like(x), np.empty_like(iterate.slack), np.empty_like(x)
+    point, step = Point.blank(program, x), Iterate(*map(np.empty_like, iterate))
+    return _iterate(program, matrix, point, iterate, *room, step, iterations, enough_barrier) >= 0
+
+
+def solve_interior(program: Program, start: Floats, blocks: Blocks) -> Floats | None:
+    """The optimal x, or None if none was found."""
+    x, iterate = cold_start(program, start)
+    return x if converge(program, x, iterate, blocks) else None
 
 
 @kernel
@@ -69,10 +91,13 @@ def _iterate(
     aim: Floats,
     move: Floats,
     step: Iterate,
-) -> bool:
+    iterations: int,
+    enough_barrier: float,
+) -> int:
+    """How many iterations it took, or −1."""
     multipliers, slack, dual = iterate
     damping = _DAMPING
-    for _ in range(MAX_ITERATIONS):
+    for iteration in range(iterations):
         violation = evaluate(program, point)
         objective, gap = _dot(program.cost, point.x), _dot(slack, dual)
         tolerance, steepest = (
@@ -80,22 +105,26 @@ def _iterate(
             steps.lagrangian_slope(program, point, iterate, slope),
         )
         if not violation + gap + objective < np.inf:
-            return False
-        stationary = gap < tolerance and steepest < STATIONARY * (1 + _largest(multipliers))
+            return -1
+        is_closed = gap < tolerance
+        stationary = is_closed and steepest < STATIONARY * (1 + _largest(multipliers))
         # No cost is negative, so a feasible point that costs nothing is optimal too.
         if violation < FEASIBLE_PU and (stationary or objective < GAP):
-            return True
+            return iteration
+        if violation < _NEARLY_FEASIBLE_PU and gap < 2 * enough_barrier * len(slack):
+            return iteration
+        least = max(tolerance / 10, enough_barrier * len(slack))
 
         fill_hessians(program, point, multipliers, dual[2 * len(move) :])
-        damping = max(damping / 10, _FINAL_DAMPING if gap < tolerance else _DAMPING)
+        damping = max(damping / 10, _FINAL_DAMPING if is_closed else _DAMPING)
         while not steps.factorise_step(program, matrix, point, iterate, damping):
             damping = max(damping * 10, _SADDLE_DAMPING)
             if damping > _HOPELESS_DAMPING:
-                return False
+                return -1
         for at in range(len(aim)):
             aim[at] = 0.0
         room = steps.solve_step(program, matrix, point, iterate, slope, aim, move, step)
-        _correct(iterate, step, min(room[0], 1.0), min(room[1], 1.0), tolerance, aim)
+        _correct(iterate, step, min(room[0], 1.0), min(room[1], 1.0), least, aim)
         room = steps.solve_step(program, matrix, point, iterate, slope, aim, move, step)
 
         longest = max(_largest(move[: len(multipliers)]), _LONGEST_MOVE)
@@ -105,7 +134,7 @@ def _iterate(
         _advance(slack, primal_length, step.slack)
         _advance(multipliers, dual_length, step.multipliers)
         _advance(dual, dual_length, step.dual)
-    return False
+    return -1
 
 
 @subroutine
@@ -114,7 +143,7 @@ def _correct(
     predicted: Iterate,
     primal_length: float,
     dual_length: float,
-    tolerance: float,
+    least_gap: float,
     aim: Floats,
 ) -> None:
     """Each s · z aims at σ times their mean, less the predictor's second-order term.
@@ -128,7 +157,7 @@ def _correct(
         reached = slack[at] + primal_length * predicted.slack[at]
         left += reached * (dual[at] + dual_length * predicted.dual[at])
     centring = max(min(left / gap, 1.0) ** 3, _LEAST_CENTRING)
-    mean = max(centring * gap, tolerance / 10) / len(slack)
+    mean = max(centring * gap, least_gap) / len(slack)
     trust = 1.0 if min(primal_length, dual_length) > 0.1 else primal_length * dual_length
     for at in range(len(slack)):
         aim[at] = (mean - trust * predicted.slack[at] * predicted.dual[at]) / slack[at]

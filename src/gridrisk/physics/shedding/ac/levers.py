@@ -88,9 +88,14 @@ class Levers:
             for quantity, values in enumerate(quantities):
                 table[quantity, kind] = values
         has_room = table[3] < table[4]
-        self.kind, self.bus = np.nonzero(has_room)
+        self.key = np.flatnonzero(has_room)
+        self.kind, self.bus = np.divmod(self.key, len(island))
         p, q, self.price, self.lower, self.upper, self.start = table[:, has_room]
         self.injection = np.column_stack([p, q])
+
+    def shed_mw(self, values: Floats) -> float:
+        """The customers' load that is shed in all."""
+        return float((self.price * (self.kind == CUSTOMERS)) @ values) * self._grid.base_mva
 
     def phantom_pu(self, values: Floats) -> Floats:
         """By bus: the power that it buys."""

@@ -5,11 +5,12 @@ Voltages stay within their band, and both ends of each branch within its limits.
 its own power factor. The problem is not convex, so the answer is a local optimum: it is feasible,
 and could be beaten.
 
-A compiled interior-point method solves nearly every case, if need be again from a flat start.
+A compiled interior-point method solves nearly every case, if need be again from a cold start.
 pounce, which is far slower, takes those on which that stalls too.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -18,7 +19,8 @@ from gridrisk.physics.ac.admittance import Admittance
 from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.kernels import block_lu
 from gridrisk.physics.shedding.ac.fallback import solve_with_pounce
-from gridrisk.physics.shedding.ac.interior_point import solve_interior
+from gridrisk.physics.shedding.ac.interior_point import Blocks, cold_start, converge, solve_interior
+from gridrisk.physics.shedding.ac.kkt import Iterate
 from gridrisk.physics.shedding.ac.levers import NARROWEST_PU, VAST_PU, Levers
 from gridrisk.physics.shedding.ac.limits import OperatingLimits
 from gridrisk.physics.shedding.ac.program import Program
@@ -27,6 +29,8 @@ _LOWEST_VOLTAGE_PU = 0.1
 _VAST_RADIANS = 100.0
 # Only differences of angles count, so one is held.
 _HELD_RADIANS = 1e-4
+# A warm start that has not converged after this many iterations gives way to a cold one.
+_WARM_BARRIER, _WARM_ITERATIONS = 1e-5, 18
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,17 +46,62 @@ class Problem:
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """It meets the limits only if no bus needs `phantom_pu`. `voltage` is 0 outside the island."""
+    """It meets the limits only if no bus needs `phantom_pu`."""
 
-    dispatch: Dispatch
-    voltage: Complexes
-    phantom_pu: Floats
-    cost: float
-    switched: Bools
+    problem: Problem
+    levers: Levers
+    x: Floats
+
+    @property
+    def values(self) -> Floats:
+        return self.x[2 * len(self.problem.island) :]
+
+    @property
+    def voltage(self) -> Complexes:
+        """0 outside the island."""
+        island, count = self.problem.island, len(self.problem.island)
+        return self.x[count : 2 * count] * np.exp(1j * self.x[:count]) * island
+
+    @property
+    def cost(self) -> float:
+        return float(self.levers.price @ self.values)
+
+    @cached_property
+    def phantom_pu(self) -> Floats:
+        return self.levers.phantom_pu(self.values)
 
     @property
     def feasible(self) -> bool:
         return not self.phantom_pu.any()
+
+
+@dataclass(frozen=True, eq=False)
+class WarmStart:
+    """A solve that was stopped short of its optimum, where it is still well inside its bounds."""
+
+    point: Optimum
+    iterate: Iterate
+    ends: Ints
+
+    def fitted(
+        self, program: Program, start: Floats, levers: Levers, ends: Ints
+    ) -> tuple[Floats, Iterate]:
+        """For a program with no ends but these. What has no match here starts in its own way."""
+        old, nodes, size = self.point, len(program.load), len(self.point.x)
+        places = np.minimum(np.searchsorted(old.levers.key, levers.key), len(old.levers.key) - 1)
+        source = np.concatenate([np.arange(nodes), nodes + places])
+        x = old.x[source]
+        x[: nodes // 2] = start[: nodes // 2]
+        fits = (program.lower < x) & (x < program.upper)
+        fits[nodes:] &= old.levers.key[places] == levers.key
+        if not fits.all():
+            x = np.where(fits, x, cold_start(program, start)[0])
+        of_ends = 2 * size + np.searchsorted(self.ends, ends)
+        slack = np.concatenate([x - program.lower, program.upper - x, self.iterate.slack[of_ends]])
+        kept = np.concatenate([source, size + source, of_ends])
+        is_kept = np.concatenate([fits, fits, np.ones(len(ends), bool)])
+        dual = np.where(is_kept, self.iterate.dual[kept], _WARM_BARRIER / slack)
+        return x, Iterate(self.iterate.multipliers.copy(), slack, dual)
 
 
 class OptimalFlow:
@@ -71,32 +120,47 @@ class OptimalFlow:
         )
         self._lay_out(count)
 
-    def solve(self, problem: Problem, start: Complexes | None = None) -> Optimum | None:
-        """From the voltages `start`, or flat ones. None: every solver failed."""
-        slots = self._slots[self._ends_in(problem)]
-        blocks = (self._pattern, self._position, self._bus_slots, slots)
-        given = self.grid, problem.dispatch, problem.island, problem.limits
-        levers = Levers(*given)
+    def solve(
+        self, problem: Problem, start: Complexes | None = None, warm: WarmStart | None = None
+    ) -> Optimum | None:
+        """From `warm`, or else the voltages `start`, or flat ones. None: every solver failed."""
+        ends, levers = self._ends_in(problem), self._levers(problem, warm)
+        blocks = self._blocks(ends)
+        if warm is not None:
+            program, first = self.program(problem, levers, warm.point.voltage)
+            guess, iterate = warm.fitted(program, first, levers, ends)
+            if converge(program, guess, iterate, blocks, _WARM_ITERATIONS):
+                return Optimum(problem, levers, guess)
         x = solve_interior(*self.program(problem, levers, start), blocks)
-        if x is None and start is not None:
-            x = solve_interior(*self.program(problem, levers), blocks)
         if x is None:
             # Reactive power alone cannot relieve every limit.
-            levers = Levers(*given, phantoms=(1j, -1j, 1, -1))
-            x = solve_interior(*self.program(problem, levers, start), blocks)
+            levers = Levers(
+                self.grid, problem.dispatch, problem.island, problem.limits, (1j, -1j, 1, -1)
+            )
+            x = solve_interior(*self.program(problem, levers), blocks)
         if x is None:
             x = solve_with_pounce(*self.program(problem, levers))
-        if x is None:
+        return None if x is None else Optimum(problem, levers, x)
+
+    def warm_start(self, problem: Problem, start: Complexes | None) -> WarmStart | None:
+        """For the problems that differ from this one by an outage or two."""
+        ends, levers = self._ends_in(problem), self._levers(problem, None)
+        program, first = self.program(problem, levers, start)
+        x, iterate = cold_start(program, first)
+        if not converge(program, x, iterate, self._blocks(ends), enough_barrier=_WARM_BARRIER):
             return None
-        count = len(problem.island)
-        angles, magnitudes, values = x[:count], x[count : 2 * count], x[2 * count :]
-        return Optimum(
-            levers.applied(values),
-            magnitudes * np.exp(1j * angles) * problem.island,
-            levers.phantom_pu(values),
-            float(levers.price @ values),
-            problem.switched,
-        )
+        return WarmStart(Optimum(problem, levers, x), iterate, ends)
+
+    def _levers(self, problem: Problem, warm: WarmStart | None) -> Levers:
+        if warm is not None:
+            other = warm.point.problem
+            is_alike = other.dispatch is problem.dispatch and other.limits is problem.limits
+            if is_alike and np.array_equal(other.island, problem.island):
+                return warm.point.levers
+        return Levers(self.grid, problem.dispatch, problem.island, problem.limits)
+
+    def _blocks(self, ends: Ints) -> Blocks:
+        return self._pattern, self._position, self._bus_slots, self._slots[ends]
 
     def program(
         self, problem: Problem, levers: Levers, start: Complexes | None = None

@@ -3,17 +3,19 @@
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from gridrisk.model import Demand, Grid
-from gridrisk.model.arrays import Bools, Complexes, Floats
+from gridrisk.model.arrays import Bools, Complexes, Floats, Ints
 from gridrisk.physics.ac.network import AcNetwork, AcSolution, Schedule
 from gridrisk.physics.dispatch import PLAUSIBLE_LOSSES, Dispatch
-from gridrisk.physics.rebalancing import lost_by_bus, rebalance, supplied
+from gridrisk.physics.rebalancing import rebalance, supplied
 from gridrisk.physics.shedding.ac.levers import regulating_units
 from gridrisk.physics.shedding.ac.limits import OperatingLimits
 from gridrisk.physics.shedding.ac.optimal_flow import OptimalFlow, Optimum, Problem
+from gridrisk.physics.shedding.ac.parent import Parent
 from gridrisk.physics.topology import choose_reference, islands
 
 # Less than this is the solver's rounding.
@@ -49,6 +51,14 @@ class AcShedding:
     dropped: Bools
 
 
+class Hints(NamedTuple):
+    """What saves work. `is_flow` says that `start` is the power flow without reactive limits."""
+
+    start: Complexes | None
+    parent: Parent | None
+    is_flow: bool
+
+
 class AcShedder:
     """A grid laid out once for every later solve. An answer does not depend on earlier ones."""
 
@@ -66,58 +76,66 @@ class AcShedder:
         limits: OperatingLimits,
         buses: Bools | None = None,
         start: Complexes | None = None,
+        *,
+        parent: Parent | None = None,
+        is_flow: bool = False,
     ) -> AcShedding:
         """The customers of `dispatch` that are lost once the limits hold.
 
-        The live islands that have any of `buses` are solved, from the voltages `start`. The others
-        lose only what the rule for lost load takes.
+        The live islands that have any of `buses` are solved, with the `Hints` that follow. The
+        others lose only what the rule for lost load takes.
         """
-        grid, count = self.grid, len(self.grid.buses)
-        intact, given, dropped = islands(grid, branch_on), dispatch, np.zeros(count, bool)
-        wanted = np.ones(count, bool) if buses is None else np.isin(intact, intact[buses])
-        least = served = supplied(grid, given, intact)
-        island, unsolved = intact, wanted
+        grid, nowhere = self.grid, np.zeros(len(self.grid.buses), bool)
+        before, given, hints = islands(grid, branch_on), dispatch, Hints(start, parent, is_flow)
+        wanted = unsolved = ~nowhere if buses is None else _whole_islands(before, buses)
+        island, dropped = before, nowhere.copy()
+        # One live island with no DC line is solved whole, so the rule has nothing to add.
+        is_whole = not (before.any() or grid.dc_lines) and wanted[0] and given.forming(grid).any()
+        served = given if is_whole else supplied(grid, given, island)
         for _ in range(_MOST_ROUNDS):
             dispatch = _with_transfers(grid, dispatch, served.dc_share)
-            voltage, (switched, failed) = np.zeros(count, complex), np.zeros((2, count), bool)
-            unheld = []
+            voltage, switched, failed, unheld = np.zeros(len(island), complex), nowhere, nowhere, []
             powered = grid.units.bus_index[dispatch.forming(grid)]
-            for label in np.unique(island[powered[wanted[powered]]]):
+            for label in sorted(set(island[powered[wanted[powered]]].tolist())):
                 members = island == label
-                problem = Problem(branch_on, members, dispatch, limits, np.zeros(count, bool))
-                best = self._with_or_without_shunts(problem, start)
+                best = self._best(Problem(branch_on, members, dispatch, limits, nowhere), hints)
                 if best is None:
-                    failed |= members
+                    failed = failed | members
                 elif best.feasible:
-                    served = _merged(grid, served, best.dispatch, members)
-                    voltage, switched = voltage + best.voltage, switched | best.switched
+                    served = _merged(grid, served, best.levers.applied(best.values), members)
+                    voltage, switched = voltage + best.voltage, switched | best.problem.switched
                 else:
                     unheld.append(best.phantom_pu.argmax())
             if not unheld and (dispatch.dc_share - served.dc_share < 1e-6).all():
-                unsolved = np.isin(intact, intact[failed]) if failed.any() else failed
+                unsolved = _whole_islands(before, failed)
                 break
             dropped[unheld] = True
             ends = grid.branches.from_index, grid.branches.to_index
             branch_on = branch_on & ~dropped[ends[0]] & ~dropped[ends[1]]
             dispatch = _with_transfers(grid, dispatch, served.dc_share)
             dispatch = dispatch.replace(online=dispatch.online & ~dropped[grid.units.bus_index])
-            island = islands(grid, branch_on)
+            island, hints = islands(grid, branch_on), hints._replace(is_flow=False)
             served = supplied(grid, dispatch, island)
         if unsolved.any():
-            served = _merged(grid, served, least, unsolved)
-            voltage, switched, dropped = (
-                voltage * ~unsolved,
-                switched & ~unsolved,
-                dropped & ~unsolved,
-            )
-        lost_mw = lost_by_bus(grid, given, served)
-        most_mw = np.where(unsolved, given.customers_mw(grid), lost_mw)
-        rung = max(
-            each
-            for each, used in zip(Rung, (True, switched, dropped, unsolved), strict=True)
-            if np.any(used)
-        )
+            served = _merged(grid, served, supplied(grid, given, before), unsolved)
+            voltage[unsolved], dropped[unsolved], switched = 0, False, switched & ~unsolved
+        most_mw = given.customers_mw(grid)
+        lost_mw, used = most_mw - served.customers_mw(grid), (switched, dropped, unsolved)
+        rung = Rung(max((at for at, each in enumerate(used, 1) if each.any()), default=0))
+        most_mw = np.where(unsolved, most_mw, lost_mw)
         return AcShedding(lost_mw, most_mw, rung, served, voltage, switched, dropped)
+
+    def parent(
+        self,
+        branch_on: Bools,
+        dispatch: Dispatch,
+        limits: OperatingLimits,
+        island: Bools,
+        start: Complexes | None,
+    ) -> Parent:
+        """For the sheddings of this live island that have these branches out, and more."""
+        problem = Problem(branch_on, island, dispatch, limits, np.zeros_like(island))
+        return Parent(self._optimal_flow, problem, start)
 
     def admitting(
         self, limits: OperatingLimits, dispatch: Dispatch, voltage: Complexes
@@ -137,7 +155,7 @@ class AcShedder:
         for label in np.unique(island[voltage != 0]):
             members = island == label
             problem = Problem(on, members, dispatch, limits, np.zeros(count, bool))
-            if self._sheds(problem, self._optimal_flow.solve(problem, voltage)):
+            if _sheds(self._optimal_flow.solve(problem, voltage)):
                 inside = dispatch.replace(online=dispatch.online & members[grid.units.bus_index])
                 limits = limits.admitting_voltage(voltage * members).admitting_output(
                     grid,
@@ -147,22 +165,23 @@ class AcShedder:
                 )
         return limits
 
-    def _sheds(self, problem: Problem, optimum: Optimum | None) -> bool:
-        if optimum is None or not optimum.feasible:
-            return True
-        return bool(
-            lost_by_bus(self.grid, problem.dispatch, optimum.dispatch).sum() > NOTHING_SHED_MW
-        )
+    def _solve(self, problem: Problem, hints: Hints) -> Optimum | None:
+        warm = hints.parent and hints.parent.warm_start(problem)
+        return self._optimal_flow.solve(problem, hints.start, warm)
 
-    def _with_or_without_shunts(self, problem: Problem, start: Complexes | None) -> Optimum | None:
-        plain, shunt_mvar = self._optimal_flow.solve(problem, start), self.grid.buses.shunt_mvar
-        if not shunt_mvar[problem.island].any() or not self._sheds(problem, plain):
+    def _best(self, problem: Problem, hints: Hints) -> Optimum | None:
+        """With the shunts as they are, or with the harmful ones out."""
+        plain, shunt_mvar = self._solve(problem, hints), self.grid.buses.shunt_mvar * problem.island
+        if not shunt_mvar.any() or not _sheds(plain):
             return plain
-        below, above = problem.limits.outside_band(self._free_flow(problem, start))
+        free = hints.start if hints.is_flow else None
+        below, above = problem.limits.outside_band(
+            self._free_flow(problem, hints.start) if free is None else free
+        )
         harmful = (below & (shunt_mvar < 0)) | (above & (shunt_mvar > 0))
         if not harmful.any():
             return plain
-        other = self._optimal_flow.solve(replace(problem, switched=harmful), start)
+        other = self._solve(replace(problem, switched=harmful), hints)
         if plain is None or other is None:
             return plain or other
         if plain.feasible != other.feasible:
@@ -187,6 +206,17 @@ class AcShedder:
             if isinstance(solution, AcSolution):
                 return solution.voltage
         return np.zeros(len(members), complex)
+
+
+def _sheds(optimum: Optimum | None) -> bool:
+    if optimum is None or not optimum.feasible:
+        return True
+    return optimum.levers.shed_mw(optimum.values) > NOTHING_SHED_MW
+
+
+def _whole_islands(island: Ints, buses: Bools) -> Bools:
+    """The buses of every island that has one of these."""
+    return np.asarray(np.bincount(island, buses)[island] > 0)
 
 
 def _with_transfers(grid: Grid, dispatch: Dispatch, dc_share: Floats) -> Dispatch:
