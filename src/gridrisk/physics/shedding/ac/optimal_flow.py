@@ -60,7 +60,7 @@ class Optimum:
     def voltage(self) -> Complexes:
         """0 outside the island."""
         island, count = self.problem.island, len(self.problem.island)
-        return self.x[count : 2 * count] * np.exp(1j * self.x[:count]) * island
+        return np.asarray(self.x[count : 2 * count] * np.exp(1j * self.x[:count]) * island)
 
     @property
     def cost(self) -> float:

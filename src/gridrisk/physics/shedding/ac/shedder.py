@@ -166,7 +166,7 @@ class AcShedder:
         return limits
 
     def _solve(self, problem: Problem, hints: Hints) -> Optimum | None:
-        warm = hints.parent and hints.parent.warm_start(problem)
+        warm = None if hints.parent is None else hints.parent.warm_start(problem)
         return self._optimal_flow.solve(problem, hints.start, warm)
 
     def _best(self, problem: Problem, hints: Hints) -> Optimum | None:
