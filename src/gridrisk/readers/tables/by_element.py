@@ -42,7 +42,10 @@ def with_outages(case: Case, table: Table) -> Case:
     table.refuse(np.isnan(rate) & ~np.isnan(hours), "a repair time has no failure rate.", mend)
     table.refuse(np.isnan(hours) & ~np.isnan(rate), "a failure rate has no repair time.", mend)
 
-    unit = Elements(case.grid).units_at_buses(table)
+    unit, is_by_order = Elements(case.grid).units_at_buses(table)
+    by_order = (
+        "The case names no units, so those of the outages were taken in their order at each bus."
+    )
     refuse_repeats(table, unit, case.grid.describe_unit)
     branch = _branches(case.grid, table, unit)
     table.refuse((unit != NONE) & ~np.isnan(weight), "only a branch has a weight.", column="weight")
@@ -50,7 +53,7 @@ def with_outages(case: Case, table: Table) -> Case:
         branch_reliability=_updated(case.branch_reliability, branch, rate, hours),
         unit_reliability=_updated(case.unit_reliability, unit, rate, hours),
         branch_weight=_set(case.branch_weight, branch, weight),
-        assumptions=(*case.assumptions, *rates.assumptions(table)),
+        assumptions=(*case.assumptions, *rates.assumptions(table), *[by_order] * is_by_order),
     )
 
 

@@ -128,36 +128,47 @@ class Elements:
         labels = table.texts("unit")
         return each_row(table, lambda row: self.unit(labels[row]) if labels[row] else NONE)
 
-    def units_at_buses(self, table: Table) -> Ints:
-        """Each row's unit, which must be at the row's `bus` if it gives one.
+    def units_at_buses(self, table: Table) -> tuple[Ints, bool]:
+        """Each row's unit, which must be at the row's `bus` if that is a number.
 
-        With a bus, a unit may go by its id there. Names that the case lacks altogether go by their
-        order at the bus, where the table lists as many units as the bus has.
+        With a bus, a unit may go by its id there. If the case names no unit, names go by their
+        order at a bus that has as many units as rows. Also returns whether any did.
         """
         labels, buses, units = table.texts("unit"), table.texts("bus"), self.grid.units
-        at = each_row(
-            table, lambda row: self.bus(buses[row]) if labels[row] and buses[row] else NONE
-        )
-        is_foreign = [not (self.is_unit_name(label) or _whole(label)) for label in labels]
-        is_unnamed = all(name == f"G{row}" for row, name in enumerate(units.name, 1))
+        has_bus = [bool(label and _whole(bus)) for label, bus in zip(labels, buses, strict=True)]
+        at = each_row(table, lambda row: self.bus(buses[row]) if has_bus[row] else NONE)
+        by_order: dict[int, int] = {}
+        if all(name == f"G{row}" for row, name in enumerate(units.name, 1)):
+            for bus in np.unique(at[at != NONE]):
+                there, rows = np.flatnonzero(units.bus_index == bus), np.flatnonzero(at == bus)
+                if len(there) == len(rows) and not any(
+                    self.is_unit_name(labels[row]) or _whole(labels[row]) for row in rows
+                ):
+                    by_order |= zip(rows.tolist(), there.tolist(), strict=True)
 
         def find(row: int) -> int:
-            if at[row] == NONE:
-                return self.unit(labels[row]) if labels[row] else NONE
-            there, rows = np.flatnonzero(units.bus_index == at[row]), np.flatnonzero(at == at[row])
-            if is_unnamed and len(there) == len(rows) and all(is_foreign[each] for each in rows):
-                return int(there[rows == row][0])
-            own_id = f"{self.bus_number(buses[row])}_{_circuit(labels[row])}"
-            found = self.unit(own_id if self.is_unit_name(own_id) else labels[row])
-            if found not in there:
-                raise InputError(f"{self.grid.describe_unit(found)} is not at bus {buses[row]}.")
-            return found
+            if row in by_order:
+                return by_order[row]
+            if has_bus[row]:
+                return self._unit_at(labels[row], buses[row])
+            return self.unit(labels[row]) if labels[row] else NONE
 
-        return each_row(table, find)
+        return each_row(table, find), bool(by_order)
 
     def buses_of(self, table: Table, column: str = "bus") -> Ints:
         labels = table.texts(column)
         return each_row(table, lambda row: self.bus(labels[row]) if labels[row] else NONE)
+
+    def _unit_at(self, label: str, bus: str) -> int:
+        there = np.flatnonzero(self.grid.units.bus_index == self.bus(bus))
+        if by_id := self._unit_names.get(_key(f"{self.bus_number(bus)}_{_circuit(label)}")):
+            row = _whole(label)
+            return _only(
+                "unit", label, row if row in there + 1 else None, by_id, len(self.grid.units)
+            )
+        if (found := self.unit(label)) not in there:
+            raise InputError(f"{self.grid.describe_unit(found)} is not at bus {bus}.")
+        return found
 
     def _alike_in_parallel(self, table: Table) -> dict[int, int]:
         """Parallel branches need no circuit if each has a row, and those rows say the same."""

@@ -44,7 +44,7 @@ def _without_empty_cells(archive: zipfile.ZipFile) -> bytes:
     with zipfile.ZipFile(trimmed := io.BytesIO(), "w") as copy:
         for member in {member.filename: member for member in archive.infolist()}.values():
             part = archives.unpack(archive, member)
-            if member.filename.endswith((".xml", ".rels")) and b"<!DOCTYPE" in part:
+            if member.filename.endswith((".xml", ".rels")) and _has_doctype(part):
                 raise InputError("it has a DOCTYPE, whose entities are not expanded.")
             if b"sheetData" in part:
                 # Cells that do not state their place are found by counting, so all must stay.
@@ -54,6 +54,10 @@ def _without_empty_cells(archive: zipfile.ZipFile) -> bytes:
                     raise ValueError(f"it has a row beyond the last, {_LAST_ROW:,}")
             copy.writestr(member.filename, part)
     return trimmed.getvalue()
+
+
+def _has_doctype(part: bytes) -> bool:
+    return any("<!DOCTYPE".encode(encoding) in part for encoding in ("utf-8", "utf-16-le"))
 
 
 def _rows(values: Any, formulas: Any) -> Rows:
