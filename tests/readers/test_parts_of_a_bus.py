@@ -1,5 +1,7 @@
 """States and what-ifs on buses with more than customers, and on equipment of several branches."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -145,4 +147,4 @@ def test_rates_by_length_are_near_those_of_the_rts_lines():
     assert rate[1] == pytest.approx(0.22 + 0.33 * 0.8851, abs=1e-4)  # 55 miles at 138 kV
     assert np.abs(rate - known.branch_reliability.failure_rate_per_year)[is_line].max() < 0.03
     assert case.assumed_rates == (~is_line).sum()
-    assert "the case gives no line a length" in refusal(FOUR_BUS, outages="by-length")
+    assert "the case gives no line a length" in refusal(FOUR_BUS, outages=Path("by-length"))

@@ -59,7 +59,7 @@ def load(
     case, subsystem_file = read_case(source), None if subsystems is None else Path(subsystems)
     if subsystem_file and not {kind_of(contingencies), kind_of(monitor)} & {Kind.CON, Kind.MON}:
         raise InputError("no .con or .mon file uses it.", "--subsystems")
-    if isinstance(outages, str) and outages == BY_LENGTH:
+    if isinstance(outages, str | PathLike) and str(outages) == BY_LENGTH:
         case, outages = _with_tables(case, {}, None, with_rates_by_length), None
     sources = dict(zip(_TABLES, (outages, states, relays, costs, bus_weights), strict=True))
     tables = {

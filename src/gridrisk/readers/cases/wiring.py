@@ -6,8 +6,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
 from gridrisk.model import BusKind, Case
 from gridrisk.readers.cases.builder import CaseBuilder
@@ -18,9 +16,17 @@ _CLOCK_HOUR_DEG = 30.0
 
 def groups(count: int, pairs: Sequence[tuple[int, int]]) -> list[int]:
     """A label for each of `count` points, equal for those that the pairs join."""
-    ends = np.array(pairs, int).reshape(-1, 2).T
-    links = sparse.coo_array((np.ones(len(pairs)), tuple(ends)), shape=(count, count))
-    return list(csgraph.connected_components(links)[1].tolist()) if count else []
+    # A file has thousands of small voltage levels, for which scipy's graphs cost far more.
+    parent = list(range(count))
+
+    def root(point: int) -> int:
+        while parent[point] != point:
+            parent[point] = point = parent[parent[point]]
+        return point
+
+    for start, end in pairs:
+        parent[root(start)] = root(end)
+    return [root(point) for point in range(count)]
 
 
 def connect(

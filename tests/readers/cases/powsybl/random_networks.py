@@ -48,8 +48,7 @@ class Builder:
         ends = self.at(start, 1) | self.at(end, 2, closed)
         self.network.create_lines(id=name, r=2, x=self.between(15, 40), **shunts, **ends)
         self.limit(name, "ONE", "CURRENT", self.between(300, 900))
-        self.limit(name, "TWO", kind := self.random.choice(["CURRENT", "APPARENT_POWER"]), 400)
-        self.limit(name, "ONE", kind, 400)  # both ends
+        self.limit(name, "TWO", self.random.choice(["CURRENT", "APPARENT_POWER"]), 400)
 
     def limit(self, name, side, kind, value):
         limits = {"element_id": name, "side": side, "type": kind, "name": ["ever", "long", "short"]}

@@ -15,7 +15,7 @@ from gridrisk.readers.cases.builder import CaseBuilder, Record
 _LABELS = (
     "index name type std_type geo coords description uuid origin_id origin_class zone "
     "sn_a_mva sn_b_mva sn_c_mva curve_style substation substat subnet voltLvl profile phys_type "
-    "folder_id line_idx"
+    "folder_id line_idx pf_name pf_converged"
 )
 _OPTIMAL_POWER_FLOW = (
     "controllable min_p_mw max_p_mw min_q_mvar max_q_mvar min_vm_pu max_vm_pu "
@@ -148,7 +148,7 @@ def _plain(value: Any) -> Any:
 
 
 def _records(name: str, frame: Any) -> dict[str, Record]:
-    if frame is None:
+    if frame is None or (hasattr(frame, "columns") and not len(frame)):
         return {}
     if not isinstance(frame, Mapping):
         split = frame.astype(object).where(frame.notna(), None).to_dict("split")

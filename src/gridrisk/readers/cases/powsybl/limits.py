@@ -43,7 +43,6 @@ def rating_columns(topology: Topology, start: End | None, end: End | None) -> di
     columns = dict.fromkeys(_COLUMNS.values(), math.inf)
     for column, ratings_mva in limits:
         columns[column] = min(columns[column], ratings_mva[0] / normal)
-    columns["power_limit"] = min(columns["power_limit"], columns["to_power_limit"])  # both ends
     return columns | {
         "rating_mva": normal,
         "rating_b_mva": longest if longest != normal else math.nan,

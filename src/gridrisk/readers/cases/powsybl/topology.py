@@ -42,9 +42,12 @@ class Topology:
         levels = self._list_elements(network)
         self._terminal_count: dict[str, Counter[str]] = defaultdict(Counter)
         for element in self.elements:
-            for side in ("", "1", "2", "3") if element.tag != "busbarSection" else ():
+            for side in [side for side in "123" if f"voltageLevelId{side}" in element.values] or [
+                ""
+            ]:
                 home, point = self._point(element, side)
-                self._terminal_count[home].update([point] if point else [])
+                if point and element.tag != "busbarSection":
+                    self._terminal_count[home][point] += 1
         areas = _areas(network)
         for level, place in levels:
             with level.reading():
@@ -89,8 +92,8 @@ class Topology:
 
     def _point(self, element: Element, side: str) -> tuple[str, str]:
         level = element.key(f"voltageLevelId{side}") or self._home.get(id(element), "")
-        points = (element.key(name + side) for name in ("node", "bus", "connectableBus"))
-        return level, next(filter(None, points), "")
+        key = element.key
+        return level, key(f"node{side}") or key(f"bus{side}") or key(f"connectableBus{side}")
 
     def _list_elements(self, network: Element) -> list[tuple[Element, dict[str, Any]]]:
         """Returns each voltage level with the coordinates of its substation."""
