@@ -11,7 +11,8 @@ from pandapower import control
 
 import gridrisk
 from gridrisk.model.digest import digest
-from tests.readers.cases.pandapower.random_nets import run, voltages
+from tests.readers.cases.pandapower.random_nets import random_net, run, voltages
+from tests.readers.cases.test_damage import try_damaged
 from tests.readers.support import refusal, solved
 from tests.support import FAULTS
 
@@ -131,3 +132,18 @@ def test_a_net_of_version_2_0_without_external_grids_is_read(write):
     stored["_object"] = json.dumps(stored["_object"])
     older = gridrisk.load(write(json.dumps(stored), "net.json"))
     assert digest(older.grid) == digest(gridrisk.load(path).grid)
+
+
+def test_a_damaged_net_never_gives_a_traceback(tmp_path):
+    net, path = random_net(0), tmp_path / "every-element.json"
+    control.DiscreteTapControl(net, 0, 0.99, 1.01)
+    stored = json.loads(pp.to_json(net))["_object"]
+    # Damage to an empty table would try nothing.
+    filled = {
+        name: stored[name]
+        for name in stored
+        if isinstance(net[name], pd.DataFrame) and len(net[name])
+    }
+    for table in filled.values():
+        table.pop("dtype", None)
+    try_damaged(path, json.dumps(filled).encode(), lambda: gridrisk.load(path), 150)
