@@ -21,6 +21,7 @@ class DcModel:
     def __init__(self, shedder: DcShedder, limit_mw: Floats, forming: Floats) -> None:
         self.shedder, self.limit_mw, self.forming = shedder, limit_mw, forming
         self.grid = grid = shedder.grid
+        self.is_forming = forming > 0
         self.intact_island = islands(grid, grid.branches.in_service)
         self.is_connected = not self.intact_island.any()
         self.one_island = np.zeros_like(self.intact_island)
@@ -64,7 +65,9 @@ class DcPart:
         if model.is_connected:
             return self
         group = _joined(model.grid, model.intact_island, self.room)
-        return self._on(group == group[model.grid.branches.from_index[branch]])
+        part = self._on(group == group[model.grid.branches.from_index[branch]])
+        part.flow_mw *= part.topology.branch_on
+        return part
 
     def without(self, branch: int) -> "DcPart":
         model, flow_mw = self.model, self.flow_mw.copy()
@@ -90,7 +93,7 @@ class DcPart:
         else:
             island, lost_mw, parts = model.one_island, 0.0, []
             for buses in [self.buses] if self.side is None else [self.side, self.buses ^ self.side]:
-                if model.forming.dot(buses):
+                if np.count_nonzero(model.is_forming & buses):
                     parts.append(self._on(buses))
                 else:
                     lost_mw += self.room[SHED, : len(buses)].dot(buses)
@@ -104,7 +107,7 @@ class DcPart:
         return loaded, float(lost_mw) if lost_mw > NOISE_MW else 0.0
 
     def _on(self, buses: Bools) -> "DcPart":
-        """The part on these buses alone, with arrays of its own."""
+        """The part on these buses alone, with arrays of its own. Its flows are yet to be found."""
         grid, (on, removed, updates) = self.model.grid, self.topology
         on, share = on & buses[grid.branches.from_index], buses.astype(float)
         injection_mw = self.injection_mw * share
@@ -114,7 +117,7 @@ class DcPart:
         has_dc_lines = self.has_dc_lines and bool(room[STOP, len(buses) :].any())
         topology = Topology(on, removed, updates)
         return DcPart(
-            self.model, buses, topology, self.flow_mw * on, injection_mw, room, has_dc_lines
+            self.model, buses, topology, self.flow_mw.copy(), injection_mw, room, has_dc_lines
         )
 
     def _redispatch(self, island: Ints) -> float:

@@ -100,7 +100,8 @@ class Walker:
         while stage is not None or waiting:
             if stage is not None:
                 trace.steps += stage.steps
-                trace.lost_mw += sum(step.shed_mw for step in stage.steps)
+                for step in stage.steps:
+                    trace.lost_mw += step.shed_mw
                 waiting += stage.exposures[::-1]
             stage = self._decide(waiting.pop(), path, trace) if waiting else None
         return trace

@@ -104,7 +104,13 @@ def _swaps(source: Ints) -> Ints:
 @subroutine
 def solve(factors: IntactFactors, removed: Ints, updates: Floats, x: Floats) -> None:
     """Turn the injections in `x` into angles, without the `removed` branches."""
-    branches, steps, swaps, scale = factors
+    solve_intact(factors, x)
+    apply_updates(factors.branches, removed, updates, x)
+
+
+@subroutine
+def solve_intact(factors: IntactFactors, x: Floats) -> None:
+    _, steps, swaps, scale = factors
     for number in range(len(steps)):
         step = steps[number]
         x[step.target] -= step.weight * x[step.source]
@@ -113,11 +119,16 @@ def solve(factors: IntactFactors, removed: Ints, updates: Floats, x: Floats) -> 
         x[first], x[second] = x[second], x[first]
     for bus in range(len(scale)):
         x[bus] *= scale[bus]
+
+
+@subroutine
+def apply_updates(branches: Records, removed: Ints, updates: Floats, angles: Floats) -> None:
+    """Turn the intact grid's angles into those without the `removed` branches."""
     for number in range(len(removed)):
         branch, update = branches[removed[number]], updates[number]
-        across = x[branch.start] - x[branch.end]
+        across = angles[branch.start] - angles[branch.end]
         for bus in range(len(update)):
-            x[bus] += across * update[bus]
+            angles[bus] += across * update[bus]
 
 
 @subroutine

@@ -3,7 +3,14 @@
 from typing import NamedTuple
 
 from gridrisk.model.arrays import Bools, Floats, Ints
-from gridrisk.physics.dc.updates import IntactFactors, Records, solve, solve_flows
+from gridrisk.physics.dc.updates import (
+    IntactFactors,
+    Records,
+    apply_updates,
+    solve,
+    solve_flows,
+    solve_intact,
+)
 from gridrisk.physics.kernels.compiled import subroutine
 from gridrisk.physics.shedding.dc.moves import Links
 
@@ -51,7 +58,7 @@ def differentiate(rows: Rows, terms: Records, by_island: Floats, by_bus: Floats)
 
     That of branch k's flow solves  B x = b_k a_k, so one solve serves any number of `terms`.
     """
-    branches, links, island = rows.factors.branches, rows.links, rows.island
+    branches, island = rows.factors.branches, rows.island
     for bus in range(len(by_bus)):
         by_bus[bus] = 0.0
     for each in range(len(by_island)):
@@ -75,5 +82,32 @@ def differentiate(rows: Rows, terms: Records, by_island: Floats, by_bus: Floats)
     else:
         for bus in range(len(island)):
             by_bus[bus] += by_island[island[bus]]
+    _add_dc_lines(rows.links, by_bus)
+
+
+@subroutine
+def differentiate_one(rows: Rows, row: int, ptdfs: Floats, ptdf_of: Ints, by_bus: Floats) -> None:
+    """The same for one row. `ptdfs` caches the intact grid's, for the branches in `ptdf_of`."""
+    branches, island = rows.factors.branches, rows.island
+    if row >= len(branches):
+        for bus in range(len(by_bus)):
+            by_bus[bus] = bus < len(island) and island[bus] == row - len(branches)
+    else:
+        place, branch = row % len(ptdf_of), branches[row]
+        ptdf = ptdfs[place]
+        if ptdf_of[place] != row:
+            for bus in range(len(ptdf)):
+                ptdf[bus] = 0.0
+            ptdf[branch.start], ptdf[branch.end] = branch.susceptance, -branch.susceptance
+            solve_intact(rows.factors, ptdf)
+            ptdf_of[place] = row
+        for bus in range(len(by_bus)):
+            by_bus[bus] = ptdf[bus]
+        apply_updates(branches, rows.removed, rows.updates, by_bus)
+    _add_dc_lines(rows.links, by_bus)
+
+
+@subroutine
+def _add_dc_lines(links: Links, by_bus: Floats) -> None:
     for end in range(len(links.bus)):
         by_bus[links.column[end]] += links.share[end] * by_bus[links.bus[end]]

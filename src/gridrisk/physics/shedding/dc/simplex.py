@@ -29,7 +29,7 @@ from gridrisk.physics.shedding.dc.workspace import (
     Workspace,
 )
 
-ROWS_A_ROUND, PIVOTS_A_ROUND = 16, 48
+ROWS_A_ROUND, PIVOTS_A_ROUND = 24, 64
 # Rounds in a row that only mend rounding.
 MOST_STALLS = 20
 # Beside the tie-break's surcharges, which are near 0.01; and as a share of the largest dual.
@@ -67,14 +67,14 @@ def redispatch(
         largest_gap_mw = read_rows(basics[:watched], binding[:size], by_row, values)
         is_feasible = most_violated(basics[:watched], values, norms)[0] == NONE
         watched_before = watched
-        for _ in range(min(1 + watched, ROWS_A_ROUND)):
+        for _ in range(min(2 + 2 * watched, ROWS_A_ROUND)):
             row = next_to_watch(rows, limit_mw, by_row)
             if row == NONE:
                 break
             if watched == len(basics):
                 return np.nan
             bound_mw = limit_mw[row] if row < len(limit_mw) else 0.0
-            watch(rows, work, moves, by_island, watched, size, row, bound_mw)
+            watch(rows, work, moves, watched, size, row, bound_mw)
             values[watched], by_row[row] = by_row[row], np.nan
             watched += 1
         if is_feasible and watched == watched_before and largest_gap_mw <= FEASIBLE_MW:

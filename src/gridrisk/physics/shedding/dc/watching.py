@@ -5,7 +5,7 @@ import numpy as np
 from gridrisk.model.arrays import Floats
 from gridrisk.physics.dc.updates import Records
 from gridrisk.physics.kernels.compiled import dot, subroutine
-from gridrisk.physics.shedding.dc.rows import Rows, differentiate
+from gridrisk.physics.shedding.dc.rows import Rows, differentiate_one
 from gridrisk.physics.shedding.dc.workspace import (
     FEASIBLE_MW,
     NONE,
@@ -16,7 +16,7 @@ from gridrisk.physics.shedding.dc.workspace import (
 )
 
 # A row is forgotten after this many rounds within its limits.
-IDLE_ROUNDS = 2
+IDLE_ROUNDS = 1
 
 
 @subroutine
@@ -91,7 +91,6 @@ def watch(
     rows: Rows,
     work: Workspace,
     moves: Records,
-    by_island: Floats,
     slot: int,
     size: int,
     row: int,
@@ -99,10 +98,10 @@ def watch(
 ) -> None:
     """Make a row the last basic variable."""
     basics, sensitivity, effects = work.basics, work.sensitivity[slot], work.by_basic[SPARE]
-    new, term = basics[slot], work.binding[size]
+    new = basics[slot]
     new.move, new.row, new.slot, new.low, new.high = NONE, row, slot, -bound_mw, bound_mw
-    new.idle, term.row, term.weight = 0, row, 1.0
-    differentiate(rows, work.binding[size : size + 1], by_island, sensitivity)
+    new.idle = 0
+    differentiate_one(rows, row, work.ptdfs, work.ptdf_of, sensitivity)
     for number in range(slot):
         effects[number] = 0.0
         if basics[number].move != NONE:

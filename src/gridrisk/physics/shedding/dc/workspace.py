@@ -4,12 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridrisk.model.arrays import Floats
+from gridrisk.model.arrays import Floats, Ints
 from gridrisk.physics.dc.updates import Records
 from gridrisk.physics.shedding.dc.moves import move_costs
 
 FEASIBLE_MW = 1e-8
 MOST_WATCHED = 1500
+# The most numbers in the cache of power transfer distribution factors: 32 MB.
+MOST_CACHED = 2**22
 # A move's freedom: the way in which it can leave its bound.
 AT_ZERO, IN_BASIS, AT_TOP = 1.0, 0.0, -1.0
 NONE = -1
@@ -37,7 +39,7 @@ INJECTION, PRICE, BY_ISLAND = 0, 1, 3
 
 
 class Workspace(NamedTuple):
-    """Kept between solves, which leave nothing in it that the next one reads."""
+    """Kept between solves. They leave nothing in it that changes the next one's answer."""
 
     costs: Floats
     moves: Records
@@ -51,11 +53,14 @@ class Workspace(NamedTuple):
     by_basic: Floats
     by_bus: Floats
     by_row: Floats
+    ptdfs: Floats
+    ptdf_of: Ints
 
 
 def workspace(bus_count: int, branch_count: int) -> Workspace:
     """`bus_count` includes a column for each DC line."""
     costs, most = move_costs(bus_count), min(bus_count + branch_count, MOST_WATCHED)
+    cached = max(min(branch_count, MOST_CACHED // bus_count), 1)
     return Workspace(
         costs,
         np.zeros(costs.size, np.dtype(MOVE, align=True)),
@@ -67,4 +72,6 @@ def workspace(bus_count: int, branch_count: int) -> Workspace:
         np.zeros((3, most)),
         np.zeros((4, bus_count)),
         np.zeros(branch_count + bus_count),
+        np.zeros((cached, bus_count)),
+        np.full(cached, NONE),
     )
