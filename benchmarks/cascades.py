@@ -15,12 +15,12 @@ ALONE = {"workers": 1, "quiet": True}
 def rows():
     yield one_cascade("case118", "proportional", count=186)
     yield one_cascade("case1354pegase", "rated", count=100)
-    yield one_cascade("case1354pegase", "proportional", count=30)
+    yield one_cascade("case1354pegase", "proportional", count=30, target=25)
     yield variance_times_time()
     yield from scaling()
 
 
-def one_cascade(name, limits, count):
+def one_cascade(name, limits, count, target=10):
     """Each cascade has a trigger of its own, so that none shares any work with another."""
     case = gridrisk.load(f"matpower:{name}")
     settings = CascadeSettings(limits=limits).for_case(case)
@@ -41,7 +41,7 @@ def one_cascade(name, limits, count):
         assert text.replace("*", "").split(" > ") == [str(step.branch + 1) for step in trace.steps]
         assert abs(trace.lost_mw - lost_mw) < 1e-4
     work = f"one cascade, {name} with {limits} limits, beside a plain loop"
-    return ratio_row(work, 1e3 * ours / count, 1e3 * theirs / count, 10)
+    return ratio_row(work, 1e3 * ours / count, 1e3 * theirs / count, target)
 
 
 def variance_times_time():

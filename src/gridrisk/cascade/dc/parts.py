@@ -21,6 +21,8 @@ class DcModel:
     def __init__(self, shedder: DcShedder, limit_mw: Floats, forming: Floats) -> None:
         self.shedder, self.limit_mw, self.forming = shedder, limit_mw, forming
         self.grid = grid = shedder.grid
+        # A list is quicker to index.
+        self.limits: list[float] = limit_mw.tolist()
         self.is_forming = forming > 0
         self.intact_island = islands(grid, grid.branches.in_service)
         self.is_connected = not self.intact_island.any()
@@ -40,7 +42,7 @@ class DcPart:
     flow_mw: Floats
     injection_mw: Floats
     room: Floats
-    # Whether it can hold several islands, or a DC line that a split has to stop.
+    # Whether any are running in it.
     has_dc_lines: bool
     worst: int | None = None
     # After a split, the buses at the from end of the branch that tripped.
@@ -58,7 +60,7 @@ class DcPart:
         return self.topology.branch_on.item(branch)
 
     def loading(self, branch: int) -> float:
-        return abs(self.flow_mw.item(branch)) / self.model.limit_mw.item(branch)
+        return abs(self.flow_mw.item(branch)) / self.model.limits[branch]
 
     def around(self, branch: int) -> "DcPart":
         model = self.model
@@ -83,20 +85,7 @@ class DcPart:
         return part
 
     def redispatched(self) -> tuple[list["DcPart"], float]:
-        model = self.model
-        if self.has_dc_lines:
-            island, whole = islands(model.grid, self.topology.branch_on), self._on(self.buses)
-            live = model.shedder.cut_off(island, model.forming, whole.injection_mw, whole.room)
-            lost_mw = float(self.room[SHED, : len(live)][~live].sum())
-            group = _joined(model.grid, island, whole.room)
-            parts = [whole._on(group == each) for each in np.unique(group[live & self.buses])]
-        else:
-            island, lost_mw, parts = model.one_island, 0.0, []
-            for buses in [self.buses] if self.side is None else [self.side, self.buses ^ self.side]:
-                if np.count_nonzero(model.is_forming & buses):
-                    parts.append(self._on(buses))
-                else:
-                    lost_mw += self.room[SHED, : len(buses)].dot(buses)
+        parts, island, lost_mw = self._regrouped() if self.has_dc_lines else self._live_sides()
         loaded = []
         for part in parts:
             load_mw = part.load_mw
@@ -105,6 +94,29 @@ class DcPart:
             if load_mw - shed_mw > NOISE_MW:
                 loaded.append(part)
         return loaded, float(lost_mw) if lost_mw > NOISE_MW else 0.0
+
+    def _live_sides(self) -> tuple[list["DcPart"], Ints, float]:
+        """The live parts, as copies; the labels of their islands; and the load in the dead ones."""
+        model = self.model
+        if self.side is None:
+            state = self.flow_mw.copy(), self.injection_mw.copy(), self.room.copy()
+            return [DcPart(model, self.buses, self.topology, *state, False)], model.one_island, 0.0
+        parts, lost_mw = [], 0.0
+        for buses in (self.side, self.buses ^ self.side):
+            if np.count_nonzero(model.is_forming & buses):
+                parts.append(self._on(buses))
+            else:
+                lost_mw += self.room[SHED, : len(buses)].dot(buses)
+        return parts, model.one_island, lost_mw
+
+    def _regrouped(self) -> tuple[list["DcPart"], Ints, float]:
+        """The same with DC lines, which first fall to what their ends can give and take."""
+        model = self.model
+        island, whole = islands(model.grid, self.topology.branch_on), self._on(self.buses)
+        live = model.shedder.cut_off(island, model.forming, whole.injection_mw, whole.room)
+        group = _joined(model.grid, island, whole.room)
+        parts = [whole._on(group == each) for each in np.unique(group[live & self.buses])]
+        return parts, island, float(self.room[SHED, : len(live)][~live].sum())
 
     def _on(self, buses: Bools) -> "DcPart":
         """The part on these buses alone, with arrays of its own. Its flows are yet to be found."""

@@ -102,19 +102,21 @@ class Stages:
             after, trips = before.without(branch), trips + 1
             parts: Sequence[Part] = (after,)
             shed_mw = 0.0
-            if after.is_split or (after.worst is not None and trips % self._interval == 0):
+            is_split = after.is_split
+            if is_split or (after.worst is not None and trips % self._interval == 0):
                 parts, shed_mw = after.redispatched()
             loading = before.loading(branch)
-            stage.steps.append(Step(branch, reason, loading, shed_mw, after.is_split))
+            stage.steps.append(Step(branch, reason, loading, shed_mw, is_split))
             for each in parts:
                 if each.worst is not None and each.loading(each.worst) > self._trip_above:
                     due.append((each, trips, each.worst, OVERLOAD))
-                elif exposure := self._exposure(each, History(trips, exposed), branch):
+                elif exposure := self._exposure(each, trips, exposed, branch):
                     stage.exposures.append(exposure)
         return stage
 
-    def _exposure(self, part: Part, history: History, tripped: int) -> Exposure | None:
-        trips, exposed = history
+    def _exposure(
+        self, part: Part, trips: int, exposed: frozenset[int], tripped: int
+    ) -> Exposure | None:
         near = [
             each for each in self._neighbours[tripped] if each not in exposed and part.is_on(each)
         ]
@@ -122,12 +124,11 @@ class Stages:
             return None
         loadings = [part.loading(branch) for branch in near]
         order = _from_most_loaded(loadings)
-        return Exposure(
-            part,
-            History(trips, exposed.union(near)),
-            [near[each] for each in order],
-            [_ramp(loadings[each]) for each in order],
-        )
+        ramps = [0.0] * len(near)
+        if part.worst is not None:
+            ramps = [_ramp(loadings[each]) for each in order]
+        history = History(trips, exposed.union(near))
+        return Exposure(part, history, [near[each] for each in order], ramps)
 
 
 def _neighbours(grid: Grid) -> list[list[int]]:
