@@ -23,20 +23,23 @@ from gridrisk.model.states import OperatingStates
 class BusStep:
     """What a contingency adds at a bus: to its load, and to its shunt G + jB at 1 pu.
 
-    `lost_mw` is the part of a fall in load that is customers being cut off.
+    `lost_mw` is the part of a fall in load that is customers being cut off. `infeed_mva` is added
+    to the fixed infeed.
     """
 
     bus: int
     load_mva: complex = 0
     shunt_mva: complex = 0
     lost_mw: float = 0
+    infeed_mva: complex = 0
 
 
 @dataclass(frozen=True)
 class Contingency:
     """Branches and units, by index, that fail together; at a rate of their own if one is given.
 
-    `output_steps` pairs units with the MW that the contingency adds to their output.
+    `output_steps` pairs units with the MW that the contingency adds to their output, and
+    `dc_lines` are those that it blocks.
     """
 
     name: str
@@ -46,6 +49,12 @@ class Contingency:
     repair_hours: float | None = None
     bus_steps: tuple[BusStep, ...] = ()
     output_steps: tuple[tuple[int, float], ...] = ()
+    dc_lines: tuple[int, ...] = ()
+
+    @property
+    def has_steps(self) -> bool:
+        """Whether it changes what is drawn or given, beyond taking equipment out."""
+        return bool(self.bus_steps or self.output_steps or self.dc_lines)
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,18 +2,17 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from gridrisk.errors import InputError, require_choice
 from gridrisk.options.fields import Options, option
 from gridrisk.options.shared import rating_option, rules_option
 
-if TYPE_CHECKING:
-    pass
-
 
 @dataclass(frozen=True)
 class RuleOptions(Options):
+    """Defaults are filled in on creation, so for other `rules` make new settings, not a copy."""
+
     rules: str = rules_option()
     rating: str | None = rating_option()
     q_limits: bool | None = option(

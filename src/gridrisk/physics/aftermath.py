@@ -17,6 +17,7 @@ from gridrisk.physics.ac.network import Island
 from gridrisk.physics.ac.sharing import preset_for, room_mw
 from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.outages import NOTHING, Outages, Remains, without
+from gridrisk.physics.steps import Stepped, stepped
 from gridrisk.physics.topology import choose_reference, islands
 
 _NOISE_MW = 1e-6
@@ -114,6 +115,7 @@ class Aftermaths:
             left[rule.CAPACITY] -= capacity_mw
             is_special = is_special | (consuming > 0)
         is_lacking = (left[rule.FORMING] < 0.5) | (_spare_mw(left) < 0)
+        is_lacking |= _spare_mw(self._whole)[..., None] < 0
         aftermath = Aftermath(lost_mw, cut_mw, given_mw, np.zeros(lost_mw.shape, bool), {})
         return aftermath, is_special | ((is_cut | has_units) & is_lacking)
 
@@ -121,19 +123,17 @@ class Aftermaths:
         """That of an outage which is not special."""
         buses = self._island.buses.copy()
         buses[remains.cut_off(row)] = False
-        return self._remnant(outages, row, buses, *self._without_units(outages, row), None)
+        dispatch = _without_units(self._dispatch, outages.units[row])
+        return self._remnant(outages, row, buses, dispatch, None)
 
     def _work_out(self, outages: Outages, remains: Remains, row: int, into: Aftermath) -> None:
-        grid, (dispatch, lost_unit_mw) = self._grid, self._without_units(outages, row)
-        dispatch, shunt_mva, dropped_mw = self._stepped(dispatch, outages.steps[row])
+        grid = self._grid
         label = islands(grid, without(grid.branches.in_service, outages.branches[row]))
-        served = rule.supplied(grid, dispatch, label)
-        customers_mw = self._dispatch.customers_mw(grid)
-        unserved_mw = (dispatch.customers_mw(grid) - served.customers_mw(grid)).sum()
-        # A dispatchable load that trips is lost too.
-        tripped_mw = (customers_mw - self._without_units(outages, row)[0].customers_mw(grid)).sum()
-        lost_mw = max(unserved_mw - self._unserved_mw, 0) + tripped_mw + dropped_mw
+        change, served, lost_mw = self._settled(self._dispatch, outages, row, label)
+        if self._supplied_intact is not self._dispatch:
+            lost_mw = self._settled(self._supplied_intact, outages, row, label)[2]
         into.lost_load_mw[row] = lost_mw if lost_mw > _NOISE_MW else 0.0
+        dispatch, customers_mw = change.dispatch, self._dispatch.customers_mw(grid)
         size = sum_by(label, self._island.buses, len(label))
         size[label[self._island.reference]] += 0.5
         size *= sum_by(label[grid.units.bus_index], dispatch.forming(grid), len(label)) > 0
@@ -143,12 +143,21 @@ class Aftermaths:
         into.cut_off_generation_mw[row] = self._given_mw[outside].sum()
         into.is_dark[row] = not buses.any()
         if not self._sheds or _spare_mw(self._whole) < 0:
-            share = served.dc_share
-            transfer = grid.terminals.by_bus(len(label), share)
-            served = dispatch.replace(
-                demand=dispatch.demand.replace(transfer=transfer), dc_share=share
-            )
-        into.special[row] = self._remnant(outages, row, buses, served, lost_unit_mw, shunt_mva)
+            served = dispatch.with_dc_share(grid, served.dc_share)
+        into.special[row] = self._remnant(outages, row, buses, served, change.added_shunt_mva)
+
+    def _settled(
+        self, before: Dispatch, outages: Outages, row: int, label: Ints
+    ) -> tuple[Stepped, Dispatch, float]:
+        """What is asked for after the outage, what is supplied, and the load that is lost."""
+        grid, left = self._grid, _without_units(before, outages.units[row])
+        listed = (self._contingencies[each] for each in outages.steps[row] if each != NOTHING)
+        change = stepped(grid, left, listed)
+        served = rule.supplied(grid, change.dispatch, label)
+        unserved_mw = rule.lost_by_bus(grid, change.dispatch, served).sum()
+        # A dispatchable load that trips is lost too.
+        tripped_mw = rule.lost_by_bus(grid, before, left).sum()
+        return change, served, unserved_mw + tripped_mw + change.dropped_mw
 
     def _remnant(
         self,
@@ -156,14 +165,15 @@ class Aftermaths:
         row: int,
         buses: Bools,
         dispatch: Dispatch,
-        lost_unit_mw: Floats,
         shunt_mva: Complexes | None,
     ) -> Remnant:
         grid, reference = self._grid, self._island.reference
         inside = buses[grid.units.bus_index]
         online = dispatch.online & inside
         room = room_mw(dispatch, grid.units.is_fixed)[inside].sum(axis=0)
-        preset = float(preset_for(lost_unit_mw[inside].sum(), *room))
+        was_online = self._dispatch.online
+        tripped = was_online & ~without(was_online, outages.units[row]) & inside
+        preset = float(preset_for(self._dispatch.output_mw[tripped].sum(), *room))
         chosen: int | None = reference
         if not online[grid.units.bus_index == reference].any():
             chosen = choose_reference(grid, buses, online, dispatch.max_mw)
@@ -172,40 +182,12 @@ class Aftermaths:
         island = None if chosen is None else Island(buses, branches, chosen)
         return Remnant(island, dispatch, preset, shunt_mva)
 
-    def _without_units(self, outages: Outages, row: int) -> tuple[Dispatch, Floats]:
-        """The dispatch, and by unit the output that is gone."""
-        dispatch = self._dispatch
-        online = without(dispatch.online, outages.units[row])
-        return dispatch.replace(online=online), dispatch.output_mw * (dispatch.online & ~online)
-
-    def _stepped(self, dispatch: Dispatch, steps: Ints) -> tuple[Dispatch, Complexes | None, float]:
-        """With a contingency's changes: the dispatch, the shunts it adds, and the load it drops."""
-        if steps[0] == NOTHING:
-            return dispatch, None, 0.0
-        load_mva, shunt_mva = np.zeros((2, len(self._grid.buses)), complex)
-        output_mw, dropped_mw = dispatch.output_mw.copy(), 0.0
-        for contingency in (self._contingencies[each] for each in steps[steps != NOTHING]):
-            for step in contingency.bus_steps:
-                load_mva[step.bus] += step.load_mva
-                shunt_mva[step.bus] += step.shunt_mva
-                dropped_mw += step.lost_mw
-            for unit, more_mw in contingency.output_steps:
-                output_mw[unit] += more_mw
-        demand = dispatch.demand
-        # Customers take the step, and what they cannot give up is no customer's.
-        is_theirs = (demand.customers.real > 0) & ((demand.customers + load_mva).real > -_NOISE_MW)
-        demand = demand.replace(
-            customers=demand.customers + load_mva * is_theirs,
-            equivalents=demand.equivalents + load_mva * ~is_theirs,
-        )
-        return dispatch.replace(demand=demand, output_mw=output_mw), shunt_mva, dropped_mw
-
     @cached_property
-    def _unserved_mw(self) -> float:
-        """What the intact grid cannot supply, which no outage is charged for."""
+    def _supplied_intact(self) -> Dispatch:
+        """No outage is charged for load that the intact grid cannot supply."""
         grid, dispatch = self._grid, self._dispatch
         served = rule.supplied(grid, dispatch, islands(grid, grid.branches.in_service))
-        return float(rule.lost_by_bus(grid, dispatch, served).sum())
+        return served if rule.lost_by_bus(grid, dispatch, served).sum() > 0 else dispatch
 
     @cached_property
     def _given_mw(self) -> Floats:
@@ -216,6 +198,10 @@ class Aftermaths:
     @cached_property
     def _is_terminal(self) -> Bools:
         return np.isin(np.arange(len(self._grid.buses)), self._grid.terminals.bus_index)
+
+
+def _without_units(dispatch: Dispatch, units: Ints) -> Dispatch:
+    return dispatch.replace(online=without(dispatch.online, units))
 
 
 def _sum_runs(values: Floats, labels: Ints) -> Floats:

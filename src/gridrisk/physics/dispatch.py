@@ -52,6 +52,10 @@ class Dispatch:
     def replace(self, **parts: Any) -> Self:
         return type(self)(**vars(self) | parts)
 
+    def with_dc_share(self, grid: Grid, share: Floats) -> Self:
+        demand = self.demand.replace(transfer=grid.terminals.by_bus(len(grid.buses), share))
+        return self.replace(demand=demand, dc_share=share)
+
     @property
     def load_mw(self) -> Floats:
         """The net load, by bus."""

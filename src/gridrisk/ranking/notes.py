@@ -11,6 +11,8 @@ from gridrisk.ranking.outages.evaluation import Evaluator
 from gridrisk.ranking.outages.scope import Scope
 from gridrisk.words import counted
 
+_NOISE_MW = 1e-6
+
 
 def assumptions(scope: Scope, listing: Listing) -> list[str]:
     notes = [*listing.assumptions, *scope.rules.assumptions(scope.case.grid)]
@@ -41,11 +43,26 @@ def adjustments(evaluator: Evaluator) -> list[str]:
     ]
 
 
-def hourly_assumptions(hours: pd.DataFrame) -> list[str]:
+def hourly_assumptions(scope: Scope, hours: pd.DataFrame) -> list[str]:
     notes = ["Each index is a mean over the hours, and no Monte Carlo samples are drawn."]
     if hours["inertia_mws"].isna().all():
         notes.append("The case lacks inertia constants, so inertia and its rates are left empty.")
+    if scope.settings.adjust:
+        notes.append(
+            "--adjust moves the devices anew in each hour, from the file's settings. Where they "
+            "go, and which stay outside their band, is listed only for a snapshot."
+        )
     return notes
+
+
+def unsolved_islands(measures: Arrays) -> list[str]:
+    carried_mw = measures["cut_off_load_mw"] - measures["lost_load_mw"]
+    if not (count := (carried_mw > _NOISE_MW).sum()):
+        return []
+    return [
+        f"After {counted(count, 'outage')} a smaller island stays live with load of its own. "
+        "Its capacity is checked, but not its flows or voltages; see `cut_off_load_mw`."
+    ]
 
 
 def scope_warnings(scope: Scope, by: str) -> list[str]:

@@ -76,7 +76,7 @@ class RankingSettings(RuleOptions, _OwnSettings):
 
     @property
     def controls(self) -> "Controls":
-        """Those that do not depend on the case."""
+        """Those that do not depend on the case. It is here for released programs."""
         from gridrisk.physics.ac.controls import Controls
 
         return Controls(bool(self.q_limits), self.slack == "distributed", self.rules == "planning")

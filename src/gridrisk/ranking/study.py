@@ -124,6 +124,7 @@ def _rank_snapshot(scope: Scope, by: str, executor: Executor) -> Ranking:
             *gap_warnings,
             *notes.scope_warnings(scope, by),
             *notes.base_case_warnings(evaluator, measures),
+            *notes.unsolved_islands(measures),
             *relief.warnings(),
             *listing.warnings,
         ],
@@ -175,7 +176,7 @@ def _rank_over_time(scope: Scope, by: str, executor: Executor) -> Ranking:
         assumptions=[
             *notes.assumptions(scope, listing),
             *hours.assumptions,
-            *notes.hourly_assumptions(by_hour),
+            *notes.hourly_assumptions(scope, by_hour),
         ],
         warnings=[
             *distance.warnings,
@@ -183,6 +184,7 @@ def _rank_over_time(scope: Scope, by: str, executor: Executor) -> Ranking:
             *notes.scope_warnings(scope, by),
             *island_warnings(grid, island),
             *summaries.warnings(by_hour),
+            *notes.unsolved_islands(measures),
             *relief.warnings(),
             *listing.warnings,
         ],
@@ -192,13 +194,11 @@ def _rank_over_time(scope: Scope, by: str, executor: Executor) -> Ranking:
 def _hours_of_main_island(scope: Scope, executor: Executor) -> tuple[Hours, list[str]]:
     """Other islands count only for their DC lines: not in the dispatch, the load or the inertia."""
     case, grid, warnings = scope.case, scope.case.grid, list[str]()
+    inside = scope.buses
     if case.states is not None:
         states, warnings = scheduled_states(case)
-        case = case.replace(states=states)
-    label = islands(grid, grid.branches.in_service)
-    inside = scope.buses | np.isin(label, label[grid.terminals.bus_index]) & (
-        case.states is not None
-    )
+        case, label = case.replace(states=states), islands(grid, grid.branches.in_service)
+        inside = inside | np.isin(label, label[grid.terminals.bus_index])
     buses = grid.buses.replace(kind=np.where(inside, grid.buses.kind, BusKind.ISOLATED))
     hours = choose_hours(
         case.replace(grid=grid.replace(buses=buses)), spelled(scope.settings.hours), executor

@@ -143,13 +143,16 @@ class Findings:
         risky = self._outages[self._outages["risk_mw"] > 0]
         if risky.empty:
             solved = " with a solution" * bool(len(self._diverged))
+            if (self._outages["probability"] == 0).any():
+                solved += " that can occur"
             return [
                 f"Of {len(self._outages):,} outages, none{solved} loses load or adds an overload."
             ]
         first = risky.loc[risky["risk_mw"].idxmax()]
         does = []
-        if first["lost_load_mw"] > 0:
-            does.append(f"loses {first['lost_load_mw']:,.1f} MW of load{self._on_average}")
+        if (lost_mw := first["lost_load_mw"]) > 0:
+            size = f"{lost_mw:,.1f}" if lost_mw >= 0.1 else f"{lost_mw:.2g}"
+            does.append(f"loses {size} MW of load{self._on_average}")
         if pd.notna(first["worst_branch"]):
             does.append(self._loads(first))
         return [

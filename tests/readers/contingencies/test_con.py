@@ -69,7 +69,7 @@ def test_what_is_taken_out(listed, action, branches, units):
         ("REMOVE LOAD B FROM BUS 2\nREMOVE LOAD B FROM BUS 2", [BusStep(1, -40 - 5j, 0, 40)]),
         ("REMOVE LOAD FROM BUS 2", [BusStep(1, -100 - 20j, 0, 100)]),
         # The 10 MW behind the meter go too.
-        ("REMOVE LOAD 1 FROM BUS 4", [BusStep(3, -40 - 10j, 0, 50)]),
+        ("REMOVE LOAD 1 FROM BUS 4", [BusStep(3, -50 - 10j, 0, 50, -10)]),
         ("REMOVE SHUNT 1 FROM BUS 4", [BusStep(3, 0, -8j)]),
         ("REMOVE SWSHUNT FROM BUS 4", [BusStep(3, 0, -10j)]),
         ("SET BUS 4 SHUNT TO 25 MVAR", [BusStep(3, 0, 17j)]),
@@ -99,7 +99,7 @@ def test_a_load_by_its_id_follows_a_change_to_its_bus(listed):
 
 
 @pytest.mark.parametrize(
-    ("which", "step"), [("DG", (70, 0, 0)), ("1", (-100, 0, 100)), ("", (-30, 0, 100))]
+    ("which", "step"), [("DG", (0, 0, 0, -70)), ("1", (-100, 0, 100)), ("", (-100, 0, 100, -70))]
 )
 def test_a_negative_load_beside_a_customer_is_never_lost_load(write, which, step):
     con = write(f"CONTINGENCY A\nREMOVE LOAD {which} FROM BUS 3\nEND", "list.con")
@@ -109,7 +109,7 @@ def test_a_negative_load_beside_a_customer_is_never_lost_load(write, which, step
 
 def test_a_blocked_dc_line_stops_at_both_ends(listed, case):
     steps = only(listed, "BLOCK VSCDC 'Link'")
-    assert [step.load_mva for step in steps.bus_steps] == pytest.approx([-20, 20])
+    assert [case.grid.dc_lines[line].name for line in steps.dc_lines] == ["Link"]
     assert case.grid.units.name[[*steps.units]].tolist() == ["Link at 3"]
 
 

@@ -104,9 +104,7 @@ def solve_intact(
         is_dead = ~np.isin(
             label[terminals.bus_index], label[grid.units.bus_index[dispatch.forming(grid)]]
         )
-        share = 1.0 * (sum_by(terminals.line, is_dead) == 0)
-        demand = dispatch.demand.replace(transfer=terminals.by_bus(len(label), share))
-        dispatch = dispatch.replace(demand=demand, dc_share=share)
+        dispatch = dispatch.with_dc_share(grid, 1.0 * (sum_by(terminals.line, is_dead) == 0))
     island = main_island(grid, dispatch, buses)
     point = solve_base_case(network, island, dispatch, controls)
     if not (point.taps or point.shunts_mvar):

@@ -99,7 +99,10 @@ class OutageSolver:
         if self._linearised is None or not is_plain:
             return None
         is_alike = (dispatch.online == self.base.dispatch.online).all(axis=1)
-        power_pu = dispatch.injection_pu(self.network.grid)[is_alike]
+        if (grid := self.network.grid).dc_lines:
+            # Which of them are idle depends on which islands are live.
+            is_alike &= (dispatch.forming(grid) == self.base.dispatch.forming(grid)).all(axis=1)
+        power_pu = dispatch.injection_pu(grid)[is_alike]
         bases, is_alike[is_alike] = Bases.at(
             self._equations, self._traversal, self._linearised, power_pu
         )

@@ -95,13 +95,18 @@ class _Found:
     ) -> dict[int, Baseline]:
         """Those of the chosen states that differ from the evaluator's in their injections alone."""
         solver, grid = evaluator.solver, evaluator.grid
-        if (shifted := solver.shifted(Dispatch.in_state(grid, states, chosen))) is None:
+
+        def dispatch_in(some: Ints) -> Dispatch:
+            dc_share = solver.base.dispatch.dc_share
+            return Dispatch.in_state(grid, states, some).with_dc_share(grid, dc_share)
+
+        if (shifted := solver.shifted(dispatch_in(chosen))) is None:
             return {}
         bases, chosen = shifted[0], chosen[shifted[1]]
         baseline = Baseline.of(
             self._scope, solver.network, bases.voltage[:, solver.network.position]
         )
-        aftermaths = Aftermaths(grid, evaluator.island, Dispatch.in_state(grid, states, chosen))
+        aftermaths = Aftermaths(grid, evaluator.island, dispatch_in(chosen))
         for chunk in self._chunks(evaluator.by_strain(self._outages)) if len(chosen) else ():
             self._in_batches(evaluator, chosen, bases, baseline, aftermaths, chunk)
         return dict(zip(chosen.tolist(), baseline.by_state(), strict=True))

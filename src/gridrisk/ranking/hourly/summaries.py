@@ -50,20 +50,20 @@ def hour_table(listing: Listing, hours: Hours, sums: Arrays) -> pd.DataFrame:
 def outage_means(hours: Hours, sums: Arrays) -> tuple[Arrays, dict[str, Any]]:
     """The measures, and the columns that only a ranking over time has.
 
-    Each index is its mean over the hours in which the outage has a solution.
+    Each index is its mean over the hours in which the outage has a solution, and `risk_mw`
+    over those of a blackout too.
     """
     loading, branch, hour = _peaks(sums["peak_loading"], hours.number)
     measures = {
         **{name: _mean(sums[name], sums["solved"]) for name in MEANS},
         **{name: sums[name] / sums["solved"][0] for name in ALWAYS_KNOWN},
+        "risk_mw": _mean(sums["risk_mw"], sums["solved"] + sums["dark"]),
         "solved": sums["diverged"] + sums["dark"] == 0,
         "dark": (sums["dark"] > 0) & (sums["diverged"] == 0),
         "splits": sums["split"] > 0,
         "max_loading": loading,
         "max_loading_branch": branch,
     }
-    lost_risk_mw = measures["probability"] * measures["lost_load_mw"]
-    measures["risk_mw"] = np.where(measures["dark"], lost_risk_mw, measures["risk_mw"])
     return measures, {
         "new_overloads": measures["new_overloads"],
         "new_voltage_violations": measures["new_voltage_violations"],

@@ -147,6 +147,7 @@ class _Ranker:
             "overloading": overloading,
             **{name: measures[name] for name in ALWAYS_KNOWN},
             **{name: np.where(solved, measures[name], 0) for name in MEANS},
+            "risk_mw": np.where(diverged, 0, measures["risk_mw"]),
         }
         sums = _over_time(by_outage, states)
         for name, (detail, rows_of) in _VIOLATIONS.items():

@@ -3,7 +3,7 @@
 Units move within their limits, voltages stay in their band, and ratings are ignored.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -109,7 +109,11 @@ class _Reliever:
     def __init__(self, evaluator: Evaluator) -> None:
         self._evaluator, grid, base = evaluator, evaluator.grid, evaluator.solver.base
         self._shedder = AcShedder(evaluator.solver.network)
-        limits = evaluator.scope.rules.after_outage(grid)
+        rules, monitored = evaluator.scope.rules, evaluator.scope.case.monitored
+        if monitored is not None:
+            # A bus that is not judged must still keep a voltage that can be lived with.
+            monitored = replace(monitored, buses=np.ones_like(monitored.buses))
+        limits = rules.after_outage(grid, monitored)
         band = np.maximum(limits.low_pu, _WIDEST_PU[0]), np.minimum(limits.high_pu, _WIDEST_PU[1])
         self._limits = self._shedder.admitting(
             OperatingLimits.of(grid, band, np.inf), base.dispatch, base.voltage

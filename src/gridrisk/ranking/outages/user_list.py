@@ -40,7 +40,7 @@ def list_contingencies(
         members = _Members(
             tuple(sorted({index for index in each.branches if branches[index]})),
             tuple(sorted({index for index in each.units if units[index]})),
-            (place,) if each.bus_steps or each.output_steps else (),
+            (place,) if each.has_steps else (),
         )
         by_members.setdefault(members, []).append(each)
     idle = by_members.pop(_Members(), [])

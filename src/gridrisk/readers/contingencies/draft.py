@@ -40,8 +40,9 @@ class Draft:
         self.finder, self.grid = finder, finder.grid
         self.branches: set[int] = set()
         self.units: set[int] = set()
+        self.dc_lines: set[int] = set()
         self._load: dict[int, complex] = defaultdict(complex)
-        self._held: dict[int, complex] = defaultdict(complex)
+        self._infeed: dict[int, complex] = defaultdict(complex)
         self._shunt: dict[int, complex] = defaultdict(complex)
         self._lost: dict[int, float] = defaultdict(float)
         self._output: dict[int, float] = defaultdict(float)
@@ -53,7 +54,9 @@ class Draft:
         units = self.grid.units
         tripped = sum(units.output_mw[unit] for unit in self.units if units.in_service[unit])
         raised = sum(mw for unit, mw in self._output.items() if unit not in self.units)
-        return float((sum(self._load.values()) + sum(self._held.values())).real + tripped - raised)
+        blocked = sum(sum(self.grid.dc_lines[line].drawn_mva) for line in self.dc_lines)
+        drawn = sum(self._load.values()) - sum(self._infeed.values()) - blocked
+        return float(drawn.real + tripped - raised)
 
     def disconnect_bus(self, bus: int) -> None:
         """With its units, so that it is dead and its load is lost."""
@@ -75,7 +78,7 @@ class Draft:
             drawn = self.present_load(bus)
         self._load[bus] -= drawn
         self._lost[bus] += max(drawn.real, 0)
-        self._held[bus] += given + sum(self._taken("infeed", bus, identifier))
+        self._infeed[bus] -= given + sum(self._taken("infeed", bus, identifier))
 
     def remove_shunt(self, bus: int, identifier: str, kinds: tuple[str, ...]) -> None:
         """Of the first of these kinds that the bus has."""
@@ -130,24 +133,17 @@ class Draft:
         if not (lines or units):
             raise InputError(f"the case has no DC line or FACTS device {name!r} in service.")
         self.units.update(units)
-        for at in lines:
-            self.block_line(at)
-
-    def block_line(self, index: int) -> None:
-        line = self.grid.dc_lines[index]
-        if ("DC line", index) not in self._removed:
-            self._removed.add(("DC line", index))
-            for bus, drawn in zip(line.buses, line.drawn_mva, strict=True):
-                self._held[bus] -= drawn
+        self.dc_lines.update(lines)
 
     def contingency(self, name: str) -> Contingency:
-        buses = sorted({*self._load, *self._held, *self._shunt})
+        buses = sorted({*self._load, *self._infeed, *self._shunt})
         steps = [
             BusStep(
                 bus,
-                complex(self._load[bus] + self._held[bus]),
+                complex(self._load[bus]),
                 complex(self._shunt[bus]),
                 float(self._lost[bus]),
+                complex(self._infeed[bus]),
             )
             for bus in buses
         ]
@@ -155,13 +151,13 @@ class Draft:
             (unit, mw) for unit, mw in sorted(self._output.items()) if mw and unit not in self.units
         ]
         sizes = [
-            *(abs(step.load_mva) + abs(step.shunt_mva) for step in steps),
+            *(abs(step.load_mva) + abs(step.shunt_mva) + abs(step.infeed_mva) for step in steps),
             *(mw for _, mw in outputs),
         ]
         if not all(map(math.isfinite, sizes)):
             raise InputError("an amount is out of range.")
-        steps = [step for step in steps if step.load_mva or step.shunt_mva or step.lost_mw]
-        if not (self.branches or self.units or steps or outputs):
+        steps = [step for step in steps if step != BusStep(step.bus)]
+        if not (self.branches or self.units or self.dc_lines or steps or outputs):
             raise InputError("it changes nothing.")
         return Contingency(
             name,
@@ -169,6 +165,7 @@ class Draft:
             tuple(sorted(self.units)),
             bus_steps=tuple(steps),
             output_steps=tuple(outputs),
+            dc_lines=tuple(sorted(self.dc_lines)),
         )
 
     def _online(self, bus: int) -> list[int]:

@@ -89,7 +89,7 @@ def _open(kind: str, keys: list[str], draft: Draft) -> bool:
         lines = [at for at, line in enumerate(draft.grid.dc_lines) if set(line.buses) == ends]
         if len(lines) != 1:
             raise InputError(f"there is not exactly one DC line between {keys[0]} and {keys[1]}.")
-        draft.block_line(lines[0])
+        draft.dc_lines.add(lines[0])
     elif kind in ("BUS", "GEN", "LOAD", "SHUNT") and len(keys) <= 2:
         bus, identifier = finder.bus(keys[0]), "".join(keys[1:])
         if kind == "BUS":

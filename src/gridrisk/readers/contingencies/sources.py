@@ -16,7 +16,7 @@ from gridrisk.readers.kinds import Kind
 LIST_KINDS = (Kind.CON, Kind.AUX, Kind.CONTAB)
 _FROM_SNAPSHOT = (
     "Where a contingency changes a load, a shunt or an output, the MW and Mvar are those that "
-    "it changes in the case's snapshot."
+    "it changes in the case's snapshot. A load that it removes keeps its share of the bus."
 )
 
 
