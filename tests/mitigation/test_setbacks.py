@@ -47,6 +47,7 @@ def test_a_new_collapse_leads_and_the_means_are_over_the_same_outages():
 
     assert comparison.findings()[0].startswith("1 outage now has no solution")
     assert comparison.highlights()[0].rows["outage"].tolist() == ["1"]
+    assert comparison.lost_solutions["lost_load_mw"].isna().all()
     probability = after.contingencies.set_index("outage")["probability"]
     weights = probability[["2", "3"]] / probability[["2", "3", "none"]].sum()
     by_hand = [weights @ piv_of(load_mw, (0.1, 0.5, 0.9)) for load_mw in (150, 160)]

@@ -86,6 +86,9 @@ def _lost_solutions(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
         is_lost |= second["hours_diverged"] > first["hours_diverged"].reindex(second.index)
     shown = ["name", "status", "probability", "hours_diverged", "lost_load_mw", "relief_mw"]
     lost = second[is_lost].filter(shown).drop("none", errors="ignore").reset_index()
+    if "lost_load_mw" in lost:
+        # For these it holds only what is cut off, and a 0 would read as no harm.
+        lost["lost_load_mw"] = lost["lost_load_mw"].mask(lost["status"] == "diverged")
     return lost.sort_values("probability", ascending=False, kind="stable", ignore_index=True)
 
 
@@ -157,7 +160,9 @@ def _over_outages(sides: list[_Side], moved: Movements) -> None:
         figure("risk_mw", words, [rows["risk_mw"].sum(min_count=1) for rows in known])
     loss = "lost_load_mw" if all("lost_load_mw" in it.rows for it in sides) else "cut_off_load_mw"
     expected = [(side.rows["probability"] * side.rows[loss]).sum() for side in sides]
-    figure("expected_lost_load_mw", "the expected load lost by an outage", expected)
+    figure(
+        "expected_lost_load_mw", "the expected load that is cut off or short of capacity", expected
+    )
     count("load_cutting_outages", "cut off load", [it.rows["cut_off_load_mw"] > 0 for it in sides])
     for index, words in _MEANS.items():
         name = f"expected_{index}"
