@@ -176,7 +176,7 @@ class Findings:
         if len(rows := overloading(outages)):
             worst = rows.iloc[0]
             loads = (
-                f"; the worst, {_called(worst)}, {self._loads(worst)}"
+                f"; the one that adds most MVA, {_called(worst)}, {self._loads(worst)}"
                 if pd.notna(worst["worst_branch"])
                 else ""
             )
