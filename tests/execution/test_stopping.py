@@ -67,7 +67,10 @@ def test_a_stopped_run_leaves_no_worker_and_resumes(stop, command, tmp_path):
         STOPS[stop](run)
         # The workers hold the pipe too, so this also waits for them.
         _, said = run.communicate(timeout=60)
-    time.sleep(0.2 * any(map(is_running, workers)))
+    # A process closes its pipes before it is gone. One that was left behind sleeps far longer.
+    deadline = time.monotonic() + 20
+    while any(map(is_running, workers)) and time.monotonic() < deadline:
+        time.sleep(0.05)
     assert not any(map(is_running, workers))
     assert not list(temporary.iterdir())
     assert "Traceback" not in said
