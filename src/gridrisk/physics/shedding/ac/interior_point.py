@@ -18,7 +18,9 @@ from gridrisk.physics.shedding.ac.program import (
     fill_hessians,
 )
 
-MAX_ITERATIONS = 80
+# Most solves take under 30. Stressed grids of thousands of buses take up to some 250, and still
+# cost a fraction of the fallback's time.
+MAX_ITERATIONS = 300
 # The duality gap, and the Lagrangian's gradient, that count as 0 beside the objective and λ.
 GAP = 1e-6
 STATIONARY = 1e-6
