@@ -53,6 +53,8 @@ class Dispatch:
         return type(self)(**vars(self) | parts)
 
     def with_dc_share(self, grid: Grid, share: Floats) -> Self:
+        if not grid.dc_lines:
+            return self
         demand = self.demand.replace(transfer=grid.terminals.by_bus(len(grid.buses), share))
         return self.replace(demand=demand, dc_share=share)
 

@@ -93,7 +93,7 @@ class AcShedder:
         is_whole = not (before.any() or grid.dc_lines) and wanted[0] and given.forming(grid).any()
         served = given if is_whole else supplied(grid, given, island)
         for _ in range(_MOST_ROUNDS):
-            dispatch = _with_transfers(grid, dispatch, served.dc_share)
+            dispatch = dispatch.with_dc_share(grid, served.dc_share)
             voltage, switched, failed, unheld = np.zeros(len(island), complex), nowhere, nowhere, []
             powered = grid.units.bus_index[dispatch.forming(grid)]
             for label in sorted(set(island[powered[wanted[powered]]].tolist())):
@@ -112,7 +112,7 @@ class AcShedder:
             dropped[unheld] = True
             ends = grid.branches.from_index, grid.branches.to_index
             branch_on = branch_on & ~dropped[ends[0]] & ~dropped[ends[1]]
-            dispatch = _with_transfers(grid, dispatch, served.dc_share)
+            dispatch = dispatch.with_dc_share(grid, served.dc_share)
             dispatch = dispatch.replace(online=dispatch.online & ~dropped[grid.units.bus_index])
             island, hints = islands(grid, branch_on), hints._replace(is_flow=False)
             served = supplied(grid, dispatch, island)
@@ -219,13 +219,6 @@ def _whole_islands(island: Ints, buses: Bools) -> Bools:
     return np.asarray(np.bincount(island, buses)[island] > 0)
 
 
-def _with_transfers(grid: Grid, dispatch: Dispatch, dc_share: Floats) -> Dispatch:
-    if not len(dc_share):
-        return dispatch
-    transfer = grid.terminals.by_bus(len(grid.buses), dc_share)
-    return dispatch.replace(demand=dispatch.demand.replace(transfer=transfer), dc_share=dc_share)
-
-
 def _merged(grid: Grid, outside: Dispatch, inside: Dispatch, buses: Bools) -> Dispatch:
     """One dispatch at these buses, and the other elsewhere."""
     if buses.all():
@@ -241,4 +234,4 @@ def _merged(grid: Grid, outside: Dispatch, inside: Dispatch, buses: Bools) -> Di
         np.where(units, inside.online, outside.online),
         outside.dc_share,
     )
-    return _with_transfers(grid, merged, np.minimum(inside.dc_share, outside.dc_share))
+    return merged.with_dc_share(grid, np.minimum(inside.dc_share, outside.dc_share))
