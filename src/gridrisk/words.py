@@ -1,7 +1,13 @@
-"""Counts and lists, as messages say them."""
+"""Counts, lists, figures and warnings, as messages and findings say them."""
 
+import math
 from collections.abc import Iterable
-from typing import SupportsInt
+from typing import Self, SupportsInt
+
+# A warning whose effect nobody can size goes after those that could move the answer by more.
+UNKNOWN_SHARE = 0.05
+_SMALLEST_POWER = -6
+_RAREST_COUNTED_PER_YEAR = 0.95
 
 
 def some(items: Iterable[object], shown: int = 5) -> str:
@@ -16,3 +22,66 @@ def counted(count: SupportsInt, noun: str, plural: str = "") -> str:
     count = int(count)
     plural = plural or noun + ("es" if noun.endswith(("s", "ch")) else "s")
     return f"{count:,} {noun if count == 1 else plural}"
+
+
+def rounded(value: float, digits: int = 2) -> str:
+    """So many significant digits, written out: "9.0", "0.034" or "55,000"."""
+    if not value or not math.isfinite(value):
+        return f"{value + 0.0:g}"
+    power = _power(value, digits)
+    if power < _SMALLEST_POWER:
+        return f"{value / 10**power:.{digits - 1}f}e{power}"
+    decimals = digits - 1 - power
+    return f"{round(value, decimals):,.{max(decimals, 0)}f}"
+
+
+def with_error(value: float, stderr: float | None, unit: str = "", digits: int = 2) -> str:
+    """Such as "9.0 MW" or "130 ± 12 MW". The error shows only where it touches the digits shown."""
+    if not stderr or not math.isfinite(stderr):
+        return rounded(value, digits) + unit
+    last_digit = _power(value or stderr, digits) - digits + 1
+    if stderr < 10.0**last_digit / 2:
+        return rounded(value, digits) + unit
+    error_digits = max(_power(stderr, 1) - last_digit + 1, 1)
+    return f"{rounded(value, digits)} ± {rounded(stderr, min(error_digits, 2))}{unit}"
+
+
+def how_often(per_year: float, low: float | None = None, high: float | None = None) -> str:
+    """A frequency above 0: "once in 55,000 years (13,000 to 290,000)" or "3.2 times a year"."""
+    if per_year >= _RAREST_COUNTED_PER_YEAR:
+        said = f"{rounded(per_year)} times a year"
+        ends = [rounded(each) for each in (low, high) if each is not None]
+    else:
+        said = f"once in {_years(per_year)} years"
+        ends = [_years(each) if each else "never" for each in (high, low) if each is not None]
+    return said + (f" ({ends[0]} to {ends[1]})" if len(set(ends)) == 2 else "")
+
+
+class Doubt(str):
+    """A warning that knows by what share of itself it could change the answer; 1 is all of it."""
+
+    share: float
+
+    def __new__(cls, text: str, share: float = UNKNOWN_SHARE) -> Self:
+        doubt = super().__new__(cls, text)
+        doubt.share = share if math.isfinite(share) else 1.0
+        return doubt
+
+
+def gravest_first(warnings: Iterable[str]) -> list[Doubt]:
+    """Each warning once, in order of how much it could change the answer."""
+    doubts = [each if isinstance(each, Doubt) else Doubt(each) for each in warnings]
+    return list(dict.fromkeys(sorted(doubts, key=lambda doubt: -doubt.share)))
+
+
+def _power(value: float, digits: int) -> int:
+    """The power of ten of the first digit, once rounded."""
+    return int(f"{value:.{digits - 1}e}".partition("e")[2])
+
+
+def _years(per_year: float) -> str:
+    years = 1 / per_year
+    for size, word in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):
+        if _power(years, 2) >= math.log10(size):
+            return f"{rounded(years / size)} {word}"
+    return rounded(years)

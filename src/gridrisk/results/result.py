@@ -19,6 +19,8 @@ from gridrisk.results import presentation
 from gridrisk.results.folder.destination import Destination, claim_for_result
 from gridrisk.results.folder.manifest import FORMAT_VERSION, REPORT
 from gridrisk.results.folder.stored import Stored
+from gridrisk.results.names import Names
+from gridrisk.words import Doubt, gravest_first
 
 VERSION = version("gridrisk")
 
@@ -67,6 +69,7 @@ class Result:
         parts: Mapping[str, "Result"] | None = None,
     ) -> Self:
         """A study's `values` and `tables`, with all that is known of where they came from."""
+        doubts = gravest_first([*case.warnings, *warnings])
         summary = {
             **heading(cls.study, case.name),
             **values,
@@ -76,7 +79,8 @@ class Result:
             "inputs": case.inputs,
             "unchanged_grid_sha256": case.yardstick.grid.sha256,
             "assumptions": list(dict.fromkeys([*case.all_assumptions, *assumptions])),
-            "warnings": list(dict.fromkeys([*case.warnings, *warnings])),
+            "warnings": doubts,
+            "warning_shares": [doubt.share for doubt in doubts],
         }
         return cls(summary, {**tables, **grid_tables(case.grid)}, arrays, parts)
 
@@ -95,6 +99,15 @@ class Result:
 
     def _repr_html_(self) -> str:
         return presentation.presenter().render_summary(self)
+
+    def doubts(self) -> list[Doubt]:
+        """The warnings, each with the share of the answer that it could change."""
+        texts, shares = self.summary["warnings"], self.summary.get("warning_shares", ())
+        return list(map(Doubt, texts, shares) if shares else map(Doubt, texts))
+
+    def names(self) -> Names:
+        """What findings call the buses and branches."""
+        return Names(self.grid_buses, self.grid_branches)
 
     def findings(self) -> list[str]:
         """What the study found, in plain sentences that each carry their figure."""
@@ -193,6 +206,7 @@ def grid_tables(grid: Grid) -> dict[str, pd.DataFrame]:
                 "circuit": branches.circuit,
                 "rating_mva": np.where(branches.rated, branches.rating_mva, np.nan),
                 "in_service": branches.in_service,
+                "is_transformer": branches.is_transformer,
             }
         ),
     }

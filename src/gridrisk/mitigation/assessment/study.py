@@ -62,7 +62,7 @@ def run_assessment(case: Case, settings: AssessmentSettings, executor: Executor)
         {name: parts[study].summary[name] for study in parts for name in _HEADLINES[study]},
         {"branches": _side_by_side(ranking, vulnerability, cascades)},
         assumptions=[note for part in parts.values() for note in part.summary["assumptions"]],
-        warnings=[note for part in parts.values() for note in part.summary["warnings"]],
+        warnings=[note for part in parts.values() for note in part.doubts()],
         parts=parts,
     )
 
