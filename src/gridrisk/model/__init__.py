@@ -7,6 +7,7 @@ from gridrisk.model.elements import Branches, Buses, BusKind, Units
 from gridrisk.model.grid import Grid
 from gridrisk.model.reliability import Protection, Reliability
 from gridrisk.model.states import OperatingStates
+from gridrisk.model.weather import Weather, WeatherYear
 
 __all__ = [
     "Branches",
@@ -27,4 +28,6 @@ __all__ = [
     "SwitchedShunt",
     "TapChanger",
     "Units",
+    "Weather",
+    "WeatherYear",
 ]

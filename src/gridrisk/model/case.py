@@ -7,16 +7,21 @@ from typing import Any, Self
 
 import numpy as np
 
+from gridrisk.errors import InputError
 from gridrisk.model.arrays import Bools, Floats, frozen
 from gridrisk.model.devices import BusDevice
+from gridrisk.model.elements import BusKind
 from gridrisk.model.grid import Grid
 from gridrisk.model.reliability import (
+    HOURS_PER_YEAR,
     TYPICAL_LINE,
     TYPICAL_TRANSFORMER,
     Protection,
     Reliability,
 )
 from gridrisk.model.states import OperatingStates
+from gridrisk.model.weather import Weather, WeatherYear
+from gridrisk.words import counted, some
 
 
 @dataclass(frozen=True)
@@ -113,10 +118,17 @@ class Case:
     bus_devices: tuple[BusDevice, ...] = ()
     # The file says that its solution was found with the reactive limits ignored.
     solved_without_limits: bool = False
+    weather: Weather | None = None
+    # By bus, for a MWh not supplied; NaN where none is given. Studies use `prices_per_mwh`.
+    interruption_costs: Floats | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "branch_weight", frozen(self.branch_weight, float))
         object.__setattr__(self, "bus_weight", frozen(self.bus_weight, float))
+        if (prices := self.interruption_costs) is not None:
+            # The buses that a change adds lie inside equipment, and have no load.
+            prices = np.append(prices, [np.nan] * (len(self.grid.buses) - len(prices)))
+            object.__setattr__(self, "interruption_costs", frozen(prices, float))
 
     def __repr__(self) -> str:
         grid = self.grid
@@ -147,6 +159,32 @@ class Case:
     def operating_states(self) -> OperatingStates:
         """The case's states, or its one snapshot."""
         return OperatingStates.repeating(self.grid) if self.states is None else self.states
+
+    def weather_year(self, hour_count: int = HOURS_PER_YEAR) -> WeatherYear | None:
+        """The weather over a year of so many hours. A twin has the weather of its original."""
+        if self.weather is None:
+            return None
+        added = [each.index for each in self.changes if each.setting == "new_branch"]
+        numbered = enumerate(added, len(self.grid.branches) - len(added))
+        twins = {twin: original for twin, original in numbered if original >= 0}
+        return WeatherYear(self.weather, self.grid, hour_count, twins)
+
+    def prices_per_mwh(self) -> Floats | None:
+        """The interruption costs by bus, once every bus with customers is seen to have one."""
+        if self.interruption_costs is None:
+            return None
+        grid, states = self.grid, self.operating_states
+        is_loaded = grid.demand(states.load_mw.max(axis=0), grid.buses.load_mvar).customers.real > 0
+        is_loaded |= grid.per_bus(grid.units.is_customer & states.ever_online) > 0
+        is_loaded &= grid.buses.kind != BusKind.ISOLATED
+        if len(unpriced := grid.buses.number[is_loaded & np.isnan(self.interruption_costs)]):
+            raise InputError(
+                f"there is no price for {counted(len(unpriced), 'bus')} with load: "
+                f"{some(unpriced)}.",
+                "--interruption-costs",
+                "Give every bus with load a row, or give one price for all.",
+            )
+        return np.nan_to_num(self.interruption_costs)
 
     @property
     def assumed_rates(self) -> int:

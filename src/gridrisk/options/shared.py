@@ -76,6 +76,21 @@ class CostsTable(Options):
 
 
 @dataclass(frozen=True)
+class WeatherTable(Options):
+    weather: TableSource | None = table_option("A table of factors on failure rates, by hour.")
+
+
+@dataclass(frozen=True)
+class InterruptionCosts(Options):
+    interruption_costs: float | TableSource | None = option(
+        None,
+        "What a MWh not supplied costs: one price, or a table by bus.",
+        metavar="PRICE|FILE",
+        is_table=True,
+    )
+
+
+@dataclass(frozen=True)
 class RankingTables(Options):
     bus_weights: TableSource | None = table_option("A table of the buses' weights in PIv.")
     contingencies: TableSource | None = table_option("The outages: a table or a contingency file.")

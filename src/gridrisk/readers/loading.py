@@ -3,12 +3,14 @@
 from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
+from typing import Any, cast
 
 import numpy as np
 
 from gridrisk.errors import InputError, flag, located
 from gridrisk.model import Case, Grid, Monitored
 from gridrisk.options.shared import TableSource
+from gridrisk.readers import files
 from gridrisk.readers.cases.sources import CaseSource, read_case
 from gridrisk.readers.changes.apply import apply_changes
 from gridrisk.readers.changes.table import CHANGES, read_changes
@@ -18,9 +20,11 @@ from gridrisk.readers.contingencies.table import CONTINGENCIES, with_contingenci
 from gridrisk.readers.kinds import Kind, kind_of, misplaced
 from gridrisk.readers.tables import by_element
 from gridrisk.readers.tables.by_length import BY_LENGTH, with_rates_by_length
+from gridrisk.readers.tables.interruption_costs import INTERRUPTION_COSTS, one_price, prices_of
 from gridrisk.readers.tables.monitor import MONITOR, with_monitor
 from gridrisk.readers.tables.states import STATES, with_states
 from gridrisk.readers.tables.table import Spellings, Table, read_table
+from gridrisk.readers.tables.weather import WEATHER, weather_of
 from gridrisk.words import some
 
 # One line a table: its columns, and the function that puts it into a case.
@@ -31,6 +35,8 @@ _TABLES: dict[str, tuple[Spellings, Callable[[Case, Table], Case]]] = {
     "costs": (by_element.COSTS, by_element.with_costs),
     "bus_weights": (by_element.BUS_WEIGHTS, by_element.with_bus_weights),
 }
+# A second table in one of these roles replaces the first. In any other it adds to it.
+_REPLACED = ("contingencies", "monitor", "weather", "interruption_costs")
 
 
 def load(
@@ -45,6 +51,8 @@ def load(
     changes: TableSource | None = None,
     monitor: TableSource | None = None,
     subsystems: str | PathLike[str] | None = None,
+    weather: TableSource | None = None,
+    interruption_costs: float | TableSource | None = None,
 ) -> Case:
     """Read a case, and put the tables into it.
 
@@ -54,6 +62,7 @@ def load(
     "by-length", for rates from the lines' lengths. `contingencies` may also be a
     PSS/E .con file, a PowerWorld .aux file or a MATPOWER contab, and `monitor` a PSS/E .mon file.
     `subsystems` is the .sub file that those of PSS/E need, if it is not beside them.
+    `interruption_costs` may also be one price for a MWh.
     `changes`, and those that a `Case` already has, apply after the other tables.
     """
     case, subsystem_file = read_case(source), None if subsystems is None else Path(subsystems)
@@ -78,6 +87,11 @@ def load(
     case, _ = _with_list(_with_tables(case, tables, what_ifs), contingencies, subsystem_file)
     if rated:
         case = own_rates.with_named_rates(case, rated)
+    if weather is not None:
+        table = _read(weather, WEATHER, "weather")
+        case = _noted(_throughout(case, weather=weather_of(case, table)), "weather", table)
+    if interruption_costs is not None:
+        case = _with_prices(case, interruption_costs)
     return case if monitor is None else _with_monitor(case, monitor, subsystem_file)
 
 
@@ -144,14 +158,33 @@ def _with_monitor(case: Case, source: TableSource, subsystems: Path | None) -> C
     return _noted(with_monitor(case, table), "monitor", table)
 
 
+def _with_prices(case: Case, source: float | TableSource) -> Case:
+    role = "interruption_costs"
+    if (price := one_price(source)) is None:
+        table = _read(cast(TableSource, source), INTERRUPTION_COSTS, role)
+        prices, case = prices_of(case, table), _noted(case, role, table)
+    else:
+        given = files.fingerprint(f"{price:g} a MWh", repr(price).encode())
+        prices = np.full(len(case.grid.buses), price)
+        case = case.replace(inputs={**case.inputs, role: given})
+    # Without the buses that changes add, so that the unchanged case can have them too.
+    case = _throughout(case, interruption_costs=prices[: len(case.yardstick.grid.buses)])
+    case.prices_per_mwh()
+    return case
+
+
+def _throughout(case: Case, **parts: Any) -> Case:
+    """Also in the unchanged case, from which every further change starts."""
+    return case.replace(**parts, unchanged=case.unchanged and case.unchanged.replace(**parts))
+
+
 def _noted(case: Case, role: str, table: Table) -> Case:
     """The case with the table among its inputs, and a warning of columns that were not read."""
     warnings = case.warnings
     if table.unknown:
         unknown = some((f"`{heading}`" for heading in table.unknown), 8)
         warnings += (f"{table.fingerprint['name']}: these columns were not used: {unknown}.",)
-    # A second table in one role adds to the first, so both are recorded.
-    while role in case.inputs and role not in ("contingencies", "monitor"):
+    while role in case.inputs and role not in _REPLACED:
         role += "+"
     return case.replace(
         inputs={**case.inputs, role: table.fingerprint},

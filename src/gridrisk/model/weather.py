@@ -1,0 +1,126 @@
+"""Weather: factors on the branches' failure rates, hour by hour, and the outages that follow."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gridrisk.errors import InputError
+from gridrisk.model.arrays import Columns, Floats, Ints, Texts, column
+from gridrisk.model.grid import Grid
+from gridrisk.model.reliability import HOURS_PER_YEAR, Reliability
+
+# In `branch` or `area`: the spell is not tied to one. No area has this number.
+ANY = np.iinfo(np.int64).min
+# A year of hours for this many branches takes 18 MB.
+BLOCK_BRANCHES = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Weather(Columns):
+    """One row a spell: `factor` holds in the hours `start` to `stop` - 1, counted from 0.
+
+    A spell is for one branch, for the branches with an end in one area, or for all.
+    """
+
+    start: Ints = column(np.int64)
+    stop: Ints = column(np.int64)
+    factor: Floats = column(float)
+    branch: Ints = column(np.int64, ANY)
+    area: Ints = column(np.int64, ANY)
+    place: Texts = column(str, "the weather")
+
+    @cached_property
+    def spells(self) -> dict[tuple[int, int], list[int]]:
+        """The rows for each branch and area, of which one or both are `ANY`."""
+        found = defaultdict(list)
+        for row, scope in enumerate(zip(self.branch.tolist(), self.area.tolist(), strict=True)):
+            found[scope].append(row)
+        return dict(found)
+
+
+class WeatherYear:
+    """The weather on one grid, over a year that wraps round. `Case.weather_year` makes one.
+
+    Branches of one `group` have the same factors. Arrays by hour are made only for the branches
+    asked for, so ask for a block at a time on a large grid.
+    """
+
+    def __init__(
+        self, weather: Weather, grid: Grid, hour_count: int, twins: Mapping[int, int]
+    ) -> None:
+        """`twins` gives, for each added twin, the branch whose weather it shares."""
+        if (late := weather.stop > hour_count).any():
+            row = int(late.argmax())
+            cause = f"hour {weather.stop[row]:,} is past the year, which has {hour_count:,} hours."
+            raise InputError(cause, weather.place[row], "Count the hours of one year, from 1.")
+        self.hour_count, self._weather = hour_count, weather
+        branches = grid.branches
+        own = np.arange(len(branches))
+        own[~np.isin(own, weather.branch)] = ANY
+        for twin, original in twins.items():
+            own[twin] = own[original] if own[twin] == ANY else own[twin]
+        areas = grid.buses.area[[branches.from_index, branches.to_index]]
+        areas = np.sort(np.where(np.isin(areas, weather.area), areas, ANY), axis=0)
+        self._scopes, group = np.unique(np.column_stack([own, *areas]), axis=0, return_inverse=True)
+        self.group: Ints = group.ravel()
+
+    @cached_property
+    def mean_factor(self) -> Floats:
+        """By branch."""
+        by_group = [self._series(group).mean() for group in range(len(self._scopes))]
+        return np.array(by_group)[self.group]
+
+    def factors(self, branches: Ints) -> Floats:
+        """By hour and by each of these branches."""
+        groups, position = np.unique(self.group[branches], return_inverse=True)
+        series = np.array([self._series(group) for group in groups]).reshape(-1, self.hour_count)
+        return series.T[:, position]
+
+    def alike(self, reliability: Reliability) -> tuple[Ints, Ints]:
+        """One branch for each distinct unavailability, and by branch its position among those."""
+        keys = [self.group, reliability.failure_rate_per_year, reliability.repair_hours]
+        _, first, position = np.unique(keys, axis=1, return_index=True, return_inverse=True)
+        return first, position.ravel()
+
+    def unavailability(self, reliability: Reliability, branches: Ints) -> Floats:
+        """By hour and by each of these branches, the hour's mean of q.
+
+        dq/dt = λ (1 - q) - μ q, so within an hour q nears λ / (λ + μ) at the rate λ + μ.
+        """
+        repair_hours = reliability.repair_hours[branches]
+        # A branch that is repaired at once is never out, like one that never fails.
+        is_ever_out = repair_hours > 0
+        rate = reliability.failure_rate_per_year[branches] * is_ever_out / HOURS_PER_YEAR
+        failing = self.factors(branches) * rate
+        speed = failing + 1 / np.where(is_ever_out, repair_hours, 1)
+        settled, approach = failing / speed, -np.expm1(-speed)
+
+        def through_the_year(q: Floats) -> Floats:
+            """At the start of each hour, and at the end of the last."""
+            course = np.empty((self.hour_count + 1, len(branches)))
+            course[0] = q
+            for hour in range(self.hour_count):
+                course[hour + 1] = q = q + (settled[hour] - q) * approach[hour]
+            return course
+
+        # The year ends where it began: q(end) = q(end, from 0) + q(0) exp(-Σ speed).
+        at_new_year = through_the_year(np.zeros(len(branches)))[-1] / -np.expm1(-speed.sum(axis=0))
+        return settled + (through_the_year(at_new_year)[:-1] - settled) * (approach / speed)
+
+    def _series(self, group: int) -> Floats:
+        """A branch between two areas takes the higher of their factors."""
+        branch, *areas = self._scopes[group].tolist()
+        weather, series = self._weather, np.ones((2, self.hour_count))
+        for end, area in zip(series, areas, strict=True):
+            for scope in dict.fromkeys([(ANY, ANY), (ANY, area), (branch, ANY)]):
+                for row in weather.spells.get(scope, ()):
+                    end[weather.start[row] : weather.stop[row]] = weather.factor[row]
+        return np.asarray(series.max(axis=0))
+
+
+def in_blocks(branches: Ints) -> Iterator[Ints]:
+    """Few enough at a time for their arrays by hour to be small."""
+    return (branches[at : at + BLOCK_BRANCHES] for at in range(0, len(branches), BLOCK_BRANCHES))
