@@ -12,7 +12,7 @@ from gridrisk.errors import InputError, located
 from gridrisk.model import Case
 from gridrisk.model.digest import digest
 from gridrisk.readers import files
-from gridrisk.readers.cases import named, powsybl, sintef
+from gridrisk.readers.cases import named, powsybl, rbts, sintef
 from gridrisk.readers.cases.matpower import matrices
 from gridrisk.readers.cases.pandapower import nets
 from gridrisk.readers.cases.powerworld import aux_case
@@ -53,6 +53,10 @@ def read_case(source: CaseSource) -> Case:
 def _read_named(source: str | PathLike[str]) -> Case:
     if source == named.RTS_GMLC:
         return source_data.read_folder(named.RTS_GMLC, named.rts_gmlc_folder())
+    # The user's own case in a folder of this name comes first.
+    own = Path(named.RBTS)
+    if source == named.RBTS and not (sintef.is_folder(own) or source_data.source_data(own)):
+        return rbts.rbts(named.RBTS)
     path = Path(source)
     if source != "" and os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on odd names)
         return _read_folder(path)
