@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from pypower.api import case9
 
 import gridrisk
 from gridrisk.model.digest import digest
@@ -88,7 +89,78 @@ def test_changes_reach_every_operating_state(write):
         (HEADER + "switch_in,10,,,\n", "bus 77 is marked as isolated"),
         (HEADER + "rating,1,,,5\nrating,1,,,6\n", "row 3: row 2 already sets this"),
         ("setting,from_bus,to_bus\nnew_branch,15,42\n", "a new branch needs"),
+        (HEADER + "new_unit,,42,,\n", "a new unit needs a `bus`, and a `capacity_mw`"),
+        (HEADER + "new_unit,,77,,5\n", "bus 77 is marked as isolated"),
+        (HEADER + "new_unit,,42,G1,5\n", "the case already has a unit G1"),
+        ("setting,bus,pmax,pg\nnew_unit,42,5,6\n", "cannot give 6 MW of 5"),
+        ("setting,bus,pmax,qmin,qmax\nnew_unit,42,5,2,1\n", "`min_mvar` is above `max_mvar`"),
+        ("unit,output_mw\n1,5\n", "`output_mw` is a setting of a new unit"),
+        (HEADER + "scale_load,,,,110\n", "It is a factor, such as 1.1"),
+        (HEADER + "scale_load,1,,,2\n", "`scale_load` is for a bus, an area"),
+        (HEADER + "scale_load,,,,2\nscale_load,,all,,2\n", "row 3: row 2 already sets this"),
+        ("area,scale_load\n9,2\n", "the case has no area 9"),
+        ("area,load_mw\n1,2\n", "only `scale_load` can be set for an area"),
+        (HEADER + "scale_rating,2,,,0\n", "`scale_rating` must be above 0"),
     ],
 )
 def test_a_change_that_cannot_be_made_is_refused(write, text, said):
     assert said in refusal(AWKWARD, changes=write(text))
+
+
+def test_a_new_unit_is_the_one_that_the_case_file_would_give():
+    ppc = case9()
+    row = np.zeros(ppc["gen"].shape[1])
+    row[:9] = 5, 30, 0, 20, -10, 1.02, 50 / 0.95, 1, 50
+    ppc["gen"], ppc["bus"][4, 1] = np.vstack([ppc["gen"], row]), 2
+    unit = {"setting": "add unit", "bus": 5, "Pmax": 50, "Pg": 30, "Qmax": 20, "Qmin": -10}
+    unit |= {"voltage_pu": 1.02, "failure_rate_per_year": 3, "repair_hours": 20}
+    case = gridrisk.load(case9(), changes=pd.DataFrame([unit]))
+    assert digest(case.grid) == digest(gridrisk.load(ppc).grid)
+    data = case.unit_reliability
+    assert (data.failure_rate_per_year[3], data.repair_hours[3], data.assumed[3]) == (3, 20, False)
+
+
+def test_a_new_unit_says_what_was_filled_in_and_is_in_every_state(write):
+    states = write("state,hours,bus,mw\nlow,1,3,50\nhigh,1,3,100\n", "s.csv")
+    case = gridrisk.load("rbts", states=states, changes=write(HEADER + "new_unit,,2,Peaker,95\n"))
+    assert case.changes[0].text == (
+        "unit 12 (Peaker) is new: 95 MW at bus 2, giving 0 MW and holding 1.05 pu with "
+        "-31.2 to 31.2 Mvar"
+    )
+    assert case.states.max_mw[:, 11].tolist() == [95, 95]
+    assert case.states.online[:, 11].all()
+    assert case.unit_reliability.assumed.tolist() == [False] * 11 + [True]
+
+
+def test_factors_on_the_load_multiply_and_a_given_load_holds():
+    rows = [
+        {"bus": 101, "load_mw": 54},
+        {"scale_load": 1.1},
+        {"area": 2, "scale_load": 2},
+        {"bus": 203, "scale_load": 0.5},
+    ]
+    case = gridrisk.load("rts-gmlc", changes=pd.DataFrame(rows))
+    before, after = case.yardstick.grid.buses, case.grid.buses
+    factor = np.where((before.area == 2) & (before.number != 203), 2.2, 1.1)
+    factor[0] = 54 / 108
+    np.testing.assert_allclose(after.load_mw, factor * before.load_mw)
+    np.testing.assert_allclose(after.load_mvar, factor * before.load_mvar)
+
+
+def test_a_factor_moves_only_the_customers_of_each_state(write):
+    case = gridrisk.load(FOUR_BUS)
+    buses = case.grid.buses.replace(load_mw=[-5, 0, 100, 75], pump_mva=[0, 0, 40, 0])
+    states = write("state,hours,bus,mw\nlow,1,3,20\nlow,1,2,10\nhigh,1,4,-8\n", "s.csv")
+    case = case.replace(grid=case.grid.replace(buses=buses))
+    case = gridrisk.load(case, states=states, changes=write(HEADER + "scale_load,,,,2\n"))
+    assert case.grid.buses.load_mw.tolist() == [-5, 0, 160, 150]
+    assert case.states.load_mw.tolist() == [[-5, 20, 80, 150], [-5, 0, 160, -8]]
+
+
+def test_a_second_table_builds_on_the_first_even_when_replayed(write):
+    first = gridrisk.load("rts-gmlc", changes=write("branch,rating_mva,rate_b\n1,200,300\n"))
+    second = gridrisk.load(first, changes=write(HEADER + "twin,1,,,\nscale_rating,1,,,2\n"))
+    for case in (second, gridrisk.load(second, relays=pd.DataFrame({"branch": [1], "p": [0.1]}))):
+        assert case.grid.branches.rating_mva[[0, 120]].tolist() == [400, 200]
+        assert case.grid.branches.rating_b_mva[[0, 120]].tolist() == [600, 300]
+        assert case.yardstick.grid.branches.rating_mva[0] == 175

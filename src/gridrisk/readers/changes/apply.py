@@ -1,23 +1,18 @@
 """Applying what-ifs to a copy of a case, and to each of its operating states."""
 
-from dataclasses import dataclass, fields, replace
-from typing import Any
+from dataclasses import fields
+from itertools import pairwise
 
 import numpy as np
 
-from gridrisk.model import BusDevice, BusKind, Case, Change, Grid
+from gridrisk.model import BusKind, Case, Change, Grid, Monitored
 from gridrisk.model.elements import NO_BUS
-from gridrisk.model.grid import NO_LOAD_MW, UNRATED
-from gridrisk.readers.changes.new_branches import NewBranch, with_branch
-from gridrisk.readers.tables.at_buses import merged_loads, ratio, with_regulation
-
-
-@dataclass(frozen=True)
-class NewLoad(Change):
-    """`number` tells apart the buses that closed switches have merged into the one at `index`."""
-
-    number: int = 0
-
+from gridrisk.model.grid import UNRATED
+from gridrisk.readers.changes.loads import Draft, Loads
+from gridrisk.readers.changes.new_branches import with_branch
+from gridrisk.readers.changes.new_units import with_unit
+from gridrisk.readers.changes.what_ifs import NewBranch, NewUnit, ScaledLoad, target
+from gridrisk.readers.tables.at_buses import with_regulation
 
 # The settings that are simply written, and where to.
 _COLUMNS = {
@@ -37,34 +32,44 @@ _COLUMNS = {
 }
 _OF_GRID = ("buses", "branches", "units")
 _OF_CASE = ("branch_reliability", "unit_reliability", "protection")
+# Rating A moves B and C, and a factor moves a load, unless these are set too.
+_FIRST = ("branch.rating_mva", "scale_load")
 
-# Writable copies of a case's arrays, by part and by column.
-Draft = dict[str, dict[str, Any]]
+
+def apply_changes(case: Case, changes: tuple[Change, ...]) -> Case:
+    """The case with these changes after any that it has. Its yardstick stays."""
+    starts = [at for at, change in enumerate(changes) if at and getattr(change, "opens", False)]
+    for start, end in pairwise([0, *starts, len(changes)]):
+        case = _with_stage(case, changes[start:end])
+    return case
 
 
-def apply_changes(unchanged: Case, changes: tuple[Change, ...]) -> Case:
-    case = unchanged
+def _with_stage(before: Case, changes: tuple[Change, ...]) -> Case:
+    case = before
     for change in changes:
         if isinstance(change, NewBranch):
             case = with_branch(case, change)
+        elif isinstance(change, NewUnit):
+            case = with_unit(case, change)
     parts = {name: getattr(case.grid, name) for name in _OF_GRID}
     parts |= {name: getattr(case, name) for name in _OF_CASE} | {"states": case.operating_states}
     draft = {
         name: {each.name: getattr(part, each.name).copy() for each in fields(part)}
         for name, part in parts.items()
     }
-    loads = _Loads(case)
-    # Rating A moves B and C, unless these are set too.
-    for change in sorted(changes, key=lambda each: each.setting != "branch.rating_mva"):
+    loads = Loads(case, draft)
+    for change in sorted(filter(target, changes), key=lambda each: each.setting not in _FIRST):
         if change.setting in _COLUMNS:
             part, *columns = _COLUMNS[change.setting]
             for column in columns:
                 draft[part][column][change.index] = change.values[0]
         elif change.setting == "bus.load_mw":
-            loads.set(draft, change)
-        elif not isinstance(change, NewBranch):
+            loads.set(change)
+        elif isinstance(change, ScaledLoad):
+            loads.scale(change)
+        else:
             _RULES[change.setting](draft, change.index, change.values[0])
-    _mark_known(draft, changes)
+    _mark_known(draft, before.changes + changes)
     _follow_switching(draft, case.grid)
     built = {name: type(parts[name])(**columns) for name, columns in draft.items()}
     grid = case.grid.replace(**{name: built[name] for name in _OF_GRID})
@@ -72,42 +77,23 @@ def apply_changes(unchanged: Case, changes: tuple[Change, ...]) -> Case:
         grid=with_regulation(grid, grid.units.in_service & ~case.grid.units.in_service),
         **{name: built[name] for name in _OF_CASE},
         states=None if case.states is None else built["states"],
-        bus_devices=tuple(map(loads.scaled, case.bus_devices)),
-        changes=changes,
-        unchanged=unchanged,
+        bus_devices=loads.devices(),
+        monitored=case.monitored and extended(case.monitored, grid),
+        changes=before.changes + changes,
+        unchanged=before.yardstick,
     )
 
 
-class _Loads:
-    """Sets the customers' load. What else a bus draws or gives stays as it is."""
-
-    def __init__(self, case: Case) -> None:
-        self._fixed_mva, self._merged_mva = case.grid.buses.fixed_mva, merged_loads(case)
-        self._scale = np.ones(len(self._fixed_mva))
-
-    def set(self, draft: Draft, change: Change) -> None:
-        """Every state moves in proportion, at its power factor. A new load is the same in all."""
-        buses, states, bus = draft["buses"], draft["states"], change.index
-        fixed, number = self._fixed_mva[bus], getattr(change, "number", 0)
-        before = complex(buses["load_mw"][bus], buses["load_mvar"][bus]) - fixed
-        own = self._merged_mva.get(number, before)
-        new = complex(change.values[0], own.imag * ratio(change.values[0], own.real))
-        if number in self._merged_mva:
-            self._merged_mva[number] = new
-        after = before - own + new
-        scale = ratio(after.real, before.real)
-        for column, part in (("load_mw", np.real), ("load_mvar", np.imag)):
-            rest = part(after) - part(before) * scale
-            moved = (states[column][:, bus] - part(fixed)) * scale + part(fixed)
-            states[column][:, bus] = moved + (rest if abs(rest) > NO_LOAD_MW else 0)
-            buses[column][bus] = part(after + fixed)
-        self._scale[bus] *= scale
-
-    def scaled(self, device: BusDevice) -> BusDevice:
-        """A load record that a contingency may name moves with its bus's customers."""
-        if device.kind != "load" or device.mva.real <= 0:
-            return device
-        return replace(device, mva=device.mva * self._scale[device.bus])
+def extended(monitored: Monitored, grid: Grid) -> Monitored:
+    """A branch that a change adds is judged. The buses that it adds lie inside it, and are not."""
+    more_branches = 0, len(grid.branches) - len(monitored.branches)
+    more_buses = 0, len(grid.buses) - len(monitored.buses)
+    limits = monitored.low_pu, monitored.high_pu, monitored.drop_pu, monitored.rise_pu
+    return Monitored(
+        np.pad(monitored.branches, more_branches, constant_values=True),
+        np.pad(monitored.buses, more_buses),
+        *(np.pad(each, more_buses, constant_values=np.nan) for each in limits),
+    )
 
 
 def _set_rating(draft: Draft, branch: int, rating_mva: float) -> None:

@@ -1,27 +1,14 @@
 """Branches that a what-if adds after the case's own."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import count
 
 import numpy as np
 
-from gridrisk.model import Branches, BusKind, Case, Change, Protection, Reliability
+from gridrisk.model import Branches, BusKind, Case, Protection, Reliability
 from gridrisk.model.elements import NO_BUS
+from gridrisk.readers.changes.what_ifs import NewBranch
 from gridrisk.readers.tables.elements import NONE, Elements
-
-
-@dataclass(frozen=True)
-class NewBranch(Change):
-    """A twin of the branch at `index`; or, with no index, `values` are its two ends and its x.
-
-    The twin of a part of some equipment belongs to new `equipment`. `inner` pairs each bus inside
-    the old one with the index of its own twin, which comes after the case's buses.
-    """
-
-    name: str = ""
-    circuit: str = ""
-    equipment: str = ""
-    inner: tuple[tuple[int, int], ...] = ()
 
 
 def with_branch(case: Case, new: NewBranch) -> Case:

@@ -1,181 +1,176 @@
 """A table of what-ifs, read into `Change`s. `apply.py` applies them."""
 
 import math
-import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
-from gridrisk.errors import InputError, located
+from gridrisk.errors import InputError
 from gridrisk.model import BusKind, Change, Grid
-from gridrisk.readers.changes.apply import NewLoad
-from gridrisk.readers.changes.new_branches import NewBranch
-from gridrisk.readers.tables import rates
-from gridrisk.readers.tables.by_element import COST, RELAY_P
-from gridrisk.readers.tables.elements import BRANCH, BUS, NONE, UNIT, Elements
-from gridrisk.readers.tables.table import Table, squeezed
+from gridrisk.readers.changes.new_units import OWN_SETTINGS, new_unit
+from gridrisk.readers.changes.settings import (
+    CHANGES,
+    LARGEST_FACTOR,
+    SETTINGS,
+    TRUTH,
+    check_header,
+    in_words,
+    known,
+    setting_named,
+)
+from gridrisk.readers.changes.what_ifs import NewBranch, NewLoad, ScaledLoad, WhatIf, target
+from gridrisk.readers.tables.elements import BRANCH, NONE, Elements
+from gridrisk.readers.tables.table import Table
 
+__all__ = ["CHANGES", "ChangeReader", "as_stage", "read_changes"]
 
-@dataclass(frozen=True)
-class _Setting:
-    """`of` lists the elements that have it, and `words` say what a value means."""
-
-    of: tuple[str, ...]
-    words: str
-    spellings: str
-    at_least: float = 0
-    at_most: float = rates.LARGEST
-
-
-_BRANCH, _EITHER = ("branch",), ("branch", "unit")
-_SETTINGS = {
-    "rating_mva": _Setting(_BRANCH, "is rated {:g} MVA", "(rating|ratea|limit)(mva|mw)?"),
-    "rating_b_mva": _Setting(_BRANCH, "has a rating B of {:g} MVA", "(rating|rate)b(mva)?"),
-    "rating_c_mva": _Setting(_BRANCH, "has a rating C of {:g} MVA", "(rating|rate)c(mva)?"),
-    "failure_rate_per_year": _Setting(_EITHER, "fails {:g} times a year", rates.RATE),
-    "repair_hours": _Setting(_EITHER, "takes {:g} h to repair", rates.REPAIR),
-    "p": _Setting(_BRANCH, "has a hidden-failure probability of {:g}", RELAY_P, at_most=1),
-    "pm": _Setting(_BRANCH, "has breakers with pm = {:g}", "", at_most=1),
-    "pu": _Setting(_BRANCH, "has breakers with pu = {:g}", "", at_most=1),
-    "cost": _Setting(_BRANCH, "costs {:g} to upgrade", COST),
-    "in_service": _Setting(_EITHER, "", "status|online", at_most=1),
-    "load_mw": _Setting(("bus",), "has a load of {:g} MW", "(load|demand|pd)(mw)?", -rates.LARGEST),
-    "capacity_mw": _Setting(
-        ("unit",), "has a capacity of {:g} MW", "(unit)?(capacity|pmax|max)(mw)?"
-    ),
-    "x": _Setting(_BRANCH, "has x = {:g} pu", "(x|reactance)(pu)?", -rates.LARGEST),
-    "r": _Setting(_BRANCH, "has r = {:g} pu", "(r|resistance)(pu)?"),
-    "b": _Setting(_BRANCH, "has b = {:g} pu", "(b|charging)(pu)?"),
-}
-# The settings that take no value.
-_ACTIONS = {
-    "switch_out": "(switch(ed)?)?(out|off)|outofservice|open|disconnect|remove",
-    "switch_in": "(switch(ed)?)?(in|on)|close|connect",
-    "new_branch": "(new|add)(branch|line|circuit)?",
-}
-_TRUTH = {"true": 1.0, "yes": 1.0, "on": 1.0, "in": 1.0}
-_TRUTH |= {"false": 0.0, "no": 0.0, "off": 0.0, "out": 0.0}
-
-CHANGES = {
-    "setting": "change|action|parameter|what|field",
-    **BRANCH,
-    **BUS,
-    **UNIT,
-    "value": "newvalue",
-    "name": "",
-    **{name: setting.spellings for name, setting in _SETTINGS.items()},
-}
+_NAMING = (*BRANCH, "bus", "unit", "area")
 
 
 def read_changes(table: Table, grid: Grid) -> tuple[Change, ...]:
     """A row gives a `setting` and its `value`, or has values in columns named for settings."""
-    # A column that we skipped would be a change that was never made.
-    if table.unknown:
-        raise InputError(f"the column `{table.unknown[0]}` is not known.", table.place, _known())
-    table.require("setting", *_SETTINGS)
-    with located(table.place):
-        _require_plain(table.headings.get("failure_rate_per_year", ""))
-    if (
-        "failure_rate_per_year" in table
-        and "x" not in table
-        and table.headings.get("r") in ("r", "R")
-    ):
-        cause = "beside a failure rate, `r` could be the repair time or the resistance."
-        raise InputError(cause, table.place, "Call it `repair_hours` or `resistance`.")
-    reader = _Reader(table, grid)
-    changes, first = [], dict[tuple[str, int, int], int]()
-    for row in range(len(table)):
-        try:
-            found = list(reader.changes(row))
-        except InputError as error:
-            raise error if error.place else table.error(row, error.cause, error.mend) from None
-        if not found:
-            raise table.error(row, "the row changes nothing.", _known())
-        for change in found:
-            number = change.number if isinstance(change, NewLoad) else 0
-            earlier = first.setdefault((change.setting, change.index, number), row)
-            if earlier != row and not isinstance(change, NewBranch):
-                cause = f"row {table.row_numbers[earlier]} already sets this."
-                raise table.error(row, cause, "Keep one of the two rows.")
-        changes += found
-    return tuple(changes)
+    check_header(table)
+    return as_stage(ChangeReader(grid).read(table, range(len(table))))
 
 
-def _known() -> str:
-    return f"The settings are: {', '.join([*_SETTINGS, *_ACTIONS])}."
+def as_stage(changes: list[WhatIf]) -> tuple[Change, ...]:
+    return tuple(replace(change, opens=not at) for at, change in enumerate(changes))
 
 
-def _require_plain(name: str) -> None:
-    """Words that mean a failure rate in a table of outages can mean other things here."""
-    rates.require_frequency(name)
-    if "%" in name or squeezed(name) in ("out", "outage", "rate"):
-        raise InputError(f"`{name}` could mean several things.", mend=_known())
+class ChangeReader:
+    """Reads rows that name the elements of one grid, and numbers the new ones as it goes."""
 
-
-def _setting_named(text: str) -> str:
-    word = squeezed(text[:100])
-    for name, pattern in (_ACTIONS | {name: CHANGES[name] for name in _SETTINGS}).items():
-        if word and (word == squeezed(name) or re.fullmatch(pattern, word)):
-            if name not in _ACTIONS:
-                _require_plain(text)
-            return name
-    raise InputError(f"the setting {text!r} is not known.", mend=_known())
-
-
-class _Reader:
-    def __init__(self, table: Table, grid: Grid) -> None:
-        self.table, self.grid, self.elements = table, grid, Elements(grid)
-        self.texts = {name: table.texts(name) for name in CHANGES}
+    def __init__(self, grid: Grid) -> None:
+        self.grid, self.elements = grid, Elements(grid)
         self.branch_count, self.bus_count = len(grid.branches), len(grid.buses)
+        self.unit_count = len(grid.units)
 
-    def changes(self, row: int) -> Iterator[Change]:
+    def read(self, table: Table, rows: Iterable[int]) -> list[WhatIf]:
+        self.table, self.texts = table, {name: table.texts(name) for name in CHANGES}
+        changes, first = [], dict[object, int]()
+        for row in rows:
+            try:
+                found = list(self._changes(row))
+            except InputError as error:
+                raise error if error.place else table.error(row, error.cause, error.mend) from None
+            # A candidate's cost may have a row of its own.
+            if not found and (self._named_by(row) or not self.texts["cost_per_year"][row]):
+                raise table.error(row, "the row changes nothing.", known())
+            for each in filter(None, map(target, found)):
+                if (earlier := first.setdefault(each, row)) != row:
+                    cause = f"row {table.row_numbers[earlier]} already sets this."
+                    raise table.error(row, cause, "Keep one of the two rows.")
+            changes += found
+        return changes
+
+    def _named_by(self, row: int) -> set[str]:
+        return {column for column in _NAMING if self.texts[column][row]}
+
+    def _values(self, row: int) -> tuple[str, dict[str, float]]:
+        """The row's `setting`, and all the values that it gives."""
         written = self.texts["setting"][row]
-        setting = _setting_named(written) if written else ""
-        values = {name: self._value(row, name, name) for name in _SETTINGS if self.texts[name][row]}
-        if setting in _SETTINGS and (self.texts["value"][row] or setting not in values):
+        setting = setting_named(written) if written else ""
+        values = {name: self._value(row, name, name) for name in SETTINGS if self.texts[name][row]}
+        if setting in SETTINGS and (self.texts["value"][row] or setting not in values):
             if setting in values:
                 raise InputError(f"the row gives `{setting}` twice.")
             values[setting] = self._value(row, "value", setting)
+        elif setting == "new_unit" and self.texts["value"][row] and "capacity_mw" not in values:
+            values["capacity_mw"] = self._value(row, "value", "capacity_mw")
         elif self.texts["value"][row] and not setting.startswith("switch"):
-            mend = "Put a new branch's values in columns such as `x` and `rating_mva`."
+            mend = "Put a new element's values in columns such as `x` and `capacity_mw`."
             raise InputError("the `value` belongs to no setting.", mend=mend if setting else "")
         if setting.startswith("switch"):
             if self.texts["value"][row] and self._value(row, "value", "in_service") != 1:
                 raise InputError(f"`{setting}` takes no value.", mend="Leave the cell empty.")
             values["in_service"] = float(setting == "switch_in")
+        return setting, values
 
-        if setting == "new_branch":
+    def _changes(self, row: int) -> Iterator[WhatIf]:
+        setting, values = self._values(row)
+        if "scale_load" in values:
+            if len(values) > 1 or setting.startswith("new"):
+                raise InputError("`scale_load` needs a row of its own.")
+            yield self._scaled_load(row, values["scale_load"])
+        elif self.texts["area"][row]:
+            raise InputError("only `scale_load` can be set for an area.")
+        elif setting == "new_branch":
             yield from self._new_branches(row, values)
+        elif setting == "new_unit":
+            yield from self._new_unit(row, values)
         elif values:
             element, indices = self._elements(row)
             if values.get("in_service"):
                 indices = self._switched_in(element, indices)
             for index in indices:
-                yield from self._set(row, element, index, values)
+                yield from self._set(row, element, index, self._rated(element, index, values))
+
+    def _rated(self, element: str, index: int, values: dict[str, float]) -> dict[str, float]:
+        """With the rating that `scale_rating` gives this branch."""
+        if "scale_rating" not in values or element != "branch":
+            return values
+        if "rating_mva" in values:
+            raise InputError("the row gives both `rating_mva` and `scale_rating`.")
+        if index == NONE or not self.grid.branches.rated[index]:
+            subject = "a new branch" if index == NONE else self.grid.describe_branch(index)
+            raise InputError(f"{subject} has no rating to scale.", mend="Give `rating_mva`.")
+        if not values["scale_rating"]:
+            raise InputError("`scale_rating` must be above 0.")
+        others = dict(values)
+        rating_mva = others.pop("scale_rating") * float(self.grid.branches.rating_mva[index])
+        return {"rating_mva": rating_mva} | others
+
+    def _scaled_load(self, row: int, factor: float) -> ScaledLoad:
+        bus, area = self.texts["bus"][row], self.texts["area"][row]
+        if self._named_by(row) not in (set(), {"bus"}, {"area"}):
+            raise InputError("`scale_load` is for a bus, an area or, with neither, all the load.")
+        said = f"load is multiplied by {factor:g}"
+        if (bus or area).casefold() in ("", "all"):
+            return ScaledLoad("scale_load", NONE, (factor,), f"all {said}")
+        if area:
+            found = self.elements.area(area)
+            return ScaledLoad("scale_load", NONE, (factor,), f"area {found}'s {said}", area=found)
+        index, number = self.elements.bus(bus), self.elements.bus_number(bus)
+        return ScaledLoad("scale_load", index, (factor,), f"bus {number}'s {said}", number)
+
+    def _new_unit(self, row: int, values: dict[str, float]) -> Iterator[WhatIf]:
+        if self._named_by(row) - {"unit"} != {"bus"} or not values.get("capacity_mw"):
+            raise InputError("a new unit needs a `bus`, and a `capacity_mw` above 0.")
+        name = self.texts["name"][row] or self.texts["unit"][row]
+        if self.elements.is_unit(name):
+            raise InputError(f"the case already has a unit {name}.", mend="Give another `name`.")
+        bus = self.elements.bus(self.texts["bus"][row])
+        self._require_connected([bus])
+        self.unit_count += 1
+        yield new_unit(self.grid, self.unit_count, bus, name, values)
+        rest = {at: values[at] for at in values if at not in (*OWN_SETTINGS, "capacity_mw")}
+        yield from self._set(row, "unit", self.unit_count - 1, rest)
 
     def _set(
         self, row: int, element: str, index: int, values: dict[str, float]
-    ) -> Iterator[Change]:
+    ) -> Iterator[WhatIf]:
         for name, value in values.items():
-            if element not in _SETTINGS[name].of:
-                owners = " or a ".join(_SETTINGS[name].of)
+            if element not in SETTINGS[name].of:
+                owners = " or a ".join(SETTINGS[name].of)
                 raise InputError(
                     f"`{name}` is a setting of a {owners}, and the row names a {element}."
                 )
-            setting, words = f"{element}.{name}", _words(name, value)
+            setting, words = f"{element}.{name}", in_words(name, value)
             if element == "bus":
                 number = self.elements.bus_number(self.texts["bus"][row])
                 yield NewLoad(setting, index, (value,), f"bus {number} {words}", number)
             elif element == "unit":
-                yield Change(setting, index, (value,), f"{self.grid.describe_unit(index)} {words}")
+                is_new = index >= len(self.grid.units)
+                subject = f"unit {index + 1}" if is_new else self.grid.describe_unit(index)
+                yield WhatIf(setting, index, (value,), f"{subject} {words}")
             else:
                 is_new = index >= len(self.grid.branches)
                 subject = f"branch {index + 1}" if is_new else self.grid.describe_branch(index)
-                yield Change(setting, index, (value,), f"{subject} {words}")
+                yield WhatIf(setting, index, (value,), f"{subject} {words}")
 
     def _value(self, row: int, column: str, name: str) -> float:
-        setting, text = _SETTINGS[name], self.texts[column][row]
-        if name == "in_service" and text.casefold() in _TRUTH:
-            return _TRUTH[text.casefold()]
+        setting, text = SETTINGS[name], self.texts[column][row]
+        if name == "in_service" and text.casefold() in TRUTH:
+            return TRUTH[text.casefold()]
         value = self.table.number(row, column) if text else math.nan
         if math.isnan(value):
             cause = f"`{name}` needs a value."
@@ -185,6 +180,8 @@ class _Reader:
             cause = f"`{name}` cannot be {'negative' if setting.at_least == 0 else text}."
         elif value > setting.at_most:
             cause = f"`{name}` is at most {setting.at_most:g}, not {text}."
+            if setting.at_most == LARGEST_FACTOR:
+                cause += " It is a factor, such as 1.1 for a tenth more."
         else:
             return value
         raise self.table.error(row, cause, column=column)
@@ -217,7 +214,7 @@ class _Reader:
             self._require_connected(self._buses_of(indices)[0])
         return indices
 
-    def _new_branches(self, row: int, values: dict[str, float]) -> Iterator[Change]:
+    def _new_branches(self, row: int, values: dict[str, float]) -> Iterator[WhatIf]:
         branch, start, end, circuit, name = (self.texts[name][row] for name in (*BRANCH, "name"))
         if branch and not (start or end):
             yield from self._twins(row, self.elements.branches(branch), values)
@@ -235,9 +232,10 @@ class _Reader:
         text = f"branch {self.branch_count} is new: from bus {start} to bus {end}"
         text += f", with x = {reactance:g} pu"
         yield NewBranch("new_branch", NONE, (*ends, reactance), text, name or branch, circuit)
-        yield from self._set(row, "branch", self.branch_count - 1, values)
+        own = self._rated("branch", NONE, values)
+        yield from self._set(row, "branch", self.branch_count - 1, own)
 
-    def _twins(self, row: int, named: list[int], values: dict[str, float]) -> Iterator[Change]:
+    def _twins(self, row: int, named: list[int], values: dict[str, float]) -> Iterator[WhatIf]:
         """Equipment is twinned whole: a lone part would fail to carry whenever the rest trips."""
         parts, equipment, inner = self.elements.whole_equipment(named[0]), "", {}
         if not set(named) <= set(parts):
@@ -260,7 +258,8 @@ class _Reader:
                 "new_branch", part, (), text, label, circuit, equipment, (*inner.items(),)
             )
             if part in named:
-                yield from self._set(row, "branch", self.branch_count - 1, values)
+                own = self._rated("branch", part, values)
+                yield from self._set(row, "branch", self.branch_count - 1, own)
 
     def _buses_of(self, parts: list[int]) -> tuple[list[int], list[int]]:
         """The buses that these branches connect, and those inside the equipment that they make."""
@@ -274,11 +273,3 @@ class _Reader:
             if self.grid.buses.kind[bus] == BusKind.ISOLATED:
                 cause = f"{self.grid.describe_bus(bus)} is marked as isolated in the case."
                 raise InputError(cause, mend="Give it another type in the case file.")
-
-
-def _words(name: str, value: float) -> str:
-    if name == "in_service":
-        return "is switched in" if value else "is switched out"
-    return (
-        "is unrated" if (name, value) == ("rating_mva", 0) else _SETTINGS[name].words.format(value)
-    )

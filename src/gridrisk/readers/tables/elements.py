@@ -42,6 +42,12 @@ class Elements:
             raise InputError(f"the case has no bus {text}." if text else "a bus is missing.")
         return number
 
+    def area(self, text: str) -> int:
+        areas = np.unique(self.grid.buses.area).tolist()
+        if (number := _whole(text)) is None or number not in areas:
+            raise InputError(f"the case has no area {text}; it has {some(areas, 12)}.")
+        return number
+
     def branch(self, text: str) -> int:
         """By its row or by its name."""
         named = self._branch_names.get(_key(text), [])
@@ -73,6 +79,11 @@ class Elements:
 
     def is_branch_name(self, text: str) -> bool:
         return _key(text) in self._branch_names
+
+    def is_unit(self, text: str) -> bool:
+        """Whether it is the name or the row of one of the grid's units."""
+        row = _whole(re.sub("^[Gg]", "", text)) or 0
+        return _key(text) in self._unit_names or 1 <= row <= len(self.grid.units)
 
     def is_unit_name(self, text: str) -> bool:
         return _key(text) in self._unit_names or bool(re.fullmatch(r"[Gg]\d+", text))

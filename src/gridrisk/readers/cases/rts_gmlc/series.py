@@ -1,6 +1,6 @@
 """RTS-GMLC's day-ahead series of load, wind, solar and hydro, and its units' costs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +30,16 @@ class Series:
     available: Floats  # units
     varies: Bools  # by unit: it has a series
     cost_per_mwh: Floats  # by unit, at full output
+
+    def for_grid(self, grid: Grid) -> "Series":
+        """With the units that changes have added: fully available, and the last to be run."""
+        more = 0, len(grid.units) - len(self.varies)
+        return replace(
+            self,
+            available=np.pad(self.available, ((0, 0), more), constant_values=1),
+            varies=np.pad(self.varies, more),
+            cost_per_mwh=np.pad(self.cost_per_mwh, more, "maximum"),
+        )
 
 
 def read_series(folder: Path, grid: Grid) -> Series:
