@@ -38,10 +38,10 @@ def limited(grid, power=1, current=np.inf):
     return OperatingLimits.under(grid, replace(own, weights=weights))
 
 
-def shed(grid, out=None, limits=None):
+def shed(grid, out=None, limits=None, **more):
     on = grid.branches.in_service & (np.arange(len(grid.branches)) + 1 != out)
     shedder = AcShedder(AcNetwork(grid))
-    return shedder.shed(on, Dispatch.of(grid), limits or OperatingLimits.of(grid))
+    return shedder.shed(on, Dispatch.of(grid), limits or OperatingLimits.of(grid), **more)
 
 
 def behind_a_line(load_mw, units=(), **columns):
@@ -122,6 +122,45 @@ def test_a_limit_on_the_current_carries_more_at_a_higher_voltage():
     assert shed(grid, limits=limited(grid, np.inf, 1)).lost_mw[1] == pytest.approx(45, abs=1e-3)
     assert shed(grid, limits=limited(grid, 1.04, 1)).lost_mw[1] == pytest.approx(48, abs=1e-3)
     assert shed(grid, limits=OperatingLimits.of(grid, rating_mva=np.inf)).lost_mw[1] == 0
+
+
+@both_solvers
+def test_of_the_dispatches_that_shed_equally_little_the_nearest_is_taken():
+    # In a triangle of equal lines, line 1-2 carries 2/3 of unit 1's output and 1/3 of unit 3's.
+    # From 70 MW down to 60, unit 1 gives 30 MW to unit 3, or only 15 MW to the unit at the load.
+    lines, units = [(1, 2, 0.001), (1, 3, 0.001), (3, 2, 0.001)], [(1, 90, 200), (3, 30, 200)]
+    for reserve_mw, outputs in ((1e-12, [60, 60, 0]), (5, [65, 50, 5]), (50, [75, 30, 15])):
+        all_units, ratings = [*units, (2, 0, reserve_mw)], {"rating_mva": [60, 500, 500]}
+        grid = small_case([0, 120, 0], lines, all_units, branches=ratings).grid
+        found = shed(grid, held_pu=np.ones(3))
+        assert found.lost_mw.sum() == 0
+        # The shares are those of DC. The set points steer a little of the flow too.
+        assert found.dispatch.output_mw == pytest.approx(outputs, abs=0.25)
+        assert np.abs(found.voltage) == pytest.approx(1, abs=1e-3)
+
+
+def test_where_the_limits_hold_nothing_moves():
+    grid = small_case([0, 100], [(1, 2, 0.1)], [(1, 70, 200), (2, 30, 200)]).grid
+    found = shed(grid, held_pu=np.array([1.03, 0.98]))
+    assert found.dispatch.output_mw == pytest.approx([70, 30], abs=0.5)
+    assert np.abs(found.voltage) == pytest.approx([1.03, 0.98], abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_moving_little_sheds_no_more(seed):
+    grid = random_case(seed, bus_count=10, rating_mva=(10, 50)).grid
+    least_mw = shed(grid, seed + 1).lost_mw.sum()
+    assert least_mw > 1
+    found = shed(grid, seed + 1, held_pu=np.ones(10))
+    assert found.lost_mw.sum() == pytest.approx(least_mw, abs=0.01)
+
+
+def test_a_shunt_that_was_switched_stays_out():
+    grid = small_case([0, 150], [(1, 2, 0.5)], [(1, 150, 300)], buses={"shunt_mvar": [0, 60]}).grid
+    assert shed(grid).lost_mw.sum() == 0
+    found = shed(grid, shunts_out=np.array([False, True]))
+    assert found.lost_mw.sum() == pytest.approx(150 - 180 * np.sqrt(1.1**2 - 0.9**2), abs=1e-3)
+    assert found.switched.tolist() == [False, True]
 
 
 def test_pumps_stop_first_and_equivalents_last():

@@ -14,6 +14,7 @@ from gridrisk.physics.shedding.ac.program import (
     Program,
     evaluate,
     fill_hessians,
+    objective_at,
 )
 
 _OPTIONS = {"print_level": 0, "sb": "yes", "tol": 1e-8, "max_iter": 120, "bound_relax_factor": 0.0}
@@ -76,7 +77,10 @@ class Callbacks:
 
         self._lower_half = variables[:, :, None] >= variables[:, None, :]
         of_pairs = variables[:, :, None] * size + variables[:, None, :]
-        cells, self._hessian_cells = np.unique(of_pairs[self._lower_half], return_inverse=True)
+        self._stiff = np.flatnonzero(program.stiffness)
+        cells, self._hessian_cells = np.unique(
+            np.append(of_pairs[self._lower_half], self._stiff * (size + 1)), return_inverse=True
+        )
         self._hessian_pattern = np.divmod(cells, size)
 
     def intermediate(self, *_: object, **__: object) -> bool:
@@ -84,10 +88,11 @@ class Callbacks:
         return not self.interrupted
 
     def objective(self, x: Floats) -> float:
-        return float(self._program.cost @ x)
+        return objective_at(self._program, x)
 
-    def gradient(self, _: Floats) -> Floats:
-        return self._program.cost
+    def gradient(self, x: Floats) -> Floats:
+        program = self._program
+        return program.cost + program.stiffness * (x - program.anchor)
 
     def constraints(self, x: Floats) -> Floats:
         point = self._at(x)
@@ -103,12 +108,14 @@ class Callbacks:
     def hessianstructure(self) -> tuple[Ints, Ints]:
         return self._hessian_pattern
 
-    def hessian(self, x: Floats, multipliers: Floats, _: float) -> Floats:
+    def hessian(self, x: Floats, multipliers: Floats, of_objective: float) -> Floats:
         program, of_loading = self._program, np.zeros(len(self.rated))
         of_balance, of_loading[self.rated] = np.split(multipliers, [len(program.load)])
         point = self._at(x)
         fill_hessians(program, point, of_balance, of_loading)
-        return np.bincount(self._hessian_cells, point.hessians[self._lower_half]).astype(float)
+        stiffness = of_objective * program.stiffness[self._stiff]
+        values = np.append(point.hessians[self._lower_half], stiffness)
+        return np.bincount(self._hessian_cells, values).astype(float)
 
     def _at(self, x: Floats) -> Point:
         point = Point.blank(self._program, x)

@@ -16,6 +16,7 @@ from gridrisk.physics.shedding.ac.program import (
     Program,
     evaluate,
     fill_hessians,
+    objective_at,
 )
 
 # Most solves take under 30. Stressed grids of thousands of buses take up to some 250, and still
@@ -101,7 +102,7 @@ def _iterate(
     damping = _DAMPING
     for iteration in range(iterations):
         violation = evaluate(program, point)
-        objective, gap = _dot(program.cost, point.x), _dot(slack, dual)
+        objective, gap = objective_at(program, point.x), _dot(slack, dual)
         tolerance, steepest = (
             GAP * (1 + objective),
             steps.lagrangian_slope(program, point, iterate, slope),

@@ -53,7 +53,8 @@ def factorise_step(
     for slot in range(len(blocks)):
         blocks[slot, 0] = blocks[slot, 1] = blocks[slot, 2] = blocks[slot, 3] = 0.0
     for at in range(size):
-        inverse[at] = 1 / (dual[at] / slack[at] + dual[size + at] / slack[size + at] + damping)
+        bounds = dual[at] / slack[at] + dual[size + at] / slack[size + at]
+        inverse[at] = 1 / (bounds + damping + program.stiffness[at])
     for node in range(nodes):
         blocks[pattern.diagonal[position[node]], 0] = 1 / inverse[node]
     for lever in range(len(rows)):
@@ -93,7 +94,7 @@ def lagrangian_slope(program: Program, point: Point, iterate: Iterate, slope: Fl
     variables, rows, gradients = program.variables, program.rows, point.gradients
     size, nodes = len(slope), len(multipliers)
     for at in range(size):
-        slope[at] = program.cost[at]
+        slope[at] = program.cost[at] + program.stiffness[at] * (point.x[at] - program.anchor[at])
     for lever in range(len(rows)):
         for part in range(2):
             price = multipliers[rows[lever, part]]

@@ -11,10 +11,13 @@ from gridrisk.physics.rebalancing import consuming
 from gridrisk.physics.shedding.ac.limits import OperatingLimits
 from gridrisk.physics.topology import choose_reference
 
-# The kinds of lever. From `CUSTOMERS` to `TRANSFER`, each is the share that is stopped.
-ACTIVE, REACTIVE, CUSTOMERS, PUMPS, EQUIVALENTS, INFEED, TRANSFER, PHANTOM = range(8)
+# The kinds of lever. From `CUSTOMERS` to `TRANSFER`, each is the share that is stopped. Where
+# movement has a price, `ACTIVE` is what the units rise by, and `LOWERED` what they fall by.
+ACTIVE, LOWERED, REACTIVE, CUSTOMERS, PUMPS, EQUIVALENTS, INFEED, TRANSFER, PHANTOM = range(9)
 # The price of a MW of each share. Pumps, infeed and DC lines stop first, equivalents last.
 _PRICES = np.array([1, 1e-3, 100, 1e-3, 1e-3])[:, None]
+# That of moving a unit, which only decides among dispatches that shed equally little.
+MOVING_PRICE = 1e-4
 # Every bus can buy power that does not exist. The program then has a solution even where the
 # limits cannot be met, and a bus that buys more than a trace is one that cannot be held.
 _PHANTOM_PRICE = 1000.0
@@ -49,6 +52,8 @@ class Levers:
         island: Bools,
         limits: OperatingLimits,
         phantoms: tuple[complex, ...] = (1j, -1j),
+        *,
+        moves_least: bool = False,
     ) -> None:
         self._grid, self._dispatch, self._island = grid, dispatch, island
         self._class_units(limits)
@@ -74,8 +79,15 @@ class Levers:
         most_q = np.maximum(most_q, least_q + NARROWEST_PU * (least_q != 0))
         price = _PRICES * np.abs(stoppable.real)
         output = summed(given.real * self._movable, 0)
+        least_p, most_p = summed(self._range_mw[0], -1), summed(self._range_mw[1], 1)
+        self._anchor_pu = np.clip(output, least_p, most_p) * moves_least
+        self.load -= self._anchor_pu
+        is_priced = island * moves_least
+        rise, fall = most_p - self._anchor_pu, (self._anchor_pu - least_p) * is_priced
+        rise, fall = (room * (room > NARROWEST_PU) for room in (rise, fall))
         kinds: list[tuple[Any, ...]] = [
-            (1, 0, 0, summed(self._range_mw[0], -1), summed(self._range_mw[1], 1), output),
+            (1, 0, MOVING_PRICE * is_priced, least_p * ~is_priced, rise, output * ~is_priced),
+            (-1, 0, MOVING_PRICE, 0, fall, 0),
             (0, 1, 0, least_q, most_q, 0),
             *(
                 (s.real, s.imag, cost, 0, cost > 0, 0)
@@ -92,6 +104,11 @@ class Levers:
         self.kind, self.bus = np.divmod(self.key, len(island))
         p, q, self.price, self.lower, self.upper, self.start = table[:, has_room]
         self.injection = np.column_stack([p, q])
+
+    @property
+    def regulated(self) -> Bools:
+        """The buses whose voltage a unit sets."""
+        return np.asarray(self._grid.per_bus(self._regulating) > 0)
 
     def shed_mw(self, values: Floats) -> float:
         """The customers' load that is shed in all."""
@@ -118,7 +135,7 @@ class Levers:
         stays = np.select(
             self._stoppable, [kept[kind, bus] for kind in (CUSTOMERS, PUMPS, INFEED)], 1
         )
-        active_mw = self._shared(table[ACTIVE], self._range_mw)
+        active_mw = self._shared(self._anchor_pu + table[ACTIVE] - table[LOWERED], self._range_mw)
         reactive_mvar = self._shared(table[REACTIVE], self._range_mvar)
         return dispatch.replace(
             demand=Demand(

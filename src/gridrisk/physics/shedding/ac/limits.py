@@ -57,6 +57,10 @@ class OperatingLimits:
         outside, is_low = self.network.is_outside(magnitude), magnitude < self.network.low_pu
         return outside & is_low, outside & ~is_low
 
+    def without_ratings(self) -> Self:
+        unrated = np.full_like(self.network.rating_mva, np.inf)
+        return replace(self, network=replace(self.network, rating_mva=unrated))
+
     def admitting_loading(self, loading: Floats) -> Self:
         """With room for the branches that are overloaded at this loading."""
         rating_mva = self.network.rating_mva * overload_allowance(loading)

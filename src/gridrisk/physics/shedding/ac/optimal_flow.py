@@ -14,6 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
+from gridrisk.model import Grid
 from gridrisk.model.arrays import Bools, Complexes, Floats, Ints
 from gridrisk.physics.ac.admittance import Admittance
 from gridrisk.physics.dispatch import Dispatch
@@ -21,7 +22,7 @@ from gridrisk.physics.kernels import block_lu
 from gridrisk.physics.shedding.ac.fallback import solve_with_pounce
 from gridrisk.physics.shedding.ac.interior_point import Blocks, cold_start, converge, solve_interior
 from gridrisk.physics.shedding.ac.kkt import Iterate
-from gridrisk.physics.shedding.ac.levers import NARROWEST_PU, VAST_PU, Levers
+from gridrisk.physics.shedding.ac.levers import MOVING_PRICE, NARROWEST_PU, VAST_PU, Levers
 from gridrisk.physics.shedding.ac.limits import OperatingLimits
 from gridrisk.physics.shedding.ac.program import Program
 
@@ -29,19 +30,31 @@ _LOWEST_VOLTAGE_PU = 0.1
 _VAST_RADIANS = 100.0
 # Only differences of angles count, so one is held.
 _HELD_RADIANS = 1e-4
+# Moving a set point by 0.01 pu costs as much as moving a unit by 0.01 pu, and grows as its square.
+_SET_POINT_STIFFNESS = 2 * MOVING_PRICE / 0.01
 # A warm start that has not converged after this many iterations gives way to a cold one.
 _WARM_BARRIER, _WARM_ITERATIONS = 1e-5, 18
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """One island to solve. At the buses `switched`, the reactor or capacitor is out."""
+    """One island to solve. At the buses `switched`, the reactor or capacitor is out.
+
+    With `held_pu`, the voltages that the units hold now, it is solved for the least movement too.
+    """
 
     branch_on: Bools
     island: Bools
     dispatch: Dispatch
     limits: OperatingLimits
     switched: Bools
+    held_pu: Floats | None = None
+
+    def levers(self, grid: Grid, phantoms: tuple[complex, ...] = (1j, -1j)) -> Levers:
+        moves_least = self.held_pu is not None
+        return Levers(
+            grid, self.dispatch, self.island, self.limits, phantoms, moves_least=moves_least
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,9 +147,7 @@ class OptimalFlow:
         x = solve_interior(*self.program(problem, levers, start), blocks)
         if x is None:
             # Reactive power alone cannot relieve every limit.
-            levers = Levers(
-                self.grid, problem.dispatch, problem.island, problem.limits, (1j, -1j, 1, -1)
-            )
+            levers = problem.levers(self.grid, (1j, -1j, 1, -1))
             x = solve_interior(*self.program(problem, levers), blocks)
         if x is None:
             x = solve_with_pounce(*self.program(problem, levers))
@@ -157,7 +168,7 @@ class OptimalFlow:
             is_alike = other.dispatch is problem.dispatch and other.limits is problem.limits
             if is_alike and np.array_equal(other.island, problem.island):
                 return warm.point.levers
-        return Levers(self.grid, problem.dispatch, problem.island, problem.limits)
+        return problem.levers(self.grid)
 
     def _blocks(self, ends: Ints) -> Blocks:
         return self._pattern, self._position, self._bus_slots, self._slots[ends]
@@ -188,6 +199,10 @@ class OptimalFlow:
             admittance, out_mvar = admittance.copy(), grid.buses.shunt_mvar * problem.switched
             admittance[-len(shunted) :, 0] -= 1j * out_mvar[shunted] / grid.base_mva
         scale = np.concatenate([limits.inverse_squares, np.zeros((len(shunted), 2))])
+        stiffness, anchor = np.zeros((2, 2 * count + len(levers.price)))
+        if problem.held_pu is not None:
+            stiffness[count : 2 * count] = _SET_POINT_STIFFNESS * levers.regulated
+            anchor[count : 2 * count] = problem.held_pu
         program = Program(
             self._variables[ends],
             admittance[ends],
@@ -198,6 +213,8 @@ class OptimalFlow:
             cost=np.concatenate([np.zeros(2 * count), levers.price]),
             lower=np.concatenate([angles - turns, lowest, levers.lower]),
             upper=np.concatenate([angles + turns, highest, levers.upper]),
+            stiffness=stiffness,
+            anchor=anchor,
         )
         return program, np.concatenate([angles, np.abs(voltage), levers.start])
 

@@ -1,6 +1,6 @@
 """Least load shedding as a nonlinear program in per unit, with its exact derivatives.
 
-    minimise    cost · u
+    minimise    cost · u + ½ Σ stiffness · (x − anchor)²
     subject to  Σ S over the ends on each bus + its load − Σ injection · u = 0
                 |S|² · max(1 / MVA limit², 1 / (Va · current limit)²) ≤ 1 at each end
                 lower ≤ x ≤ upper
@@ -37,6 +37,8 @@ class Program(NamedTuple):
     cost: Floats
     lower: Floats
     upper: Floats
+    stiffness: Floats
+    anchor: Floats
 
 
 class Point(NamedTuple):
@@ -61,7 +63,7 @@ class Point(NamedTuple):
 def evaluate(program: Program, point: Point) -> float:
     """Fill in all but the Hessians. Return the largest violation, which is infinite for a NaN."""
     x, balance, squared_loading, powers, gradients, _ = point
-    variables, admittance, scale, rows, injection, load, _, _, _ = program
+    variables, admittance, scale, rows, injection, load, _, _, _, _, _ = program
     worst = total = 0.0
     for row in range(len(load)):
         balance[row] = load[row]
@@ -91,6 +93,15 @@ def evaluate(program: Program, point: Point) -> float:
     for row in range(len(load)):
         worst, total = max(worst, abs(balance[row])), total + balance[row]
     return worst if total == total else np.inf
+
+
+@kernel
+def objective_at(program: Program, x: Floats) -> float:
+    total = 0.0
+    for at in range(len(x)):
+        moved = x[at] - program.anchor[at]
+        total += program.cost[at] * x[at] + program.stiffness[at] * moved * moved / 2
+    return total
 
 
 @kernel

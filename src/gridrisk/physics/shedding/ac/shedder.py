@@ -79,15 +79,19 @@ class AcShedder:
         *,
         parent: Parent | None = None,
         is_flow: bool = False,
+        held_pu: Floats | None = None,
+        shunts_out: Bools | None = None,
     ) -> AcShedding:
         """The customers of `dispatch` that are lost once the limits hold.
 
         The live islands that have any of `buses` are solved, with the `Hints` that follow. The
-        others lose only what the rule for lost load takes.
+        others lose only what the rule for lost load takes. `held_pu` is that of `Problem`, and
+        `shunts_out` are the buses whose shunts an earlier shedding has switched.
         """
         grid, nowhere = self.grid, np.zeros(len(self.grid.buses), bool)
         before, given, hints = islands(grid, branch_on), dispatch, Hints(start, parent, is_flow)
         wanted = unsolved = ~nowhere if buses is None else _whole_islands(before, buses)
+        shunts_out = nowhere if shunts_out is None else shunts_out
         island, dropped = before, nowhere.copy()
         # One live island with no DC line is solved whole, so the rule has nothing to add.
         is_whole = not (before.any() or grid.dc_lines) and wanted[0] and given.forming(grid).any()
@@ -98,7 +102,10 @@ class AcShedder:
             powered = grid.units.bus_index[dispatch.forming(grid)]
             for label in sorted(set(island[powered[wanted[powered]]].tolist())):
                 members = island == label
-                best = self._best(Problem(branch_on, members, dispatch, limits, nowhere), hints)
+                out = shunts_out & members
+                best = self._best(
+                    Problem(branch_on, members, dispatch, limits, out, held_pu), hints
+                )
                 if best is None:
                     failed = failed | members
                 elif best.feasible:
@@ -171,7 +178,8 @@ class AcShedder:
 
     def _best(self, problem: Problem, hints: Hints) -> Optimum | None:
         """With the shunts as they are, or with the harmful ones out."""
-        plain, shunt_mvar = self._solve(problem, hints), self.grid.buses.shunt_mvar * problem.island
+        plain = self._solve(problem, hints)
+        shunt_mvar = self.grid.buses.shunt_mvar * (problem.island & ~problem.switched)
         if not shunt_mvar.any() or not _sheds(plain):
             return plain
         free = hints.start if hints.is_flow else None
@@ -181,7 +189,7 @@ class AcShedder:
         harmful = (below & (shunt_mvar < 0)) | (above & (shunt_mvar > 0))
         if not harmful.any():
             return plain
-        other = self._solve(replace(problem, switched=harmful), hints)
+        other = self._solve(replace(problem, switched=problem.switched | harmful), hints)
         if plain is None or other is None:
             return plain or other
         if plain.feasible != other.feasible:
