@@ -20,8 +20,9 @@ class HighsProgram:
     So an answer does not depend on what was solved before.
     """
 
-    def __init__(self, network: DcNetwork) -> None:
-        self.network = network
+    def __init__(self, network: DcNetwork, costs: Floats | None = None) -> None:
+        grid, self.network = network.grid, network
+        self.costs = move_costs(len(grid.buses) + len(grid.dc_lines)) if costs is None else costs
 
     def moves(
         self, branch_on: Bools, injection_mw: Floats, room: Floats, limit_mw: Floats
@@ -50,6 +51,11 @@ class HighsProgram:
             )
         raise SolveError(f"the redispatch ended as {highs.modelStatusToString(status)} in HiGHS.")
 
+    def flow_duals(self) -> Floats:
+        """By branch, those of the latest solve."""
+        duals = self._model[0].getSolution().col_dual
+        return np.array(duals[self.costs.size : self.costs.size + len(self.network.shift_mw)])
+
     @cached_property
     def _model(self) -> tuple[Any, Any]:
         """Columns: moves, flows, angles. Rows: each bus's balance, then each branch's equation.
@@ -74,7 +80,7 @@ class HighsProgram:
         matrix.eliminate_zeros()
         program = highspy.HighsLp()
         program.num_row_, program.num_col_ = rows, columns = matrix.shape
-        program.col_cost_ = np.r_[move_costs(reach.shape[1]).ravel(), np.zeros(rows)]
+        program.col_cost_ = np.r_[self.costs.ravel(), np.zeros(rows)]
         is_reference = islands(network.grid, network.grid.branches.in_service) == range(bus_count)
         upper = np.r_[np.zeros(columns - bus_count), np.where(is_reference, 0.0, np.inf)]
         program.col_lower_, program.col_upper_ = -upper, upper

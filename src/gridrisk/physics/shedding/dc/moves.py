@@ -27,6 +27,9 @@ DIRECTION = np.array([1.0, -1.0, 1.0, -1.0, 1.0, 1.0])
 # So far apart that they act as an order of priority.
 COST = np.array([1.0, 1.0, 1e5, 1e2, 1e7, 1e2])
 TIE_BREAK = 1e-2
+# Where buses are shed in an order: how much dearer the last is than the first, and the cost of a
+# move that loses nothing. The least load is still shed, to a part in 10,000 at worst.
+ORDER_RANGE, FREE_MOVE = 10.0, 1e-4
 
 
 class InfeasibleError(SolveError):
@@ -69,18 +72,28 @@ def move_costs(column_count: int) -> Floats:
     return np.ascontiguousarray(COST[:, None] + TIE_BREAK * np.concatenate(surcharges))
 
 
+def costs_in_order(order: Ints, column_count: int) -> Floats:
+    """Costs by which ties between buses go to the first in `order`, however much must move."""
+    costs = move_costs(column_count)
+    free = [RAISE, LOWER, CURTAIL, STOP]
+    costs[free] = FREE_MOVE * (1 + (costs[free] - COST[free, None]) / TIE_BREAK)
+    costs[SHED, order] = COST[SHED] + ORDER_RANGE * np.arange(len(order)) / len(order)
+    return costs
+
+
 def starting_point(grid: Grid, dispatch: Dispatch) -> tuple[Floats, Floats]:
     """The injections of a dispatch, with no unit above its capacity, and the room for each move.
 
-    A unit can fall to 0, or without end if it can absorb.
+    A unit can fall to 0, or without end if it can absorb. A dispatch of many states gives a row
+    for each.
     """
     units, demand, count = grid.units, dispatch.demand, len(grid.buses)
     capacity_mw, is_consuming = dispatch.capacity_mw, consuming(dispatch)
     output_mw = np.minimum(dispatch.output_mw * dispatch.online, capacity_mw)
     produced_mw, consumed_mw = np.maximum(output_mw, 0), -output_mw * is_consuming
     fixed_mw, other_mw = produced_mw * units.is_fixed, demand.equivalents.real + grid.buses.shunt_mw
-    room = np.zeros((len(COST), count + len(grid.dc_lines)))
-    room[:, :count] = [
+    room = np.zeros((*output_mw.shape[:-1], len(COST), count + len(grid.dc_lines)))
+    by_kind = [
         grid.per_bus(capacity_mw - output_mw - consumed_mw),
         grid.per_bus(produced_mw - fixed_mw + VAST_MW * absorbing(grid, dispatch)),
         demand.customers.real + grid.per_bus(consumed_mw * units.is_customer),
@@ -88,6 +101,8 @@ def starting_point(grid: Grid, dispatch: Dispatch) -> tuple[Floats, Floats]:
         np.maximum(other_mw, 0),
         demand.pumps.real + grid.per_bus(consumed_mw * ~units.is_customer),
     ]
+    for kind, room_mw in enumerate(by_kind):
+        room[..., kind, :count] = room_mw
     if grid.dc_lines:
-        room[STOP, count:] = dispatch.dc_share * transfer_mw(grid)
+        room[..., STOP, count:] = dispatch.dc_share * transfer_mw(grid)
     return grid.per_bus(output_mw) - dispatch.load_mw - grid.buses.shunt_mw, room

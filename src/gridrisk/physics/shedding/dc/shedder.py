@@ -12,6 +12,7 @@ from gridrisk.physics.dc.solver import DcSolver, Topology
 from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.shedding.dc import simplex
 from gridrisk.physics.shedding.dc.moves import (
+    COST,
     CURTAIL,
     DIRECTION,
     DROP,
@@ -20,6 +21,8 @@ from gridrisk.physics.shedding.dc.moves import (
     SHED,
     STOP,
     Links,
+    costs_in_order,
+    move_costs,
     starting_point,
 )
 from gridrisk.physics.shedding.dc.rows import Rows
@@ -49,27 +52,49 @@ class DcShedder:
     threads.
     """
 
-    def __init__(self, solver: DcSolver) -> None:
-        self.solver, self.grid = solver, solver.grid
+    def __init__(self, solver: DcSolver, order: Ints | None = None) -> None:
+        """With an `order` of the buses, ties go to the first of them, and moving is free."""
+        self.solver, self.grid, self._order = solver, solver.grid, order
         self._links = Links.of(self.grid)
+        self._latest: tuple[Topology, Ints] | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return DcShedder, (self.solver,)
+        return DcShedder, (self.solver, self._order)
 
     def shed(self, branch_on: Bools, dispatch: Dispatch, limit_mw: Floats) -> DcShedding:
         """For the whole grid, dead islands included. The dispatch need not be balanced.
 
         An unrated branch has an infinite limit.
         """
+        forming = self.grid.per_bus(dispatch.forming(self.grid))
+        start = starting_point(self.grid, dispatch)
+        return self.shed_from(branch_on, forming, *start, np.array(limit_mw, float))
+
+    def shed_from(
+        self,
+        branch_on: Bools,
+        forming: Floats,
+        injection_mw: Floats,
+        room: Floats,
+        limit_mw: Floats,
+    ) -> DcShedding:
+        """The same from a `starting_point`, which is changed. `forming` is as in `cut_off`."""
         grid, topology = self.grid, self.solver.topology(branch_on)
-        island = islands(grid, topology.branch_on)
-        injection_mw, room = starting_point(grid, dispatch)
+        if self._latest is None or self._latest[0] is not topology:
+            self._latest = topology, islands(grid, topology.branch_on)
+        island = self._latest[1]
         customers_mw = room[SHED, : len(island)].copy()
-        live = self.cut_off(island, grid.per_bus(dispatch.forming(grid)), injection_mw, room)
-        topology = topology._replace(branch_on=topology.branch_on & live[grid.branches.from_index])
+        if grid.dc_lines or island.any() or not forming.any():
+            live = self.cut_off(island, forming, injection_mw, room)
+            branch_on = topology.branch_on & live[grid.branches.from_index]
+            topology = topology._replace(branch_on=branch_on)
         flow_mw = np.empty(len(limit_mw))
-        self.redispatch(topology, island, np.array(limit_mw, float), injection_mw, room, flow_mw)
+        self.redispatch(topology, island, limit_mw, injection_mw, room, flow_mw)
         return DcShedding(customers_mw - room[SHED, : len(island)], injection_mw, flow_mw)
+
+    def saved_by_limit(self) -> Floats:
+        """By branch, the MW that the latest solve would shed less for 1 MW more of its limit."""
+        return np.abs(self._workspace.by_row[: len(self.grid.branches)]) / float(COST[SHED])
 
     def cut_off(self, island: Ints, forming: Floats, injection_mw: Floats, room: Floats) -> Bools:
         """Apply the rule of `rebalancing` to dead islands and DC lines. Returns the live buses.
@@ -108,6 +133,8 @@ class DcShedder:
         if not math.isnan(shed_mw):
             return shed_mw
         moves = self._fallback.moves(topology.branch_on, injection_mw, room, limit_mw)
+        duals = self._fallback.flow_duals() * topology.branch_on
+        self._workspace.by_row[: len(duals)] = duals
         room -= moves
         room[[RAISE, LOWER]] += moves[[LOWER, RAISE]]
         injection_mw += self._links.matrix(len(island), len(self.grid.dc_lines)) @ (
@@ -118,13 +145,15 @@ class DcShedder:
 
     @cached_property
     def _workspace(self) -> Workspace:
-        return workspace(len(self.grid.buses) + len(self.grid.dc_lines), len(self.grid.branches))
+        count = len(self.grid.buses) + len(self.grid.dc_lines)
+        costs = move_costs(count) if self._order is None else costs_in_order(self._order, count)
+        return workspace(costs, len(self.grid.branches))
 
     @cached_property
     def _fallback(self) -> "HighsProgram":
         from gridrisk.physics.shedding.dc.highs import HighsProgram  # loads only when needed
 
-        return HighsProgram(self.solver.network)
+        return HighsProgram(self.solver.network, self._workspace.costs)
 
 
 def _totals(forming: Floats, injection_mw: Floats, room: Floats) -> Floats:

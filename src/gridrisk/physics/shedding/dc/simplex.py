@@ -45,7 +45,10 @@ def redispatch(
     room: Floats,
     flow_mw: Floats,
 ) -> float:
-    """Bring the last three up to date and return the load shed; or return NaN, with no proof."""
+    """Bring the last three up to date and return the load shed; or return NaN, with no proof.
+
+    The duals are left in `work.by_row`.
+    """
     basics, binding, tableau = work.basics, work.binding, work.tableau
     moves = work.moves[: _list_moves(work.moves, work.costs, room)]
     values, norms = work.by_basic[VALUE], work.by_basic[NORM]
@@ -82,6 +85,7 @@ def redispatch(
                 break
             for bus in range(len(injection_mw)):
                 injection_mw[bus] = moved_mw[bus]
+            _spread_duals(binding[:size], by_row)
             return _use_room(moves, room)
         for number in range(size):
             add(values[:watched], binding[number].weight, tableau[number])
@@ -124,6 +128,14 @@ def _use_room(moves: Records, room: Floats) -> float:
         elif move.kind == LOWER:
             room[RAISE, move.bus] += amount
     return shed_mw
+
+
+@subroutine
+def _spread_duals(binding: Records, by_row: Floats) -> None:
+    for row in range(len(by_row)):
+        by_row[row] = 0.0
+    for number in range(len(binding)):
+        by_row[binding[number].row] = binding[number].dual
 
 
 @subroutine

@@ -6,7 +6,6 @@ import numpy as np
 
 from gridrisk.model.arrays import Floats, Ints
 from gridrisk.physics.dc.updates import Records
-from gridrisk.physics.shedding.dc.moves import move_costs
 
 FEASIBLE_MW = 1e-8
 MOST_WATCHED = 1500
@@ -57,9 +56,9 @@ class Workspace(NamedTuple):
     ptdf_of: Ints
 
 
-def workspace(bus_count: int, branch_count: int) -> Workspace:
-    """`bus_count` includes a column for each DC line."""
-    costs, most = move_costs(bus_count), min(bus_count + branch_count, MOST_WATCHED)
+def workspace(costs: Floats, branch_count: int) -> Workspace:
+    bus_count = costs.shape[1]
+    most = min(bus_count + branch_count, MOST_WATCHED)
     cached = max(min(branch_count, MOST_CACHED // bus_count), 1)
     return Workspace(
         costs,
