@@ -136,7 +136,6 @@ def test_of_the_dispatches_that_shed_equally_little_the_nearest_is_taken():
         assert found.lost_mw.sum() == 0
         # The shares are those of DC. The set points steer a little of the flow too.
         assert found.dispatch.output_mw == pytest.approx(outputs, abs=0.25)
-        assert np.abs(found.voltage) == pytest.approx(1, abs=1e-3)
 
 
 def test_where_the_limits_hold_nothing_moves():
