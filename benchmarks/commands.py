@@ -52,7 +52,7 @@ def renew(rules):
     import gridrisk
     from gridrisk.physics.kernels.calls import describe
 
-    gridrisk.rank("rts-gmlc", rules=rules, workers=1)
+    gridrisk.rank("rts-gmlc", rules=rules, workers=1, quiet=True)
     lines = {
         json.dumps([f"{name}:{value.__name__}", list(map(describe, signature))])
         for name, module in list(sys.modules.items())
@@ -71,5 +71,6 @@ if __name__ == "__main__":
         renew(sys.argv[1])
     else:
         # A process for each, or the second would list the first one's kernels too.
-        for rules in ("paper", "planning"):
+        # The first of all compiles, and so also lists those that only other kernels call.
+        for rules in ("planning", "paper", "planning"):
             subprocess.run([sys.executable, "-m", "benchmarks.commands", rules], check=True)

@@ -18,7 +18,9 @@ def islands(grid: Grid, branch_on: Bools) -> Ints:
 @kernel
 def label_islands(bus_count: int, from_index: Ints, to_index: Ints) -> Ints:
     """Union-find, in which the root of each set is its lowest member."""
-    label = np.arange(bus_count)
+    label = np.empty(bus_count, np.int64)
+    for bus in range(bus_count):
+        label[bus] = bus
     for branch in range(len(from_index)):
         first, second = from_index[branch], to_index[branch]
         while label[first] != first:

@@ -57,3 +57,10 @@ def test_a_second_process_compiles_the_slowest_kernel(tmp_path, monkeypatch):
 def test_a_list_that_names_no_kernel_of_today_is_passed_over(tmp_path):
     (tmp_path / "calls.json").write_text('[["gridrisk.physics.topology:gone", []]]')
     assert missing_calls(tmp_path / "calls.json") == []
+
+
+def test_a_named_tuple_that_has_since_gained_a_field_is_passed_over():
+    short = {"gridrisk.physics.kernels.block_lu:Pattern": ["int64 1 C writable"]}
+    call = Call("gridrisk.physics.ac.newton:solve_linear", [short, *["float64 2 C writable"] * 2])
+    call.compile()
+    assert call.signature not in resolve_name(call.kernel).signatures

@@ -11,7 +11,6 @@ from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
 from numba import types
-from numba.core.errors import NumbaError
 
 from gridrisk.physics.kernels.cache import ForgivingCache
 
@@ -27,7 +26,8 @@ class Call(NamedTuple):
         return tuple(map(_type_of, self.arguments))
 
     def compile(self) -> None:
-        with suppress(NumbaError):
+        # With types that are out of date, numba can raise anything.
+        with suppress(Exception):
             resolve_name(self.kernel).compile(self.signature)
 
     def is_missing(self) -> bool:

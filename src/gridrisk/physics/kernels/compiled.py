@@ -16,11 +16,14 @@ from numba.extending import _Intrinsic, is_jitted
 
 from gridrisk.model.arrays import Floats
 from gridrisk.physics.kernels.cache import ForgivingCache
-from gridrisk.physics.kernels.pipeline import Subroutine, SubroutineCompiler
+from gridrisk.physics.kernels.pipeline import KernelCompiler, Subroutine, SubroutineCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_RELEASE = zlib.crc32(version("gridrisk").encode() + Path(__file__).read_bytes())
+_COMPILER = [
+    Path(__file__).with_stem(name) for name in ("compiled", "pipeline", "lowering", "shortcuts")
+]
+_RELEASE = zlib.crc32(version("gridrisk").encode() + b"".join(map(Path.read_bytes, _COMPILER)))
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _INNER = {"no_cpython_wrapper": True, "_nrt": False, **_OPTIONS}
 
@@ -30,7 +33,7 @@ def kernel(function: Function) -> Function:
     # numba notices edits to a kernel's own file only, but names its cache after the function.
     stamp = zlib.crc32(b"".join(_sources(function.__globals__, {})), _RELEASE)
     function.__qualname__ += f"_{stamp:08x}"
-    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    compiled = numba.njit(nogil=True, pipeline_class=KernelCompiler, **_OPTIONS)(function)
     # Where no folder can be written, numba raises this, and each run compiles.
     with suppress(RuntimeError):
         compiled._cache = ForgivingCache(function)
@@ -40,10 +43,9 @@ def kernel(function: Function) -> Function:
 def subroutine(function: Function) -> Function:
     """A function that only kernels call, and that allocates nothing.
 
-    It needs no Python wrapper and no reference counts, so it compiles and runs faster. It is
-    always inlined, since a call copies every array descriptor of its arguments.
+    Its code is written in at each call, and counts no references.
     """
-    options = {"nopython": True, "forceinline": True, **_INNER}
+    options = {"nopython": True, **_INNER}
     return cast(
         Function, Subroutine(function, targetoptions=options, pipeline_class=SubroutineCompiler)
     )

@@ -37,7 +37,7 @@ def empty_lanes(*shape: int, dtype: type = float) -> NDArray[Any]:
     return spare[skipped : skipped + size].reshape(*shape, WIDTH)
 
 
-class _LanesType(types.Type):  # type: ignore[misc]
+class LanesType(types.Type):  # type: ignore[misc]
     def __init__(self, single: bool) -> None:
         self.single = single
         super().__init__("SingleLanes" if single else "DoubleLanes")
@@ -49,8 +49,8 @@ class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
         super().__init__(manager, kind, ir.VectorType(element, WIDTH))
 
 
-register_model(_LanesType)(_LanesModel)
-_SINGLE, _DOUBLE = _LanesType(True), _LanesType(False)
+register_model(LanesType)(_LanesModel)
+_SINGLE, _DOUBLE = LanesType(True), LanesType(False)
 
 
 def _precision(kinds: Any) -> Any:
@@ -70,7 +70,7 @@ def _converted(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]
                 value = _Rows(builder, value, vector)
         elif isinstance(kind, types.Float):
             value = _resized(builder, _spread(builder, value), vector)
-        elif isinstance(kind, _LanesType):
+        elif isinstance(kind, LanesType):
             value = _resized(builder, value, vector)
         arguments.append(value)
     return arguments
@@ -202,7 +202,7 @@ def _define(name: str, operation: Any) -> None:
         return getattr(builder, name)(*arguments, flags=("contract",))
 
     type_callable(operation)(lambda _: typer)
-    for kinds in ((_LanesType, _LanesType), (_LanesType, types.Float), (types.Float, _LanesType)):
+    for kinds in ((LanesType, LanesType), (LanesType, types.Float), (types.Float, LanesType)):
         lower_builtin(operation, *kinds)(generate)
 
 
