@@ -90,6 +90,9 @@ def test_clusters_are_real_hours_that_keep_the_time_the_peak_and_the_energy(case
     assert (len(few.states), few.states.hours.sum()) == (12, 168)
     np.testing.assert_array_equal(few.states.output_mw, week.states.output_mw[few.number - 1])
     assert few_mw.max() == all_mw.max()
+    assert np.bincount(few.state_of_hour[:168]).tolist() == few.states.hours.tolist()
+    assert few.state_of_hour[few.number - 1].tolist() == list(range(12))
+    assert (few.state_of_hour[168:] == -1).all()
     assert few_mw @ few.states.share == pytest.approx(all_mw.mean(), rel=0.03)
 
 

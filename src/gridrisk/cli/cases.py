@@ -8,6 +8,8 @@ def cases() -> None:
     """List the cases that can be given by name."""
     from gridrisk.readers.cases import named
 
+    print(named.RBTS)
+    print("  The 6-bus Roy Billinton Test System, with failure rates and interruption costs.\n")
     print(named.RTS_GMLC)
     print("  The 73-bus Reliability Test System, with failure rates and a year of hours.\n")
     print(f"{named.MATPOWER}NAME")

@@ -11,7 +11,7 @@ from gridrisk.options.fields import Options
 
 _CASE = Argument(
     metavar="CASE",
-    help="A case file, a folder in the RTS-GMLC or SINTEF layout, rts-gmlc, or matpower:NAME.",
+    help="A case file, an RTS-GMLC or SINTEF folder, rbts, rts-gmlc, or matpower:NAME.",
 )
 
 

@@ -31,6 +31,7 @@ def cluster(grid: Grid, hours: Hours, count: int, seed: int) -> Hours:
             "not be supplied within limits, and went into no state."
         )
     chosen, duration = np.arange(len(states)), states.hours
+    stands_for = chosen
     if len(states) > count:
         output_mw = states.output_mw * states.online
         injection = np.array([grid.per_bus(row) for row in output_mw]) - states.load_mw
@@ -51,8 +52,13 @@ def cluster(grid: Grid, hours: Hours, count: int, seed: int) -> Hours:
             f"{len(states):,} hours were clustered into {len(chosen)} operating states, each a "
             "real hour that stands for those like it; the hour of peak load stands for itself."
         )
+    state_of_hour = None
+    if hours.state_of_hour is not None:
+        state_of_hour = np.full(len(hours.state_of_hour), -1)
+        state_of_hour[number - 1] = np.searchsorted(chosen, stands_for)
     return replace(
         hours,
+        state_of_hour=state_of_hour,
         number=number[chosen],
         states=replace(states.take(chosen), hours=duration),
         assumptions=(*hours.assumptions, *notes),

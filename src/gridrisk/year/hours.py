@@ -27,6 +27,8 @@ class Hours:
     states: OperatingStates
     from_series: bool = False
     assumptions: tuple[str, ...] = ()
+    # By hour of the whole series: the position of the state that stands for it, or −1.
+    state_of_hour: Ints | None = None
 
     @property
     def supplied(self) -> Bools:
@@ -52,9 +54,12 @@ def choose_hours(case: Case, choice: str | None, executor: Executor) -> Hours:
         )
     from gridrisk.year.dispatch import dispatch_hours  # HiGHS loads only when it is needed
 
-    series = read_series(case.series_folder, case.yardstick.grid)
+    series = read_series(case.series_folder, case.yardstick.grid).for_grid(case.grid)
     number = hour_numbers(choice, len(series.name))
-    return Hours(number, dispatch_hours(case, series, number - 1, executor), True, (_DISPATCH,))
+    state_of_hour = np.full(len(series.name), -1)
+    state_of_hour[number - 1] = np.arange(len(number))
+    states = dispatch_hours(case, series, number - 1, executor)
+    return Hours(number, states, True, (_DISPATCH,), state_of_hour)
 
 
 def hour_numbers(choice: str | None, count: int) -> Ints:

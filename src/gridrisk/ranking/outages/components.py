@@ -5,7 +5,6 @@ state has probability Π p, and any other state that times q / p of each compone
 The odds q / p are simply λ · r, the years of repair in a year.
 """
 
-from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -14,6 +13,7 @@ import numpy as np
 
 from gridrisk.model import Case, Reliability
 from gridrisk.model.arrays import Bools, Floats, Ints, Texts
+from gridrisk.model.equipment import equipment, likeliest
 from gridrisk.model.reliability import HOURS_PER_YEAR
 from gridrisk.physics.outages import NOTHING, Outages
 
@@ -101,23 +101,6 @@ class Components:
 
 def odds_of(reliability: Reliability) -> Floats:
     return reliability.failure_rate_per_year * reliability.repair_hours / HOURS_PER_YEAR
-
-
-def equipment(case: Case, branches: Bools) -> dict[str, tuple[int, ...]]:
-    """Each three-winding transformer and multi-section line, with those of its branches."""
-    names, pieces = case.grid.branches.equipment, defaultdict(list)
-    for branch in np.flatnonzero(branches & (names != "")).tolist():
-        pieces[names[branch]].append(branch)
-    return {name: tuple(parts) for name, parts in pieces.items()}
-
-
-def likeliest(case: Case, branches: tuple[int, ...]) -> int:
-    """The part whose rate stands for a piece of equipment. Data goes before typical values."""
-    data = case.branch_reliability
-    return max(
-        branches,
-        key=lambda at: (~data.assumed[at], data.failure_rate_per_year[at] * data.repair_hours[at]),
-    )
 
 
 def labels(outages: Outages) -> Texts:

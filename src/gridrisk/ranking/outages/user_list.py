@@ -13,9 +13,10 @@ import numpy as np
 from gridrisk.errors import InputError
 from gridrisk.model import Case, Contingency
 from gridrisk.model.arrays import Bools
+from gridrisk.model.equipment import equipment, likeliest
 from gridrisk.model.reliability import HOURS_PER_YEAR, TYPICAL_LINE
 from gridrisk.physics.outages import NOTHING, Outages, padded
-from gridrisk.ranking.outages.components import Components, Listing, equipment, likeliest, odds_of
+from gridrisk.ranking.outages.components import Components, Listing, odds_of
 from gridrisk.words import counted, some
 
 
