@@ -96,8 +96,51 @@ def test_relief_keeps_to_a_monitored_band():
     assert relief_mw == pytest.approx(150 - carried_mw, abs=0.01)
 
 
-def test_a_live_island_that_is_not_solved_is_owned_up_to():
+def island_warnings(result):
+    return [each for each in result.summary["warnings"] if "stays live" in each]
+
+
+@pytest.mark.parametrize("hours", [0, 2])
+@pytest.mark.parametrize(("capacity_mw", "lost_mw"), [(200, 0), (60, 30), (1e-3, 90)])
+def test_a_live_island_that_is_not_solved_is_owned_up_to(capacity_mw, lost_mw, hours):
     lines = [*PAIR, (2, 3, 0.05), (1, 3, 0.05), (3, 5, 0.05), (4, 5, 0.05)]
-    case = small_case([0, 10, 10, 0, 90], lines, [(1, 100, 400), (4, 10, 200)])
-    warnings = gridrisk.rank(case, samples=0).summary["warnings"]
-    assert any("After 1 outage a smaller island stays live" in each for each in warnings)
+    case = small_case([0, 10, 10, 0, 90], lines, [(1, 110, 400), (4, 0, capacity_mw)])
+    states = OperatingStates.repeating(case.grid, hours) if hours else None
+    result = gridrisk.rank(case.replace(states=states), samples=0)
+    found = result.contingencies.set_index("outage")
+    assert found["unsolved_island_load_mw"].pipe(lambda mw: mw[mw > 0]).to_dict() == {"5": 90}
+    assert found.loc["5", "lost_load_mw"] == pytest.approx(lost_mw, abs=0.01)
+    assert "After 1 outage " in island_warnings(result)[0]
+
+
+def test_a_live_island_is_found_though_the_rest_loses_more_than_it_holds():
+    lines = [*PAIR, (2, 3, 0.05), (3, 4, 0.05), (2, 5, 0.05)]
+    case = small_case([0, 100, 0, 20, 0], lines, [(1, 50, 60), (3, 70, 200)])
+    found = rows(case).loc["3", ["lost_load_mw", "cut_off_load_mw", "unsolved_island_load_mw"]]
+    assert found.tolist() == pytest.approx([40, 20, 20])
+
+
+def test_a_dead_spur_of_a_grid_that_is_short_is_no_live_island():
+    case = small_case([0, 75, 35], [*PAIR, (2, 3, 0.05)], [(1, 100, 100)])
+    for states in (None, OperatingStates.repeating(case.grid, 2)):
+        assert not island_warnings(gridrisk.rank(case.replace(states=states), samples=0))
+
+
+@pytest.mark.parametrize(
+    ("step", "lost_mw"),
+    [(BusStep(2, -40, lost_mw=30), 30), (BusStep(3, 25), 55)],
+    ids=["a fall beyond its load is not lost twice", "load moved to an empty bus is customers'"],
+)
+def test_steps_at_buses_that_the_outage_also_cuts_off(step, lost_mw):
+    case = small_case([0, 50, 30, 0], [*PAIR, (2, 3, 0.05), (3, 4, 0.05)], [(1, 80, 400)])
+    listed = (Contingency("spur", (2,), bus_steps=(step,)),)
+    found = rows(case.replace(contingencies=listed), "name")
+    assert found.loc["spur", "lost_load_mw"] == pytest.approx(lost_mw)
+
+
+def test_fixed_infeed_that_a_step_lowers_does_not_rise_again():
+    units = [(1, 50, 60), (2, 50, 50)]
+    case = small_case([0, 100], PAIR, units, generators={"is_fixed": [False, True]})
+    listed = (Contingency("lull", output_steps=((1, -30),)),)
+    found = rows(case.replace(contingencies=listed), "name")
+    assert found.loc["lull", "lost_load_mw"] == pytest.approx(100 - 60 - 20)

@@ -44,9 +44,15 @@ class Aftermath:
     lost_load_mw: Floats
     cut_off_load_mw: Floats
     cut_off_generation_mw: Floats
+    # The customers of the islands that stay live beside the one that is solved.
+    unsolved_island_load_mw: Floats
     is_dark: Bools
     # Those in which more changes than that some buses and units drop out.
     special: dict[int, Remnant]
+
+
+# The fields of an `Aftermath` that are in MW.
+AMOUNTS = ("lost_load_mw", "cut_off_load_mw", "cut_off_generation_mw", "unsolved_island_load_mw")
 
 
 class Aftermaths:
@@ -87,12 +93,14 @@ class Aftermaths:
         is_cut, has_units = np.diff(remains.starts) > 0, outages.units[:, 0] != NOTHING
         is_special = (outages.steps[:, 0] != NOTHING) | (is_cut & has_units)
         left = np.repeat(self._whole[..., None], count, axis=-1)
-        lost_mw, cut_mw, given_mw = np.zeros((3, *left.shape[1:]))
+        lost_mw, cut_mw, given_mw, apart_mw = np.zeros((4, *left.shape[1:]))
         if is_cut.any():
             pieces = _sum_runs(self._totals[..., remains.bus], remains.piece)
             served = rule.serve(pieces.reshape(len(pieces), -1), _NO_TRANSFERS)
             unserved = 1 - served.customers.reshape(pieces.shape[1:])
             lost_mw[..., is_cut] = _sum_runs(pieces[rule.CUSTOMERS] * unserved, owner)
+            is_live = served.live.reshape(unserved.shape)
+            apart_mw[..., is_cut] = _sum_runs(pieces[rule.CUSTOMERS] * is_live, owner)
             given_mw[..., is_cut] = _sum_runs(
                 self._given_mw[..., remains.bus], owner[remains.piece]
             )
@@ -116,7 +124,8 @@ class Aftermaths:
             is_special = is_special | (consuming > 0)
         is_lacking = (left[rule.FORMING] < 0.5) | (_spare_mw(left) < 0)
         is_lacking |= _spare_mw(self._whole)[..., None] < 0
-        aftermath = Aftermath(lost_mw, cut_mw, given_mw, np.zeros(lost_mw.shape, bool), {})
+        is_dark = np.zeros(lost_mw.shape, bool)
+        aftermath = Aftermath(lost_mw, cut_mw, given_mw, apart_mw, is_dark, {})
         return aftermath, is_special | ((is_cut | has_units) & is_lacking)
 
     def remnant(self, outages: Outages, remains: Remains, row: int) -> Remnant:
@@ -136,11 +145,14 @@ class Aftermaths:
         dispatch, customers_mw = change.dispatch, self._dispatch.customers_mw(grid)
         size = sum_by(label, self._island.buses, len(label))
         size[label[self._island.reference]] += 0.5
-        size *= sum_by(label[grid.units.bus_index], dispatch.forming(grid), len(label)) > 0
+        is_live = sum_by(label[grid.units.bus_index], dispatch.forming(grid), len(label)) > 0
+        size *= is_live
         buses = (label == size.argmax()) & (size.max() >= 1)
         outside = self._island.buses & ~buses
         into.cut_off_load_mw[row] = customers_mw[outside].sum()
         into.cut_off_generation_mw[row] = self._given_mw[outside].sum()
+        apart = outside & is_live[label]
+        into.unsolved_island_load_mw[row] = dispatch.customers_mw(grid)[apart].sum()
         into.is_dark[row] = not buses.any()
         if not self._sheds or _spare_mw(self._whole) < 0:
             served = dispatch.with_dc_share(grid, served.dc_share)

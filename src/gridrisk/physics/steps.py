@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridrisk.model import BusStep, Contingency, Grid
+from gridrisk.model import Contingency, Grid
 from gridrisk.model.arrays import Complexes
 from gridrisk.physics.dispatch import Dispatch
 
@@ -36,23 +36,35 @@ def stepped(grid: Grid, dispatch: Dispatch, contingencies: Iterable[Contingency]
             bus = step.bus
             shunt_mva[bus] += step.shunt_mva
             infeed[bus] += step.infeed_mva
-            if in_snapshot[bus].real > 0 and (in_snapshot[bus] + step.load_mva).real > -_NOISE_MW:
-                customers[bus], lost_mw = _customers_after(step, customers[bus], in_snapshot[bus])
-                dropped_mw += lost_mw
-            else:
-                # What customers cannot give up is no customer's.
-                equivalents[bus] += step.load_mva
-                dropped_mw += min(step.lost_mw, customers[bus].real)
+            is_negative = demand.infeed[bus] != grid.buses.infeed_mva[bus]
+            theirs = _customers_part(step.load_mva, in_snapshot[bus], is_negative)
+            customers[bus], lost_mw = _customers_after(
+                theirs, step.lost_mw, customers[bus], in_snapshot[bus]
+            )
+            equivalents[bus] += step.load_mva - theirs
+            dropped_mw += lost_mw
         for unit, more_mw in contingency.output_steps:
             output_mw[unit] += more_mw
         dc_share[list(contingency.dc_lines)] = 0
     demand = demand.replace(customers=customers, equivalents=equivalents, infeed=infeed)
-    dispatch = dispatch.replace(demand=demand, output_mw=output_mw)
+    # A unit that cannot be controlled has no capacity beyond what it gives.
+    is_moved = grid.units.is_fixed & (output_mw != dispatch.output_mw)
+    max_mw = np.where(is_moved, np.maximum(output_mw, 0), dispatch.max_mw)
+    dispatch = dispatch.replace(demand=demand, output_mw=output_mw, max_mw=max_mw)
     return Stepped(dispatch.with_dc_share(grid, dc_share), shunt_mva, dropped_mw)
 
 
-def _customers_after(step: BusStep, now: complex, in_snapshot: complex) -> tuple[complex, float]:
+def _customers_part(load_mva: complex, in_snapshot: complex, is_negative: bool) -> complex:
+    """What customers cannot give up is no customer's, and nor is a change to a negative load."""
+    if in_snapshot.real <= 0:
+        return load_mva if load_mva.real > 0 and not is_negative else 0
+    return load_mva if (in_snapshot + load_mva).real > -_NOISE_MW else -in_snapshot
+
+
+def _customers_after(
+    load_mva: complex, lost_mw: float, now: complex, in_snapshot: complex
+) -> tuple[complex, float]:
     """Their load after the step, and the part that was cut off."""
-    cut_share = min(step.lost_mw / in_snapshot.real, 1)
-    after = now + step.load_mva - cut_share * (now - in_snapshot)
+    cut_share = min(lost_mw / in_snapshot.real, 1) if in_snapshot.real > 0 else 0
+    after = now + load_mva - cut_share * (now - in_snapshot)
     return (after if after.real > -_NOISE_MW else 0), cut_share * now.real

@@ -11,8 +11,6 @@ from gridrisk.ranking.outages.evaluation import Evaluator
 from gridrisk.ranking.outages.scope import Scope
 from gridrisk.words import counted
 
-_NOISE_MW = 1e-6
-
 
 def assumptions(scope: Scope, listing: Listing) -> list[str]:
     notes = [*listing.assumptions, *scope.rules.assumptions(scope.case.grid)]
@@ -56,12 +54,11 @@ def hourly_assumptions(scope: Scope, hours: pd.DataFrame) -> list[str]:
 
 
 def unsolved_islands(measures: Arrays) -> list[str]:
-    carried_mw = measures["cut_off_load_mw"] - measures["lost_load_mw"]
-    if not (count := (carried_mw > _NOISE_MW).sum()):
+    if not (count := (measures["unsolved_island_load_mw"] > 0).sum()):
         return []
     return [
         f"After {counted(count, 'outage')} a smaller island stays live with load of its own. "
-        "Its capacity is checked, but not its flows or voltages; see `cut_off_load_mw`."
+        "Its capacity is checked, but not its flows or voltages; see `unsolved_island_load_mw`."
     ]
 
 

@@ -115,6 +115,7 @@ def contingency_table(
         "blackout": measures["dark"],
         "relief_mw": measures.get("relief_mw", np.full(len(order), np.nan)),
         **{name: values for each in further[1:] for name, values in each.items()},
+        "unsolved_island_load_mw": measures["unsolved_island_load_mw"],
     }
     return pd.DataFrame({name: values[order] for name, values in columns.items()}, copy=False)
 

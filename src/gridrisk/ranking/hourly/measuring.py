@@ -11,7 +11,7 @@ from gridrisk.errors import SolveError
 from gridrisk.execution import Arrays
 from gridrisk.model import OperatingStates
 from gridrisk.model.arrays import Floats, Ints
-from gridrisk.physics.aftermath import Aftermaths
+from gridrisk.physics.aftermath import AMOUNTS, Aftermaths
 from gridrisk.physics.batch.states import Bases
 from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.kernels.lanes import WIDTH
@@ -21,7 +21,6 @@ from gridrisk.ranking.outages.baseline import Baseline
 from gridrisk.ranking.outages.evaluation import Evaluator, chunk_size, named, reduce
 from gridrisk.ranking.outages.scope import Scope
 
-_OF_AFTERMATH = ("lost_load_mw", "cut_off_load_mw", "cut_off_generation_mw")
 _FLAGS = ("solved", "dark", "splits")
 _LISTS = ("overloaded", "moved")
 
@@ -45,7 +44,7 @@ def measure_states(
     found = _Found(
         scope,
         outages,
-        {name: np.zeros(shape) for name in (*severity.MEASURES, *_OF_AFTERMATH)}
+        {name: np.zeros(shape) for name in (*severity.MEASURES, *AMOUNTS)}
         | {name: np.zeros(shape, bool) for name in _FLAGS},
     )
     baselines: dict[int, Baseline] = {}
@@ -124,7 +123,7 @@ class _Found:
         outages = self._outages.take(rows)
         remains = evaluator.cuts.remains(outages.branches)
         aftermath, is_special = aftermaths.regular(outages, remains)
-        for name in _OF_AFTERMATH:
+        for name in AMOUNTS:
             self.measures[name][np.ix_(states, rows)] = getattr(aftermath, name)
         self.measures["splits"][np.ix_(states, rows)] = remains.splits
         parts, lanes = baseline.parts(evaluator.solver.kind), -(-len(rows) // WIDTH) * WIDTH

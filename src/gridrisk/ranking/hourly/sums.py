@@ -8,6 +8,7 @@ import numpy as np
 from gridrisk.execution import Arrays, Executor
 from gridrisk.model import OperatingStates
 from gridrisk.model.arrays import Bools, Floats, Ints
+from gridrisk.physics.aftermath import AMOUNTS
 from gridrisk.ranking import tables
 from gridrisk.ranking.hourly.inertia import inertia_of
 from gridrisk.ranking.hourly.measuring import Measured, measure_states
@@ -20,13 +21,7 @@ MEANS = (
     *("new_overloads", "new_voltage_violations", "added_overload_mva", "pi_rise", "risk_mw"),
 )
 # These are known whether or not the outage has a solution.
-ALWAYS_KNOWN = (
-    "probability",
-    "frequency_per_year",
-    "lost_load_mw",
-    "cut_off_load_mw",
-    "cut_off_generation_mw",
-)
+ALWAYS_KNOWN = ("probability", "frequency_per_year", *AMOUNTS)
 HOUR_COLUMNS = (
     *("expected_pi", "expected_piv", "probability_intact", "probability_diverged"),
     *("worst", "severest", "max_loading", "diverged_outages", "overloading_outages"),

@@ -9,6 +9,7 @@ from gridrisk.model.arrays import Bools, Floats, Ints
 from gridrisk.physics.ac.base_case import solve_intact
 from gridrisk.physics.ac.controls.taps import terms_at
 from gridrisk.physics.ac.power_flow import OperatingPoint
+from gridrisk.physics.aftermath import AMOUNTS
 from gridrisk.physics.batch.solver import OutageSolver, Solutions
 from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.kernels.lanes import WIDTH, empty_lanes
@@ -83,9 +84,7 @@ class Evaluator:
         limit_mw = solutions.reference_max_mw + OVERLOAD_MARGIN * self.grid.base_mva
         return {
             **measures,
-            "lost_load_mw": aftermath.lost_load_mw,
-            "cut_off_load_mw": aftermath.cut_off_load_mw,
-            "cut_off_generation_mw": aftermath.cut_off_generation_mw,
+            **{name: getattr(aftermath, name) for name in AMOUNTS},
             "dark": aftermath.is_dark,
             "solved": solutions.solved,
             "splits": remains.splits,
