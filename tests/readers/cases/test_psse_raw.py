@@ -5,6 +5,7 @@ import pytest
 
 import gridrisk
 from gridrisk.model import BusKind, Contingency
+from gridrisk.readers.cases.psse import text as raw_text
 from gridrisk.readers.cases.psse.equipment import commutation
 from tests.readers.support import edited, refusal, solved, stored
 from tests.support import CASES, public_data
@@ -212,3 +213,15 @@ def test_a_facts_device_holds_a_voltage_and_a_flow(raw):
     np.testing.assert_allclose(load_mva(case), [0, 40 + 5j / 0.9, -40 - 5j])
     assert (case.grid.units.max_mvar[1], case.grid.units.forms_grid[1]) == (25, False)
     assert len(case.warnings) == 3
+
+
+def test_the_quick_way_to_split_a_line_gives_the_fields_of_the_thorough_one():
+    random, taken = np.random.default_rng(0), 0
+    parts = [",", ",", ", ", " ", "\t", "1.5", "'a b'", "'x,/'", "''", "'", '"q"', "/"]
+    for _ in range(5000):
+        line = "".join(random.choice(parts, random.integers(8)))
+        if (words := raw_text._between_commas(line)) is not None:
+            taken += 1
+            thorough = map("".join, raw_text._FIELD.findall(line))
+            assert "|".join(words).rstrip("|") == "|".join(thorough).rstrip("|"), line
+    assert taken > 500

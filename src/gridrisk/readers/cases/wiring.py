@@ -66,7 +66,7 @@ def add_load(parts: CaseBuilder, number: int, drawn_mva: complex) -> None:
 
 def add_internal_bus(parts: CaseBuilder, name: str, beside: int, **columns: Any) -> int:
     """A point of an equivalent, numbered after the other buses. Nobody limits its voltage."""
-    number: int = max(bus["number"] for bus in parts.buses) + 1
+    number = parts.highest_own + 1
     while parts.has_bus(number):
         number += 1
     copied = {key: parts.bus(beside)[key] for key in ("base_kv", "voltage_pu", "angle_deg", "area")}
@@ -100,17 +100,16 @@ def start_angles(parts: CaseBuilder, *, is_solved: bool) -> None:
     """
     buses = parts.buses
     neighbours: list[list[tuple[int, float]]] = [[] for _ in buses]
+    is_live = [bus["kind"] != BusKind.ISOLATED for bus in buses]
     for branch in parts.branches:
         start, end = branch["from_index"], branch["to_index"]
-        if branch["in_service"] and BusKind.ISOLATED not in (
-            buses[at]["kind"] for at in (start, end)
-        ):
+        if branch["in_service"] and is_live[start] and is_live[end]:
             turn = _CLOCK_HOUR_DEG * round(branch.get("shift_deg", 0.0) / _CLOCK_HOUR_DEG, 0)
             neighbours[start].append((end, -turn))
             neighbours[end].append((start, turn))
-            across = wrapped(buses[start]["angle_deg"] - buses[end]["angle_deg"])
-            at_star = buses[start]["is_internal"] or buses[end]["is_internal"]
-            is_solved &= at_star or abs(wrapped(across - turn)) <= abs(across)
+            if turn and not (buses[start]["is_internal"] or buses[end]["is_internal"]):
+                across = wrapped(buses[start]["angle_deg"] - buses[end]["angle_deg"])
+                is_solved &= abs(wrapped(across - turn)) <= abs(across)
     if is_solved:
         return
     references = [at for at, bus in enumerate(buses) if bus["kind"] == BusKind.REFERENCE]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from unicodedata import normalize
 
 import pandas as pd
 
@@ -128,11 +129,11 @@ def _of_branch(case: Case, branch: int, name: str, what: str, **cells: object) -
 
 
 def _groups(table: Table) -> list[tuple[str, list[int]]]:
-    """Names that differ only in case or in spaces are one. A row with none joins that above it."""
+    """Names that differ only in case or padding are one. A row with none joins that above it."""
     groups: dict[str, tuple[str, list[int]]] = {}
     key = ""
     for row, name in enumerate(table.texts("candidate")):
-        key = "".join(name.split()).casefold() or key
+        key = " ".join(normalize("NFKC", name).split()).rstrip(".").casefold() or key
         groups.setdefault(key, (name or f"row {table.row_numbers[row]}", []))[1].append(row)
     return list(groups.values())
 

@@ -2,8 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection
 from dataclasses import MISSING, fields
 from functools import cache
 from typing import Any, TypeVar
@@ -54,7 +53,8 @@ class CaseBuilder:
         self._branches_at: dict[int, list[dict[str, Any]]] = defaultdict(list)
         self._devices: list[BusDevice] = []
         self._equipment: Counter[str] = Counter()
-        self._highest = 0
+        # The highest bus number: with, and without, those that were merged away.
+        self._highest = self.highest_own = 0
         self._stars: list[int] = []
         self._unused: dict[str, Counter[str]] = defaultdict(Counter)
         self._incomplete: Counter[str] = Counter()
@@ -64,17 +64,8 @@ class CaseBuilder:
         """Count one more element that was dropped or approximated in this way."""
         self._notes[noun, treatment] += 1
 
-    @contextmanager
-    def reading(self, noun: str, record: Record, harmless: Collection[str] = ()) -> Iterator[None]:
-        """Errors inside name the record, and each field that is left unused gets a warning.
-
-        Only the `harmless` fields, which cannot change a flow, pass in silence.
-        """
-        with record.reading():
-            yield
-        self.note_unused(noun, record, harmless)
-
     def note_unused(self, noun: str, record: Record, harmless: Collection[str] = ()) -> None:
+        """Each field that is left unused gets a warning, unless it is `harmless` to the flows."""
         if names := record.unused(harmless):
             self._unused[noun].update(names)
             self._incomplete[noun] += 1
@@ -95,7 +86,8 @@ class CaseBuilder:
 
     def add_bus(self, number: int, **columns: Any) -> None:
         files.require_bus_count(len(self.buses) + 1)
-        self.buses.append(_defaults(Buses) | columns | {"number": number})
+        self.buses.append({**_defaults(Buses), **columns, "number": number})
+        self.highest_own = max(self.highest_own, number)
         self.alias(number, len(self.buses) - 1)
 
     def alias(self, number: int, index: int) -> None:
@@ -190,9 +182,9 @@ class CaseBuilder:
 
     def add_branch(self, start: int, end: int, impedance_pu: complex, **columns: Any) -> None:
         series = {"resistance_pu": impedance_pu.real, "reactance_pu": impedance_pu.imag}
-        ends = {"from_index": self.index(start), "to_index": self.index(end)}
-        self.branches.append(ends | series | columns)
-        for index in set(ends.values()):
+        first, second = self.index(start), self.index(end)
+        self.branches.append({"from_index": first, "to_index": second, **series, **columns})
+        for index in {first, second}:
             self._branches_at[index].append(self.branches[-1])
 
     def branches_at(self, number: int) -> list[dict[str, Any]]:
@@ -277,6 +269,11 @@ def _defaults(kind: type[Columns]) -> dict[str, Any]:
 
 
 def _columns(kind: type[Table], rows: list[dict[str, Any]]) -> Table:
+    given = set().union(*rows)
     return kind(
-        **{each.name: [row.get(each.name, each.default) for row in rows] for each in fields(kind)}
+        **{
+            each.name: [row.get(each.name, each.default) for row in rows]
+            for each in fields(kind)
+            if each.name in given or each.default is MISSING
+        }
     )

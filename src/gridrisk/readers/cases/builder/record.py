@@ -1,22 +1,24 @@
 """One element of a file, which knows the fields that have been asked for."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
-from gridrisk.errors import InputError, located
+from gridrisk.errors import GridriskError, InputError
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, slots=True)
 class Record:
-    """One element's fields as the file has them. An empty or absent field takes its default."""
+    """One element's fields as the file has them. An empty or absent field takes its default.
+
+    A large case asks for millions of fields, so these methods call no others on their usual path.
+    """
 
     place: str
     values: Mapping[str, Any]
     kind: str = ""
-    used: set[str] = field(default_factory=set, compare=False)
+    used: set[str] = field(default_factory=set)
 
     def get(self, name: str) -> Any:
         self.used.add(name)
@@ -28,12 +30,13 @@ class Record:
 
     def unused(self, harmless: Collection[str] = ()) -> list[str]:
         """The fields that nobody has asked for, and that are neither empty nor 0."""
-        left = (self.values.keys() - self.used).difference(harmless)
-        in_order = self.values if left else ()
-        return [name for name in in_order if name in left and _is_set(self.values[name])]
+        if not (left := set(self.values).difference(self.used, harmless)):
+            return []
+        return [name for name, value in self.values.items() if name in left and _is_set(value)]
 
     def number(self, name: str, default: float | None = None) -> float:
-        value = self.get(name)
+        self.used.add(name)
+        value = self.values.get(name)
         if value is None or value == "" or value != value:
             if default is None:
                 raise InputError(f"{name} is missing.")
@@ -42,7 +45,7 @@ class Record:
             number = float(value)
         except (TypeError, ValueError, OverflowError):
             number = math.nan
-        if math.isnan(number):
+        if number != number:
             raise InputError(f"{name} is {str(value)[:40]!r}, which is not a number.")
         return number
 
@@ -55,22 +58,29 @@ class Record:
         return int(number)
 
     def text(self, name: str, default: str = "") -> str:
-        value = self.get(name)
+        self.used.add(name)
+        value = self.values.get(name)
         return default if value is None or value != value else str(value).strip() or default
 
     def pair(self, real: str, imaginary: str) -> complex:
         return complex(self.number(real, 0.0), self.number(imaginary, 0.0))
 
-    @contextmanager
-    def reading(self) -> Iterator[None]:
-        """Errors raised inside name this record."""
-        with located(self.place):
-            try:
-                yield
-            except InputError:
-                raise
-            except (ArithmeticError, ValueError):
-                raise InputError("a base, a ratio or an impedance is 0 or out of range.") from None
+    def reading(self) -> Self:
+        """A context in which errors name this record."""
+        return self
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
+        if error is None:
+            return
+        if isinstance(error, GridriskError):
+            inner = f", {error.place}" if error.place else ""
+            raise type(error)(error.cause, self.place + inner, error.mend) from None
+        if isinstance(error, ArithmeticError | ValueError):
+            cause = "a base, a ratio or an impedance is 0 or out of range."
+            raise InputError(cause, self.place) from None
 
 
 def _is_set(value: Any) -> bool:

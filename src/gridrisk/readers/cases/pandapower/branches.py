@@ -32,11 +32,13 @@ def add_line(opened: Opened, parts: CaseBuilder, line: Record) -> None:
     ohm_per_km = complex(line.number("r_ohm_per_km"), line.number("x_ohm_per_km"))
     siemens_per_km = 2 * math.pi * parts.frequency_hz * line.number("c_nf_per_km", 0.0) / 1e9
     leak_pu = line.number("g_us_per_km", 0.0) / 1e6 * length_km * base_ohm / 2
+    index, on = line.whole("index"), is_on(line)
+    closed = [on and ("l", index, bus) not in opened and parts.is_live(bus) for bus in buses]
     for _ in range(line.whole("parallel", 1, PARALLEL)):
         wiring.connect(
             parts,
             buses,
-            [is_closed(opened, line, "l", bus) and parts.is_live(bus) for bus in buses],
+            closed,
             ohm_per_km * length_km / base_ohm,
             charging_pu=siemens_per_km * length_km * base_ohm,
             from_shunt_pu=leak_pu,

@@ -7,7 +7,7 @@ from gridrisk.errors import InputError
 from gridrisk.model import BusKind
 from gridrisk.readers.cases import wiring
 from gridrisk.readers.cases.builder import CaseBuilder, Record
-from gridrisk.readers.cases.pandapower.tables import Net, is_on, reading
+from gridrisk.readers.cases.pandapower.tables import Net, is_on, note_unused
 
 # The open switches: the kind of element ("l", "t" or "t3"), its index, and the bus at that end.
 Opened = set[tuple[str, int, int]]
@@ -37,7 +37,7 @@ def add_buses(parts: CaseBuilder, net: Net) -> Opened:
     first: dict[int, int] = {}
     limits: dict[int, list[tuple[float, float]]] = {}
     for bus, group in zip(buses, wiring.groups(len(buses), pairs), strict=True):
-        with reading(parts, "bus", bus):
+        with bus.reading():
             columns = {"base_kv": bus.number("vn_kv"), "kind": BusKind.PQ}
             if not is_on(bus):
                 columns["kind"] = BusKind.ISOLATED
@@ -48,6 +48,7 @@ def add_buses(parts: CaseBuilder, net: Net) -> Opened:
                 parts.alias(bus.whole("index"), first[group])
             stated = bus.number("min_vm_pu", 0.0), bus.number("max_vm_pu", 2.0)
             limits.setdefault(first[group], []).append(stated)
+        note_unused(parts, "bus", bus)
     for index, stated_limits in limits.items():
         lows, highs = zip(*stated_limits, strict=True)
         # 0 and 2 are pandapower's way to say that there are no limits.

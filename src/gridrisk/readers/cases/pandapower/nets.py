@@ -17,7 +17,7 @@ from gridrisk.readers.cases.pandapower import branches, loads, transformers, uni
 from gridrisk.readers.cases.pandapower.balance import with_slack_outputs
 from gridrisk.readers.cases.pandapower.buses import add_buses
 from gridrisk.readers.cases.pandapower.controllers import read_bands
-from gridrisk.readers.cases.pandapower.tables import Net, is_on, reading
+from gridrisk.readers.cases.pandapower.tables import Net, is_on, note_unused
 
 _UNSUPPORTED = ("ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "line_dc")
 # These say how pandapower iterates, and not what it finds.
@@ -46,10 +46,11 @@ def case_of_net(name: str, stored: Mapping[str, Any]) -> Case:
     parts.note_unused("set of power flow options", net.options, _HARMLESS_OPTIONS)
     for table, add in _readers(parts, net).items():
         for record in net.table(table).values():
-            with reading(parts, table, record):
+            with record.reading():
                 add(parts, record)
                 if not is_on(record):
                     record.ignore()
+            note_unused(parts, table, record)
     for table, count in net.unused():
         for _ in range(count):
             parts.note("row", f"in the table `{table}`, which was not used")

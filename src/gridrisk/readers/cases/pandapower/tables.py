@@ -3,7 +3,6 @@
 import json
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
@@ -92,12 +91,12 @@ class Net:
                     yield name, 1
 
 
-def reading(parts: CaseBuilder, table: str, record: Record) -> AbstractContextManager[None]:
-    return parts.reading(f"`{table}` row", record, _HARMLESS_COLUMNS)
+def note_unused(parts: CaseBuilder, table: str, record: Record) -> None:
+    parts.note_unused(f"`{table}` row", record, _HARMLESS_COLUMNS)
 
 
 def is_on(record: Record) -> bool:
-    return bool(record.whole("in_service", 1))
+    return record.get("in_service") is True or bool(record.whole("in_service", 1))
 
 
 def limit(record: Record, name: str, default: float) -> float:
@@ -161,8 +160,8 @@ def _records(name: str, frame: Any) -> dict[str, Record]:
         split = _unpacked(frame["_object"])
     records = {}
     for index, row in zip(split["index"], split["data"], strict=True):
-        if str(index) in records:
+        if (key := str(index)) in records:
             raise InputError(f"the index {index} is listed more than once.")
-        values = {**dict(zip(split["columns"], row, strict=True)), "index": index}
-        records[str(index)] = Record(f"{name} {index}", values)
+        values = dict(zip(split["columns"], row, strict=True), index=index)
+        records[key] = Record(f"{name} {index}", values)
     return records

@@ -48,8 +48,9 @@ def read_aux(name: str, content: bytes) -> Case:
     }
     for kind, add in readers.items():
         for record in records[kind]:
-            with parts.reading(f"{kind} record", record, _HARMLESS_SUBDATA):
+            with record.reading():
                 add(parts, record)
+            parts.note_unused(f"{kind} record", record, _HARMLESS_SUBDATA)
     branches.add_end_shunts(parts)
     controls.settle_swing_buses(parts)
     lengths.settle_unit(parts)

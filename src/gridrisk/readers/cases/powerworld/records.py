@@ -9,8 +9,10 @@ from gridrisk.readers.cases.builder import Record
 from gridrisk.readers.cases.powerworld import fields
 
 _QUOTED = r'"(?:[^"\n]|"")*+"'
-_COMMENT = re.compile(rf"({_QUOTED})|//.*")
-_SUBDATA = re.compile(rf"({_QUOTED})|<SUBDATA\s*(\w*)[^>\n]*>?((?s:.*?))(?:</SUBDATA>|\Z)", re.I)
+_COMMENT = re.compile(rf'((?:{_QUOTED}|[^"/]++)++)|//.*')
+_SUBDATA = re.compile(
+    rf'((?:{_QUOTED}|[^"<]++)++)|<SUBDATA\s*(\w*)[^>\n]*>?((?s:.*?))(?:</SUBDATA>|\Z)', re.I
+)
 _BLOCK = re.compile(rf"\s*+([^{{}}]*+)\{{((?:{_QUOTED}|[^{{}}\"]++)*+)\}}")
 _HEADER = re.compile(r"DATA\b[^(]*+\(\s*(\w+)\s*,\s*\[([^\]]*)\]|(\w+)[^(]*+\(([^)]*)\)", re.I)
 _WORD = re.compile(rf'{_QUOTED}|[^\s,"]+')
@@ -26,7 +28,7 @@ def read_records(text: str) -> dict[str, list[Record]]:
     harmless. The text of a SUBDATA section is the field `<name>`.
     """
     found: dict[str, dict[object, Record]] = defaultdict(dict)
-    text, subdata = _without_subdata(_COMMENT.sub(r"\1", text))
+    text, subdata = _without_subdata(_COMMENT.sub(lambda found: found[1] or "", text))
     for line, header, body in _blocks(text):
         if re.match(r"SCRIPT\b", header, re.I):
             found["script"][line] = Record(f"line {line}", {})
@@ -45,8 +47,9 @@ def read_records(text: str) -> dict[str, list[Record]]:
             known.get(name.lower().removesuffix(":0"), "" if fields.is_harmless(name) else name)
             for name in written
         ]
+        read = [(name, at) for at, name in enumerate(names) if name]
         for number, words, sections in _rows(body, len(names), line):
-            values = {name: word for name, word in zip(names, words, strict=True) if name and word}
+            values = {name: words[at] for name, at in read if words[at]}
             key = tuple(values.get(name) for name in fields.KEYS.get(kind, ()))
             identity = key if key and all(key) else number
             earlier = found[kind].get(identity, Record(f"line {number} ({kind})", {}))
@@ -57,7 +60,7 @@ def read_records(text: str) -> dict[str, list[Record]]:
 
 def words_of(line: str) -> list[str]:
     return [
-        word.removeprefix('"').removesuffix('"').replace('""', '"').strip()
+        word[1:-1].replace('""', '"').strip() if word[0] == '"' else word
         for word in _WORD.findall(line)
     ]
 

@@ -37,7 +37,7 @@ _HARMLESS_ELEMENTS = (
 )
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Element(Record):
     """`extensions` are what the file says of this element at its end, under its id."""
 
@@ -57,10 +57,12 @@ class Element(Record):
             inner.skip()
 
     def every(self, *tags: str) -> list["Element"]:
+        if not (self.children or self.extensions):
+            return []
         return [each.take() for each in self.children + self.extensions if each.tag in tags]
 
     def first(self, *tags: str) -> "Element | None":
-        return next(iter(self.every(*tags)), None)
+        return found[0] if (found := self.every(*tags)) else None
 
     def flag(self, name: str, default: bool | None = False) -> bool:
         text = self.text(name)
@@ -82,7 +84,8 @@ class Element(Record):
 
     def key(self, name: str = "id") -> str:
         """An id as it is written: spaces at its end are a part of it."""
-        return str(self.get(name) or "")
+        self.used.add(name)
+        return str(self.values.get(name, ""))
 
 
 def parse(text: str) -> Element:
@@ -98,7 +101,10 @@ def parse(text: str) -> Element:
             raise InputError("this XML is not an XIIDM network.", mend=mend)
         if len(path) > _DEEPEST:
             raise InputError(f"its elements lie more than {_DEEPEST} deep.")
-        values = {key.rpartition(" ")[2]: value for key, value in attributes.items()}
+        values = attributes
+        # Only an attribute with a namespace has a space in its name.
+        if " " in "".join(values):
+            values = {key.rpartition(" ")[2]: value for key, value in values.items()}
         label = f"{tag} {values['id'][:80]}" if "id" in values else tag
         element = Element(f"line {parser.CurrentLineNumber} ({label})", values, tag=tag)
         if tag == "extension":

@@ -73,16 +73,21 @@ def _limits(topology: Topology, end: End | None, name: str) -> Iterator[Limit]:
 
 def _in_force(topology: Topology, element: Element, side: str) -> list[Element]:
     """From version 1.12 limits come in groups, such as one a season, and some are selected."""
+    if not element.children:
+        element.ignore(*(f"selectedOperationalLimitsGroup{ids}{side}" for ids in ("Id", "Ids")))
+        return []
     one = element.key(f"selectedOperationalLimitsGroupId{side}")
     several = element.key(f"selectedOperationalLimitsGroupIds{side}")
-    selected = {one, several, *next(csv.reader([several.replace("\n", " ")]), []), *several.split()}
+    selected = {one, several}
+    if several:
+        selected |= {*next(csv.reader([several.replace("\n", " ")])), *several.split()}
     groups = element.every(f"operationalLimitsGroup{side}")
     if any(group.children for group in groups) and not (one or several):
         # CGMES selects none, and its importer does so only where there is no choice.
         selected |= {group.key() for group in groups if topology.is_cgmes}
         treatment = "the tightest was taken" if topology.is_cgmes else "it has no limit"
         topology.parts.note("branch end", f"no group of its limits is selected, so {treatment}")
-    found = element.every(*(kind + side for kind in _KINDS))
+    found = element.every(*[kind + side for kind in _KINDS])
     for group in groups:
         if group.key() in selected:
             found += group.every(*_KINDS)

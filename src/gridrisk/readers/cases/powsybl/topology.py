@@ -16,6 +16,10 @@ from gridrisk.readers.cases.builder import CaseBuilder
 from gridrisk.readers.cases.powsybl.elements import Element, equipment
 
 _SIDES = {"ONE": "1", "TWO": "2", "THREE": "3"}
+_TERMINAL_ATTRIBUTES = {
+    side: [name + side for name in ("voltageLevelId", "node", "bus", "connectableBus")]
+    for side in ("", *_SIDES.values())
+}
 _USUAL_LIMITS_PU = (0.9, 1.1)
 
 
@@ -42,9 +46,8 @@ class Topology:
         levels = self._list_elements(network)
         self._terminal_count: dict[str, Counter[str]] = defaultdict(Counter)
         for element in self.elements:
-            for side in [side for side in "123" if f"voltageLevelId{side}" in element.values] or [
-                ""
-            ]:
+            sides = [side for side in "123" if f"voltageLevelId{side}" in element.values]
+            for side in sides or [""]:
                 home, point = self._point(element, side)
                 if point and element.tag != "busbarSection":
                     self._terminal_count[home][point] += 1
@@ -91,9 +94,10 @@ class Topology:
         return float(self.parts.bus(number)["base_kv"])
 
     def _point(self, element: Element, side: str) -> tuple[str, str]:
-        level = element.key(f"voltageLevelId{side}") or self._home.get(id(element), "")
-        key = element.key
-        return level, key(f"node{side}") or key(f"bus{side}") or key(f"connectableBus{side}")
+        names, get = _TERMINAL_ATTRIBUTES[side], element.values.get
+        element.used.update(names)
+        level, node, bus, connectable = map(get, names)
+        return level or self._home.get(id(element), ""), node or bus or connectable or ""
 
     def _list_elements(self, network: Element) -> list[tuple[Element, dict[str, Any]]]:
         """Returns each voltage level with the coordinates of its substation."""

@@ -89,14 +89,14 @@ def _choose_reference(topology: Topology, network: Element) -> None:
         if unit["in_service"] and unit.get("regulates", True) and unit.get("forms_grid", True)
     ]
     slacks, priorities = [], []
-    for element in (network, *topology.elements):
+    for element in (network, *(each for each in topology.elements if each.extensions)):
         with element.reading():
             slacks += [topology.referred(each).bus for each in element.every("slackTerminal")]
             for listed in element.every("referencePriorities"):
                 for each in listed.every("referencePriority"):
                     priorities.append((each.whole("priority"), topology.referred(each).bus))
     first = [parts.index(bus) for priority, bus in sorted(priorities) if priority > 0]
-    chosen = list(map(parts.index, slacks)) or [at for at in (*first, *able) if at in able][:1]
+    chosen = list(map(parts.index, slacks)) or [*(at for at in first if at in able), *able][:1]
     for index in set(chosen):
         if index in able:
             parts.buses[index]["kind"] = BusKind.REFERENCE

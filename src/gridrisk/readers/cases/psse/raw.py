@@ -101,11 +101,12 @@ def _read_equipment(
 
 def _read(parts: CaseBuilder, raw: Raw, readers: dict[str, Callable[..., None]]) -> None:
     for section, add in readers.items():
+        noun = f"{section} record"
         for element in raw.sections[section]:
             with element[0].reading():
                 add(parts, *element)
             for record in element:
-                parts.note_unused(f"{section} record", record, harmless_fields(record.kind))
+                parts.note_unused(noun, record, harmless_fields(record.kind))
 
 
 def _note_interchange(parts: CaseBuilder, area: Record) -> None:

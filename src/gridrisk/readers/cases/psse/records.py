@@ -15,6 +15,7 @@ from gridrisk.words import counted
 HEADER = ("IC", "SBASE", "REV", "XFRRAT", "NXFRAT", "BASFRQ")
 # The buses that a substation's terminal names beside its own, by the kind of equipment.
 _FAR_ENDS = {"B": ["J"], "2": ["J"], "3": ["J", "K"]}
+_OF_SEVERAL_LINES = ("transformer", "two-terminal DC", "VSC", "multi-terminal DC")
 _BYPASS_AND_METER = {(), *product("01"), *product("01", "12")}
 
 
@@ -132,6 +133,8 @@ class _Reader:
             return self._correction_table(first.place, split(line))
         if section == "substation":
             return self._substation(first)
+        if section not in _OF_SEVERAL_LINES:
+            return [first]
         with first.reading():
             kinds = _further_lines(section, first)
         return [first, *(self._record(section, kind, *self._continuation()) for kind in kinds)]
@@ -196,4 +199,4 @@ def _further_lines(section: str, first: Record) -> list[str]:
             for kind, name in counts.items()
             for _ in range(first.whole(name, among=range(100)))
         ]
-    return {"two-terminal DC": ["converter"] * 2, "VSC": ["VSC converter"] * 2}.get(section, [])
+    return ["VSC converter" if section == "VSC" else "converter"] * 2

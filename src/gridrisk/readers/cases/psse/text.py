@@ -7,14 +7,31 @@ Line = tuple[int, str]
 
 END = re.compile(r"\s*0(?:\s*$|\s*/|\s+[A-Za-z])")
 QUIT = re.compile(r"\s*[Qq]\s*(?:$|/)")
+# Stands where a quoted field was. No text file holds it.
+_QUOTED = "\0"
 _FIELD = re.compile(r"""\s*+(?:/.*|(?:'(.*?)'(?=[\s,/]|$)|"([^"]*)"|([^\s,/]*))\s*+,?)""")
 
 
 def split(line: str) -> list[str]:
     """Commas or spaces part the fields, two commas leave one empty, and / starts a comment."""
-    words = list(map("".join, _FIELD.findall(line)))
+    words = _between_commas(line) or list(map("".join, _FIELD.findall(line)))
     while words and not words[-1]:
         words.pop()
+    return words
+
+
+def _between_commas(line: str) -> list[str] | None:
+    """The fields of the usual line, with commas alone between them, found several times faster."""
+    pieces = line.split("'")
+    bare, quoted = _QUOTED.join(pieces[::2]), pieces[1::2]
+    if not len(pieces) % 2 or "/" in bare or '"' in bare:
+        return None
+    words = "".join(bare.split()).split(",")
+    is_spaced = len(bare.replace(",", " ").split()) != len(words) - words.count("")
+    if is_spaced or words.count(_QUOTED) != len(quoted):
+        return None
+    for text in quoted:
+        words[words.index(_QUOTED)] = text
     return words
 
 
