@@ -90,7 +90,8 @@ def test_powerworlds_base_power_and_line_shunts_are_read(write):
         ("1 -4 120\n}", "1 -4 120\n", "line 56: this block is never closed"),
         ('42 "1" "Closed" 90 30', '42 "1" "Closed" 90', "line 34: the record does not have"),
         ('42 "1" "Closed" 90 30', '42 "1" "Shut" 90 30', "line 34 (load): Status is 'shut'"),
-        ("// The first", "VSCDCLine (Name)\n{\n1\n}\n//", "DC lines are not read"),
+        ("// The first", "VSCDCLine (Name)\n{\n1\n}\n//", "by their older field names"),
+        ("// The first", "MTDCRecord (Number)\n{\n1\n}\n//", "multi-terminal DC lines are not"),
         ("// The first", "3WXFormer (BusNumStar)\n{\n99\n}\n//", "its windings are not among"),
     ],
 )
@@ -126,6 +127,23 @@ def test_a_net_in_memory_is_read_like_its_json():
 
 
 def test_what_pandapower_has_and_the_model_lacks_is_refused(write):
-    net = net_of(SUBSTATION) | {"tcsc": pd.DataFrame({"in_service": [False, True]})}
-    assert "the pandapower net, tcsc 1: this kind of element cannot be" in refusal(net)
+    net = net_of(SUBSTATION) | {"vsc_bipolar": pd.DataFrame({"in_service": [False, True]})}
+    assert "the pandapower net, vsc_bipolar 1: this kind of element cannot be" in refusal(net)
     assert "not a pandapower net" in refusal(write('{"baseMVA": 100}', "case.json"))
+
+
+def test_powerworlds_dc_lines_hold_their_transfers(write):
+    lines = """DATA (DCTransmissionLine, [BusNum,BusNum:1,DCLID,DCLMode,DCLSetPointMag,
+        DCLSetPointSpecifiedEnd,DCLSetVolt,DCLR,NumBridges,NumBridges:1,DCBaseAC,DCBaseAC:1,
+        DCLRTR,DCLITR,DCLAlphaMin,DCLGammaMin])
+        {\n700 42 1 "Power" 50 "Inverter" 250 5 1 1 230 230 0.1 0.1 15 20\n}
+        DATA (VSCDCLine, [DCName,BusNum,BusNum:1,DCLR,DCMode,DCMode:1,DCSet,DCSet:1,ACMode,
+        ACMode:1,ACSet,ACSet:1,ALoss,ALoss:1])
+        {\n"V" 700 42 0 "Voltage" "Power" 100 20 "Power Factor" "Power Factor" 1 0.8 300 200\n}"""
+    case = gridrisk.load(write(AUX.read_text(encoding="utf-8") + lines, "case.aux"))
+    lcc, vsc = case.grid.dc_lines
+    # 0.2 kA lose 0.2 MW. With no reactance, each bridge draws P · tan of its least angle.
+    tangents = np.tan(np.radians([15, 20]))
+    np.testing.assert_allclose(lcc.drawn_mva, [50.2, -50] + 1j * tangents * [50.2, 50])
+    np.testing.assert_allclose(vsc.drawn_mva, [-20 - 15j, 20.5])
+    assert not [warning for warning in case.warnings if "not used" in warning]

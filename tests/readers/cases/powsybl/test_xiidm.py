@@ -1,9 +1,12 @@
 """XIIDM: the faults that other tools have had, and what is read beyond a power flow."""
 
+from xml.etree import ElementTree
+
 import numpy as np
 import pytest
 
 import gridrisk
+from gridrisk.model.digest import digest
 from tests.readers.cases.powsybl.random_networks import random_network
 from tests.readers.cases.test_damage import try_damaged
 from tests.readers.support import edited, refusal, solved
@@ -131,3 +134,48 @@ def test_a_faulty_file_is_refused_with_its_place_and_cause(changed, old, new, sa
 def test_a_damaged_file_never_gives_a_traceback(network, tmp_path):
     path = tmp_path / "every-element.xiidm"
     try_damaged(path, network.save_to_string().encode(), lambda: gridrisk.load(path), 80)
+
+
+def as_version_18(text):
+    """Each device's regulation, moved into the one element that version 1.18 has for it."""
+    root = ElementTree.fromstring(text.replace("iidm/1_17", "iidm/1_18"))
+    prefix = root.tag.removesuffix("network")
+    for device in list(root.iter()):
+        own, kind = device.attrib, device.tag.removeprefix(prefix)
+        flags = {"voltageRegulatorOn", "generationVoltageRegulationOn", "regulating"} & own.keys()
+        if kind.startswith("phase") or not flags:
+            continue
+        is_on, mode = own.pop(flags.pop()), own.pop("regulationMode", "VOLTAGE")
+        local = "generationLocal" if kind == "boundaryLine" else "local"
+        for old in {"targetQ", "generationTargetQ", "reactivePowerSetpoint"} & own.keys():
+            own[f"{local}TargetQ"] = own.pop(old)
+        control = ElementTree.Element(f"{prefix}voltageRegulation", mode=mode, regulating=is_on)
+        for remote in device.findall("{*}regulatingTerminal") + device.findall("{*}terminalRef"):
+            device.remove(remote)
+            ElementTree.SubElement(control, f"{prefix}terminalRef", remote.attrib)
+        targets = {"targetV", "generationTargetV", "voltageSetpoint", "regulationValue"}
+        for old in targets & own.keys():
+            holder, name = (control, "targetValue") if len(control) else (device, f"{local}TargetV")
+            holder.set(name, own.pop(old))
+        if "targetDeadband" in own:
+            control.set("targetDeadband", own.pop("targetDeadband"))
+        device.append(control)
+    return ElementTree.tostring(root)
+
+
+def test_version_18_gives_the_same_grid(network, write):
+    text = network.save_to_string()
+    assert b"voltageRegulatorOn" not in as_version_18(text)
+    older, newer = (gridrisk.load(write(it, "case.xiidm")) for it in (text, as_version_18(text)))
+    assert digest(newer.grid) == digest(older.grid)
+    assert newer.warnings == older.warnings
+
+
+def test_a_low_limit_is_where_its_duration_starts(changed):
+    limits = """<iidm:apparentPowerLimits detectionKind="LOW">
+        <iidm:temporaryLimit name="long" acceptableDuration="1200" value="80"/>
+        <iidm:temporaryLimit name="short" acceptableDuration="300" value="90"/>
+        <iidm:temporaryLimit name="trip" acceptableDuration="60" value="95"/>
+        </iidm:apparentPowerLimits>"""
+    branches = gridrisk.load(changed(LIMITS, limits)).grid.branches
+    assert [branches.rating(letter)[0] for letter in "ABC"] == [80, 90, 95]

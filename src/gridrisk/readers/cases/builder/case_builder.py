@@ -23,11 +23,14 @@ from gridrisk.model import (
     Units,
 )
 from gridrisk.model.arrays import Columns
+from gridrisk.model.elements import TIE_PU
 from gridrisk.readers import files
 from gridrisk.readers.cases import bus_arrays
 from gridrisk.readers.cases.builder.record import Record
 from gridrisk.readers.cases.builder.stars import with_star_voltages
 from gridrisk.words import counted, some
+
+_USUAL_BASE_MVA = 100
 
 Table = TypeVar("Table", bound=Columns)
 
@@ -248,6 +251,7 @@ class CaseBuilder:
         weight = np.ones(len(grid.buses))
         weight[self._stars] = 0
         warnings = bus_arrays.dc_line_warnings(np.array(self.dc_lines_mw))
+        warnings += _floor_warnings(grid)
         for (noun, treatment), count in self._notes.items():
             warnings.append(f"{counted(count, noun)}: {treatment}.")
         for noun, names in self._unused.items():
@@ -261,6 +265,19 @@ class CaseBuilder:
             warnings=tuple(warnings),
             bus_devices=tuple(self._devices),
         )
+
+
+def _floor_warnings(grid: Grid) -> list[str]:
+    """On a small base, such as pandapower's 1 MVA, a real line can be shorter than a tie."""
+    branches = grid.branches
+    size_pu = np.hypot(branches.resistance_pu, branches.reactance_pu)
+    is_floored = (size_pu < TIE_PU) & (size_pu / grid.base_mva >= TIE_PU / _USUAL_BASE_MVA)
+    if not (count := np.count_nonzero(is_floored & branches.in_service)):
+        return []
+    return [
+        f"{counted(count, 'branch')}: solved with the least impedance, {TIE_PU:g} pu, which on "
+        f"{grid.base_mva:g} MVA is above its own. Give the case a base of {_USUAL_BASE_MVA} MVA."
+    ]
 
 
 @cache

@@ -1,7 +1,7 @@
 """Voltage controls, as the formats of planning programs describe them. Buses go by number."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import accumulate
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from gridrisk.errors import InputError
 from gridrisk.model import BusKind, SwitchedShunt, TapChanger
+from gridrisk.model.arrays import Floats
 from gridrisk.readers.cases.builder.case_builder import CaseBuilder
 
 # More positions than any tap changer or capacitor bank has.
@@ -120,6 +121,11 @@ def add_tap_changer(
             len(parts.branches) - 1, parts.index(regulated), low, high, tuple(taps), tuple(factors)
         )
     )
+
+
+def are_angles(points: Sequence[float] | Floats) -> bool:
+    """Whether a correction table's rising points are phase shifts, since no tap could be so."""
+    return bool(points[0] <= 0 or points[-1] > 2)
 
 
 def limits(rating_mva: list[float], *, as_currents: bool) -> dict[str, Any]:

@@ -81,6 +81,31 @@ def add_switch(net: Net, parts: CaseBuilder, switch: Record) -> None:
     )
 
 
+def thyristor_siemens(device: Record, angle_deg: float) -> float:
+    """The susceptance of a capacitor beside a reactor, whose share the firing angle sets."""
+    angle = math.radians(angle_deg)
+    conducting = (2 * (math.pi - angle) + math.sin(2 * angle)) / math.pi
+    return -conducting / device.number("x_l_ohm") - 1 / device.number("x_cvar_ohm")
+
+
+def add_series_capacitor(net: Net, parts: CaseBuilder, tcsc: Record) -> None:
+    """One that holds a flow stays at the firing angle of the net's last solution."""
+    if not is_on(tcsc):
+        return
+    angle_deg = tcsc.number(column := "thyristor_firing_angle_degree")
+    if tcsc.whole("controllable", 1):
+        result = net.table("res_tcsc").get(tcsc.text("index"), Record(tcsc.place, {}))
+        if math.isnan(angle_deg := result.number(column, math.nan)):
+            mend = "Run pandapower's power flow before saving the net."
+            raise InputError("it holds a flow, and no solved firing angle is saved.", mend=mend)
+        parts.note("series capacitor", "set to hold a flow, but held at its solved firing angle")
+    tcsc.ignore("set_p_to_mw", "min_angle_degree", "max_angle_degree")
+    buses = tcsc.whole("from_bus"), tcsc.whole("to_bus")
+    base_ohm = parts.bus(buses[0])["base_kv"] ** 2 / parts.base_mva
+    impedance = complex(0, -1 / thyristor_siemens(tcsc, angle_deg) / base_ohm)
+    wiring.connect(parts, buses, [True] * 2, impedance, name=tcsc.text("name", tcsc.place))
+
+
 def _current_limit(
     parts: CaseBuilder, element: Record, column: str, buses: tuple[int, int]
 ) -> dict[str, Any]:

@@ -17,9 +17,10 @@ from gridrisk.readers.cases.pandapower import branches, loads, transformers, uni
 from gridrisk.readers.cases.pandapower.balance import with_slack_outputs
 from gridrisk.readers.cases.pandapower.buses import add_buses
 from gridrisk.readers.cases.pandapower.controllers import read_bands
+from gridrisk.readers.cases.pandapower.dc_grids import add_dc_grids
 from gridrisk.readers.cases.pandapower.tables import Net, is_on, note_unused
 
-_UNSUPPORTED = ("ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "line_dc")
+_UNSUPPORTED = ("vsc_stacked", "vsc_bipolar", "b2b_vsc", "source_dc", "load_dc")
 # These say how pandapower iterates, and not what it finds.
 _HARMLESS_OPTIONS = (
     *("algorithm", "init", "init_vm_pu", "init_va_degree", "max_iteration", "tolerance_mva"),
@@ -51,6 +52,7 @@ def case_of_net(name: str, stored: Mapping[str, Any]) -> Case:
                 if not is_on(record):
                     record.ignore()
             note_unused(parts, table, record)
+    add_dc_grids(parts, net)
     for table, count in net.unused():
         for _ in range(count):
             parts.note("row", f"in the table `{table}`, which was not used")
@@ -82,6 +84,8 @@ def _readers(parts: CaseBuilder, net: Net) -> dict[str, Callable[[CaseBuilder, R
         "dcline": units.add_dc_line,
         "xward": loads.add_extended_ward,
         "svc": units.add_var_compensator,
+        "ssc": units.add_statcom,
+        "tcsc": partial(branches.add_series_capacitor, net),
     }
 
 

@@ -80,6 +80,8 @@ def add_three_winding(
         winding = Winding(high, low, star_impedances(*pairs)[at])
         return _section(net, parts, unit, buses, winding, losses)
 
+    if unit.text("loss_side", "hv") not in _SIDES and is_on(unit):
+        parts.note("three-winding transformer", "its iron losses are on no winding, so left out")
     for side, size in zip(_SIDES, sizes, strict=True):
         number, order = unit.whole(f"{side}_bus"), 1 if side == "hv" else -1
         buses, rated_kv = (number, star)[::order], (unit.number(f"vn_{side}_kv"), math.nan)[::order]

@@ -7,6 +7,7 @@ from typing import Any
 from gridrisk.errors import InputError
 from gridrisk.model import BusKind
 from gridrisk.readers.cases.builder import CaseBuilder, Record
+from gridrisk.readers.cases.pandapower.branches import thyristor_siemens
 from gridrisk.readers.cases.pandapower.loads import scaled_mva
 from gridrisk.readers.cases.pandapower.tables import Net, curve_at, is_on, limit
 
@@ -115,16 +116,12 @@ def add_dc_line(parts: CaseBuilder, line: Record) -> None:
 
 
 def add_var_compensator(parts: CaseBuilder, svc: Record) -> None:
-    """A capacitor beside a reactor, whose share the thyristors' firing angle α sets."""
     if not is_on(svc):
         return
     number = svc.whole("bus")
 
     def given_mvar(angle_deg: float) -> float:
-        angle = math.radians(angle_deg)
-        conducting = (2 * (math.pi - angle) + math.sin(2 * angle)) / math.pi
-        siemens = conducting / svc.number("x_l_ohm") + 1 / svc.number("x_cvar_ohm")
-        return float(-siemens * parts.bus(number)["base_kv"] ** 2)
+        return float(thyristor_siemens(svc, angle_deg) * parts.bus(number)["base_kv"] ** 2)
 
     now_mvar, set_pu = (
         given_mvar(svc.number("thyristor_firing_angle_degree")),
@@ -136,6 +133,16 @@ def add_var_compensator(parts: CaseBuilder, svc: Record) -> None:
         parts.add_regulator(number, svc.text("name", svc.place), set_pu, (low, high))
     else:
         parts.add_shunt(number, 1j * now_mvar)
+
+
+def add_statcom(parts: CaseBuilder, ssc: Record) -> None:
+    """It has no limits. Its impedance lies behind the bus that it holds."""
+    if not (is_on(ssc) and ssc.whole("controllable", 1)):
+        refuse(parts, ssc)
+        return
+    ssc.ignore("x_ohm", "vm_internal_pu", "va_internal_degree")
+    name = ssc.text("name", ssc.place)
+    parts.add_regulator(ssc.whole("bus"), name, ssc.number("set_vm_pu"), (-math.inf, math.inf))
 
 
 def note_conflicts(parts: CaseBuilder) -> None:

@@ -8,16 +8,21 @@ from gridrisk.errors import InputError
 from gridrisk.model import Case
 from gridrisk.readers import files
 from gridrisk.readers.cases.builder import CaseBuilder, Record, controls, lengths
-from gridrisk.readers.cases.powerworld import branches, injections
+from gridrisk.readers.cases.powerworld import branches, dc_lines, injections
 from gridrisk.readers.cases.powerworld.fields import HARMLESS_KINDS
 from gridrisk.readers.cases.powerworld.records import read_records
 from gridrisk.words import some
 
-_DC_LINES = ("dctransmissionline", "vscdcline", "mtdcrecord")
 _HARMLESS_SUBDATA = ("<bidcurve>", "<reactivecapability>", "<memo>")
 _LOOKED_UP = ("substation", "xfcorrection", "sim_solution_options", "script")
 
 Records = dict[str, list[Record]]
+Readers = dict[str, Callable[[CaseBuilder, Record], None]]
+
+_DC_LINES: Readers = {
+    "dctransmissionline": dc_lines.add_two_terminal,
+    "vscdcline": dc_lines.add_vsc,
+}
 
 
 def read_aux(name: str, content: bytes) -> Case:
@@ -34,7 +39,7 @@ def read_aux(name: str, content: bytes) -> Case:
             ("limitset", "Name"),
         )
     )
-    readers: dict[str, Callable[[CaseBuilder, Record], None]] = {
+    readers: Readers = {
         "bus": partial(injections.add_bus, substations, limit_sets),
         "load": injections.add_load,
         "shunt": injections.add_shunt,
@@ -46,25 +51,31 @@ def read_aux(name: str, content: bytes) -> Case:
         "limitset": _note_limit_set,
         "area": _note_interchange,
     }
+    _read(parts, records, readers)
+    branches.add_end_shunts(parts)
+    controls.settle_swing_buses(parts)
+    _read(parts, records, _DC_LINES)
+    lengths.settle_unit(parts)
+    for _ in records["script"]:
+        parts.note("SCRIPT block", "not run")
+    case = parts.case(name)
+    read = (*readers, *_DC_LINES, *_LOOKED_UP)
+    unread = [
+        f"`{kind}`"
+        for kind, found in records.items()
+        if found and kind not in read and not HARMLESS_KINDS.fullmatch(kind)
+    ]
+    assumed = ("The file states no base power, so it is 100 MVA.",) if base_mva is None else ()
+    warnings = (f"These blocks were not used: {some(unread, 12)}.",) if unread else ()
+    return case.replace(assumptions=assumed, warnings=case.warnings + warnings)
+
+
+def _read(parts: CaseBuilder, records: Records, readers: Readers) -> None:
     for kind, add in readers.items():
         for record in records[kind]:
             with record.reading():
                 add(parts, record)
             parts.note_unused(f"{kind} record", record, _HARMLESS_SUBDATA)
-    branches.add_end_shunts(parts)
-    controls.settle_swing_buses(parts)
-    lengths.settle_unit(parts)
-    for _ in records["script"]:
-        parts.note("SCRIPT block", "not run")
-    case = parts.case(name)
-    unread = [
-        f"`{kind}`"
-        for kind, found in records.items()
-        if found and kind not in (*readers, *_LOOKED_UP) and not HARMLESS_KINDS.fullmatch(kind)
-    ]
-    assumed = ("The file states no base power, so it is 100 MVA.",) if base_mva is None else ()
-    warnings = (f"These blocks were not used: {some(unread, 12)}.",) if unread else ()
-    return case.replace(assumptions=assumed, warnings=case.warnings + warnings)
 
 
 def _require_a_case(records: Records) -> None:
@@ -78,10 +89,9 @@ def _require_a_case(records: Records) -> None:
             raise InputError(
                 f"it has no {kind.title()} data: it is cut short, or not a whole case."
             )
-    for kind in _DC_LINES:
-        if records[kind]:
-            cause = "DC lines are not read from this format."
-            raise InputError(cause, records[kind][0].place, branches.AS_RAW)
+    for record in records["mtdcrecord"]:
+        cause = "multi-terminal DC lines are not read from this format."
+        raise InputError(cause, record.place, branches.AS_RAW)
 
 
 def _base_mva(records: Records, text: str) -> float | None:

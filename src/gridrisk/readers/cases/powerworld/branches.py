@@ -123,7 +123,7 @@ def _correction(tables: dict[str, Record], branch: Record) -> Callable[[float], 
     )
     if not points or points != sorted(points):
         raise InputError(f"impedance correction table {number} is missing, or not in rising order.")
-    by_angle = branch.text("ControlType").lower() == "phase" or points[0] <= 0
+    by_angle = branch.text("ControlType").lower() == "phase" or controls.are_angles(points)
     shift_deg = branch.number("Phase", 0.0)
     return lambda tap: float(np.interp(shift_deg if by_angle else tap, points, factors))
 

@@ -11,7 +11,11 @@ def _numbered(concise: str, older: str, numbers: range) -> str:
     return ", ".join(f"{concise}{n} {older}:{n - 1}" for n in numbers)
 
 
-# Each field's concise name, then its older ones.
+def _of_both_ends(**older: str) -> str:
+    return "".join(f"{name}1 {each}, {name}2 {each}:1, " for name, each in older.items())
+
+
+# Each field's concise name, then its older ones. Those of DC lines go by PSS/E's names instead.
 _ENDS = "BusNumFrom BusNum, BusNumTo BusNum:1, Circuit LineCircuit"
 _NOMINAL = "Status SSStatus ShuntStatus, ID ShuntID, MWNom SSNMW ShuntMW, MvarNom SSNMVR ShuntMVR"
 _ACTIONS = (
@@ -66,6 +70,15 @@ _FIELDS = {
     f"{_numbered('Tap', 'XFCorTap', CORRECTION_POINTS)}, "
     + _numbered("Value", "XFCorFactor", CORRECTION_POINTS),
     "3wxformer": "BusNumStar BusNum:3 BusNum3W:3, Circuit LineCircuit",
+    "dctransmissionline": "IP1 BusNum, IP2 BusNum:1, ID DCLID, Name DCName, Status LineStatus, "
+    "Mode DCLMode, SETVL DCLSetPoint, Magnitude DCLSetPointMag, End DCLSetPointSpecifiedEnd, "
+    "VSCHD DCLSetVolt, RDC DCLR, RCOMP DCRComp, ANMN1 DCLAlphaMin, ANMN2 DCLGammaMin, "
+    "TR1 DCLRTR, TR2 DCLITR, TAP1 DCLRTAP, TAP2 DCLITAP, "
+    + _of_both_ends(NB="NumBridges", RC="DCRC", XC="DCXC", EBAS="DCBaseAC"),
+    "vscdcline": "Name DCName, Status LineStatus, RDC DCLR, SetSide MWSetSide, "
+    + _of_both_ends(I="BusNum", TYPE="DCMode", MODE="ACMode", DCSET="DCSet", ACSET="ACSet")
+    + _of_both_ends(ALOSS="ALoss", BLOSS="BLoss", MINLOSS="MinLoss", RMPCT="GenRMPCT")
+    + _of_both_ends(MAXQ="GenMVRMax", MINQ="GenMVRMin", REMOT="GenRegNum"),
     "multisectionline": _ENDS,
     "sim_solution_options": "MVABase",
     "sim_solution_options_value": "VariableName Option, ValueField Value",
@@ -95,6 +108,7 @@ _HARMLESS_FIELDS = re.compile(
             # Settings of controls that are read elsewhere, or are held.
             r"(gen|xf)?[rx](ldcrcc|comp)|voltsettol|(xf)?reg(target(type)?|max|min)|desiredvoltage",
             r"usedelay|usesecregrange|movedelay|stepstomove|xfconfiguration|lineisseriescap|svcstsv",
+            r"dcl(alpha|gamma)(max)?|dcl[ri]tm[nx]|dcstep|dcmargin|dcmodeswitchvolt|dclmeter|pwf",
         )
     )
 )

@@ -1,6 +1,7 @@
 """An XIIDM file as a tree of records, which knows what has been read of it."""
 
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -88,17 +89,20 @@ class Element(Record):
         return str(self.values.get(name, ""))
 
 
-def parse(text: str) -> Element:
-    """The network. Each extension is handed to the element that it extends."""
+def parse(text: str) -> tuple[Element, int]:
+    """The network, and the 17 of version 1.17. Each extension goes to the element it extends."""
     parser, path = archives.xml_parser(), [Element("", {})]
     by_id: dict[str, Element] = {}
     extensions: list[Element] = []
+    schemas: list[str] = []
 
     def start(name: str, attributes: dict[str, str]) -> None:
         namespace, _, tag = name.rpartition(" ")
         if len(path) == 1 and not (tag == "network" and "iidm" in namespace):
             mend = "For CGMES, name the folder or the zip archive that holds all of its files."
             raise InputError("this XML is not an XIIDM network.", mend=mend)
+        if len(path) == 1:
+            schemas.append(namespace)
         if len(path) > _DEEPEST:
             raise InputError(f"its elements lie more than {_DEEPEST} deep.")
         values = attributes
@@ -121,7 +125,8 @@ def parse(text: str) -> Element:
     network = path[0].children[0].take()
     for extension in extensions:
         by_id.get(extension.key(), network).extensions.extend(extension.children)
-    return network
+    minor = re.search(r"/1_(\d{1,3})$", schemas[0])
+    return network, int(minor[1]) if minor else 0
 
 
 def equipment(network: Element) -> Iterator[Element]:

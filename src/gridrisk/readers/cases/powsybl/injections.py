@@ -14,7 +14,6 @@ from gridrisk.readers.cases.powsybl.topology import Terminal, Topology
 
 # What a step of a shunt with no dead band is taken to move its voltage by.
 _SHUNT_STEP_PU = 0.02
-_OLDER = "Export it with iidm.export.xml.version set to 1.17."
 
 
 def add_load(topology: Topology, load: Element) -> None:
@@ -39,8 +38,6 @@ def _load_factor(model: Element, part: str, voltage_pu: float) -> float:
 
 
 def add_generator(topology: Topology, unit: Element) -> None:
-    if "voltageRegulatorOn" not in unit.values and unit.first("voltageRegulation"):
-        raise InputError("its voltage regulation is in a form newer than XIIDM 1.17.", mend=_OLDER)
     terminal, output_mw = topology.terminal(unit), unit.number("targetP")
     regulates, share = (
         unit.flag("voltageRegulatorOn", None),
@@ -76,12 +73,14 @@ def add_battery(topology: Topology, battery: Element) -> None:
     terminal = topology.terminal(battery)
     # They had other names before version 1.8, and the same sign.
     names = ("targetP", "targetQ") if "targetP" in battery.values else ("p0", "q0")
-    given_mw, given_mvar = map(battery.number, names)
-    control = battery.first("voltageRegulation")
-    if control and control.flag("voltageRegulatorOn", None):
+    # Before version 1.18 its regulation is an extension.
+    given_mw, control = battery.number(names[0]), battery.first("voltageRegulation") or battery
+    if control.flag("voltageRegulatorOn"):
         limits = reactive_limits(battery, given_mw)
         add_regulator(topology, battery, terminal, control.number("targetV"), limits, control)
         given_mvar = 0.0
+    else:
+        given_mvar = battery.number(names[1])
     topology.parts.add_storage(terminal.bus, -complex(given_mw, given_mvar) * terminal.closed)
     battery.skip()
 
@@ -129,7 +128,7 @@ def add_var_compensator(topology: Topology, svc: Element) -> None:
     elif mode == "REACTIVE_POWER":
         topology.parts.add_equivalent(terminal.bus, complex(0, drawn_mvar) * terminal.closed)
     elif mode != "OFF":
-        raise InputError("its regulationMode is not VOLTAGE, REACTIVE_POWER or OFF.", mend=_OLDER)
+        raise InputError("its regulationMode is not VOLTAGE, REACTIVE_POWER or OFF.")
 
 
 def add_boundary(topology: Topology, line: Element, terminal: Terminal) -> complex:

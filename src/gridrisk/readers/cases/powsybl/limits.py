@@ -61,11 +61,15 @@ def _limits(topology: Topology, end: End | None, name: str) -> Iterator[Limit]:
                 (each.limit("acceptableDuration", math.inf), each.limit("value", math.inf))
                 for each in stated.every("temporaryLimit")
             )
+        values = [value for _, value in by_duration]
+        if stated.text("detectionKind") == "LOW" and values:
+            # Each value is where its duration starts to count, and so where the next longer ends.
+            permanent = values.pop()
         if permanent in (*UNRATED, math.inf):
             continue
         if stated.tag.startswith("active"):
             topology.parts.note("limit on active power", "taken as a limit on MVA")
-        temporary = [value for _, value in by_duration if 0 < value < math.inf] or [permanent]
+        temporary = [value for value in values if 0 < value < math.inf] or [permanent]
         to_mva = math.sqrt(3) * end.kv / 1000 if is_current else 1
         ratings_mva = permanent * to_mva, temporary[-1] * to_mva, temporary[0] * to_mva
         yield Limit(_COLUMNS[name, is_current], ratings_mva)

@@ -10,7 +10,14 @@ from gridrisk.model import BusKind, Case
 from gridrisk.readers import files
 from gridrisk.readers.cases import wiring
 from gridrisk.readers.cases.builder import CaseBuilder
-from gridrisk.readers.cases.powsybl import dc_lines, elements, injections, lines, transformers
+from gridrisk.readers.cases.powsybl import (
+    dc_lines,
+    elements,
+    injections,
+    lines,
+    regulation,
+    transformers,
+)
 from gridrisk.readers.cases.powsybl.elements import Element
 from gridrisk.readers.cases.powsybl.topology import Topology
 
@@ -39,8 +46,10 @@ _STAGES: tuple[dict[str, Callable[[Topology, Element], None]], ...] = (
 
 
 def read_xiidm(name: str, content: bytes) -> Case:
-    network = elements.parse(files.decode(content))
+    network, minor_version = elements.parse(files.decode(content))
     parts = CaseBuilder(_BASE_MVA, _frequency_hz(network))
+    if minor_version >= 18:
+        regulation.restate(parts, network)
     topology = Topology(parts, network)
     found = [
         inner

@@ -153,6 +153,5 @@ def _correction(corrections: Corrections, winding: Record, ratio: float) -> comp
     points, factors = corrections.get(number, (np.empty(0), np.empty(0, complex)))
     if not len(points) or (np.diff(points) < 0).any() or (factors.real <= 0).any():
         raise InputError(f"impedance correction table {number} is missing, or not in rising order.")
-    # No tap is 0 or below, so such a table is one of angles.
-    by_angle = abs(winding.whole("COD", 0)) in _SHIFTS_PHASE or points[0] <= 0
+    by_angle = abs(winding.whole("COD", 0)) in _SHIFTS_PHASE or controls.are_angles(points)
     return complex(np.interp(winding.number("ANG", 0.0) if by_angle else ratio, points, factors))
