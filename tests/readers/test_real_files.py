@@ -5,7 +5,10 @@
 | solved | balances at its own voltages, and our base case returns to them | |
 | balanced | balances, but a control was changed after it was solved | |
 | close | does not balance to 1 MVA, but our base case returns to its voltages | |
-| peer | is solved by another program, which agrees with us | |
+| peer | is solved by another program, which agrees with us | the program, if not the usual one |
+| edited | was edited after it was solved, and balances with that undone | |
+| DC | holds the angles of a DC power flow, and balances by them | |
+| published | gives the solution that InterPSS publishes, at its converters' voltages | |
 | unsolved | is read, but its voltages are no solution, as `note` says | the buses that are off |
 | unsolvable | is read, but has no base case, as `note` says | a part of the message |
 | refused | has a fault, which the message names | a part of the message |
@@ -28,10 +31,10 @@ import numpy as np
 import pytest
 
 import gridrisk
-from tests.readers.real import psse
-from tests.readers.real.balance import imbalance_mva
-from tests.readers.real.peers import GAP_FROM_PEER
-from tests.readers.support import refusal
+from tests.readers.real import edits, psse
+from tests.readers.real.balance import dc_imbalance_mw, imbalance_mva
+from tests.readers.real.peers import GAP_FROM_PEER, from_powerio
+from tests.readers.support import refusal, solved
 from tests.support import public_data
 
 # Windows allows no file named aux.tsv or con.tsv.
@@ -85,7 +88,29 @@ def test_the_base_case_returns_to_a_files_rough_voltages(name, row):
 @pytest.mark.parametrize(("name", "row"), judged("peer"))
 def test_a_peer_agrees(name, row):
     path = public_data(name)
-    assert PEERS[path.parent.name](path, gridrisk.load(path)) < WITHIN_PU
+    gap_pu = from_powerio if row["evidence"] == "powerio" else PEERS[path.parent.name]
+    assert gap_pu(path, gridrisk.load(path)) < WITHIN_PU
+
+
+@pytest.mark.parametrize(("name", "row"), judged("edited"))
+def test_an_edited_file_balances_once_the_edit_is_undone(write, name, row):
+    assert imbalance_mva(gridrisk.load(public_data(name)).grid).max() > WITHIN_MVA
+    assert imbalance_mva(edits.restored(public_data(name), write)).max() < WITHIN_MVA
+
+
+@pytest.mark.parametrize(("name", "row"), judged("DC"))
+def test_a_file_solved_in_dc_balances_in_dc(name, row):
+    assert dc_imbalance_mw(gridrisk.load(public_data(name)).grid).max() < WITHIN_MVA
+
+
+@pytest.mark.parametrize(("name", "row"), judged("published"))
+def test_converters_draw_what_interpss_finds(write, name, row):
+    """The figures are those of ipss-plugin's Kundur_2Area_LCCHVDC2T_Aclf_Test."""
+    grid = edits.at_published_voltages(public_data(name), write)
+    published = [505 + 300.162j, -500 + 287.694j]
+    np.testing.assert_allclose(grid.dc_lines[0].drawn_mva, published, atol=0.05)
+    first_area = np.abs(solved(grid))[[4, 5, 6]]
+    np.testing.assert_allclose(first_area, [1.00919, 0.97918, 0.95830], atol=1e-4)
 
 
 @pytest.mark.parametrize(("name", "row"), judged("unsolved"))
@@ -93,8 +118,7 @@ def test_an_unsolved_file_is_read(name, row):
     assert row["note"]
     grid = gridrisk.load(public_data(name)).grid
     off = grid.buses.number[imbalance_mva(grid) > WITHIN_MVA]
-    assert len(off)
-    assert row["evidence"] in ("", " ".join(map(str, sorted(off))))
+    assert row["evidence"] == " ".join(map(str, sorted(off)))
 
 
 @pytest.mark.parametrize(("name", "row"), judged("unsolvable"))
@@ -102,6 +126,13 @@ def test_a_file_with_no_base_case_is_told_so(name, row):
     case = gridrisk.load(public_data(name))
     with pytest.raises(gridrisk.GridriskError, match=row["evidence"]):
         gridrisk.rank(case, samples=0, workers=1, quiet=True)
+    if name.endswith(".raw"):
+        (cause,) = (each for ending, each in psse.NO_BASE_CASE.items() if name.endswith(ending))
+        assert re.search(cause, public_data(name).read_text(encoding="cp1252"))
+    else:
+        from pypowsybl import loadflow, network
+
+        assert loadflow.run_ac(network.load(public_data(name)))[0].status.name != "CONVERGED"
 
 
 @pytest.mark.parametrize(("name", "row"), judged("refused"))

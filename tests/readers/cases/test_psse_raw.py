@@ -119,7 +119,11 @@ def test_each_unit_of_a_transformer_gives_the_same_branch(raw, record):
 
 @pytest.mark.parametrize(
     ("revision", "skipped", "table"),
-    [(33, 10, "1,-30,1.4,0,1,30,1.4"), (35, 20, "1,-30,1.4,0,0,1,0,30,1.4,0,0,0,0")],
+    [
+        (33, 10, "1,-30,1.4,0,1,30,1.4"),
+        (33, 10, "1,5,1,25,1.4"),
+        (35, 20, "1,-30,1.4,0,0,1,0,30,1.4,0,0,0,0"),
+    ],
 )
 def test_an_impedance_correction_table_is_interpolated(raw, revision, skipped, table):
     record = f"1,2,0\n0,0.1\n1,0,15,{'0,' * skipped}1\n1"

@@ -1,5 +1,6 @@
 """PowerWorld's and MATPOWER's lists, rates by name, and files given in the wrong place."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -7,7 +8,7 @@ import gridrisk
 from gridrisk.model import BusStep, Contingency
 from gridrisk.model.reliability import unavailability
 from tests.readers.support import FOUR_BUS, refusal
-from tests.support import CASES
+from tests.support import CASES, FAULTS
 
 AREAS = CASES / "two-areas.raw"
 CON = "CONTINGENCY TOWER\nOPEN LINE FROM BUS 1 TO BUS 2\nOPEN LINE FROM BUS 1 TO BUS 2 CKT 2\nEND\n"
@@ -145,3 +146,17 @@ def test_a_file_of_another_kind_is_named(case, write, text, role, said):
 
 def test_a_list_of_contingencies_is_no_case(write):
     assert "Give it with --contingencies" in refusal(write(AUX, "list.aux"))
+
+
+def test_a_groups_name_may_differ_in_case_and_may_name_whole_equipment(write):
+    case = gridrisk.load(FAULTS / "three-winding.raw")
+    parts = np.flatnonzero(case.grid.branches.equipment != "").tolist()
+    rows = f"name,branch\nTower 14,1\ntower  14,{case.grid.branches.equipment[parts[0]]}\n"
+    (group,) = gridrisk.load(case, contingencies=write(rows)).contingencies
+    assert (group.name, group.branches) == ("Tower 14", tuple(sorted({0, *parts})))
+
+
+def test_an_added_unit_is_not_taken_for_a_machine_with_an_id(write):
+    case = gridrisk.load(CASES / "awkward.raw", changes=write("setting,bus,value\nnew_unit,3000,9"))
+    text = "CONTINGENCY A\nREMOVE UNIT 3 FROM BUS 3000\nEND\nEND\n"
+    assert "does not have exactly one unit 3" in refusal(case, contingencies=write(text, "a.con"))

@@ -18,12 +18,7 @@ def imbalance_mva(grid):
 
     A reference bus supplies what it must, and so does a unit's reactive power where it regulates.
     """
-    buses, units = grid.buses, grid.units.take(grid.units.in_service)
-    voltage = buses.voltage_pu * np.exp(1j * np.radians(buses.angle_deg))
-    current, stiffness = _branch_currents(grid, voltage)
-    left = voltage * current.conj() * grid.base_mva + buses.load_mw + 1j * buses.load_mvar
-    left += (buses.shunt_mw - 1j * buses.shunt_mvar) * buses.voltage_pu**2
-    np.subtract.at(left, units.bus_index, units.output_mw + 1j * units.output_mvar)
+    buses, (left, stiffness) = grid.buses, leftover_mva(grid)
     node = _nodes(grid)
     left = np.bincount(node, left.real) + 1j * np.bincount(node, left.imag)
     stiffness = np.bincount(node, stiffness)
@@ -31,6 +26,32 @@ def imbalance_mva(grid):
     left[node[np.isin(buses.kind, [BusKind.REFERENCE, BusKind.ISOLATED])]] = 0
     left[stiffness == 0] = 0
     return np.maximum(np.abs(left) - ROUNDING_PU * stiffness * grid.base_mva, 0)[node]
+
+
+def leftover_mva(grid):
+    """By bus: what it lacks with every unit at its stated output, and its series admittance."""
+    buses, units = grid.buses, grid.units.take(grid.units.in_service)
+    voltage = buses.voltage_pu * np.exp(1j * np.radians(buses.angle_deg))
+    current, stiffness = _branch_currents(grid, voltage)
+    left = voltage * current.conj() * grid.base_mva + buses.load_mw + 1j * buses.load_mvar
+    left += (buses.shunt_mw - 1j * buses.shunt_mvar) * buses.voltage_pu**2
+    np.subtract.at(left, units.bus_index, units.output_mw + 1j * units.output_mvar)
+    return left, stiffness
+
+
+def dc_imbalance_mw(grid):
+    """As PowerWorld's DC power flow has it: no taps, and each flow is the angle over x."""
+    buses, lines = (
+        grid.buses,
+        grid.branches.take(grid.branches.in_service & ~_is_jumper(grid.branches)),
+    )
+    across_deg = buses.angle_deg[lines.from_index] - buses.angle_deg[lines.to_index]
+    flow_mw = np.radians(across_deg - lines.shift_deg) / lines.reactance_pu * grid.base_mva
+    left = (
+        buses.load_mw + buses.shunt_mw - grid.per_bus(grid.units.output_mw * grid.units.in_service)
+    )
+    np.add.at(left, np.append(lines.from_index, lines.to_index), np.append(flow_mw, -flow_mw))
+    return np.abs(np.bincount(_nodes(grid), left))
 
 
 def _is_jumper(lines):

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from tests.readers.support import base_voltages, ranked_as_a_peer_solves
+from tests.readers.support import base_voltages, ranked_as_a_peer_solves, solved
 
 
 def _ours(case):
@@ -37,11 +37,34 @@ def _from_pypowsybl(path, case):
     from tests.readers.cases.powsybl import peer
 
     (ours, reference), units, network = _ours(case), case.grid.units, peer.load(path)
-    assert peer.run(network, units.name[(units.bus_index == reference) & units.in_service][0])
+    slack = units.name[(units.bus_index == reference) & units.in_service][0]
+    if not units.regulates.any():
+        # pypowsybl needs a unit that regulates, so it is given the reference that we chose.
+        (unit,) = (each for each in network.get_generators().index if each.strip() == slack)
+        target_kv = abs(ours[reference]) * case.grid.buses.base_kv[reference]
+        network.update_generators(id=unit, target_v=target_kv, voltage_regulator_on=True)
+    assert peer.run(network, slack)
     return peer.gap_pu(ours, peer.voltages(network, case.grid))
 
 
+def from_powerio(path, case):
+    """It reads, and PYPOWER solves. It drops PowerWorld's bus shunts, so ours go too."""
+    import powerio
+    from pypower.api import ppoption, runpf
+
+    tables, grid = powerio.parse(path).value.to_ppc(), case.grid
+    if not tables["bus"][:, 4:6].any():
+        grid = grid.replace(buses=grid.buses.replace(shunt_mw=0, shunt_mvar=0))
+    result, has_solution = runpf(tables, ppoption(VERBOSE=0, OUT_ALL=0))
+    assert has_solution
+    number, size, angle = result["bus"][:, [0, 7, 8]].T
+    ours = solved(grid)
+    at = [grid.bus_index[each] for each in number]
+    return np.abs(ours[at] - size * np.exp(1j * np.radians(angle))).max()
+
+
 GAP_FROM_PEER = {
+    "aux": from_powerio,
     "pandapower": _from_pandapower,
     **dict.fromkeys(("xiidm", "cgmes", "ucte"), _from_pypowsybl),
 }

@@ -84,10 +84,13 @@ class Finder:
     def machine(self, bus: int, identifier: str) -> int:
         """Units from a RAW file are named BUS_ID. Without ids, those at a bus count from 1."""
         number, at_bus = self.grid.buses.number[bus], self.units_at[bus]
+        names, prefix = self.grid.units.name[at_bus], f"{number}_"
+        # A converter or an added unit has no id, and must not be taken for one that has.
         identifiers = [
-            name.partition("_")[2].upper() if name.startswith(f"{number}_") else str(position)
-            for position, name in enumerate(self.grid.units.name[at_bus], 1)
+            name.removeprefix(prefix).upper() * name.startswith(prefix) for name in names
         ]
+        if not any(identifiers):
+            identifiers = [str(position + 1) for position in range(len(names))]
         if identifiers.count(identifier.upper()) != 1:
             raise InputError(f"bus {number} does not have exactly one unit {identifier}.")
         return at_bus[identifiers.index(identifier.upper())]

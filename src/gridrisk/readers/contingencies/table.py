@@ -33,9 +33,10 @@ def with_contingencies(case: Case, table: Table) -> Case:
     if any(names):
         mend = "Repeat the name on every row of a group."
         table.refuse(np.array(names, object) == "", "the row has no name.", mend, "name")
+    # Names that differ only in case or padding are one group.
     groups: dict[object, list[int]] = defaultdict(list)
     for row, name in enumerate(names):
-        groups[name or row].append(row)
+        groups[" ".join(name.split()).casefold() or row].append(row)
 
     members = _members(table, elements)
     found, given = [], []
@@ -73,7 +74,7 @@ def _members(table: Table, elements: Elements) -> list[tuple[list[int], list[int
                 ):
                     units.append(elements.unit(part))
                 else:
-                    branches.append(elements.branch(part))
+                    branches += elements.branches(part)
         except InputError as error:
             raise table.error(row, error.cause, error.mend) from None
         if not branches and not units:

@@ -6,7 +6,7 @@ from gridrisk.readers.cases.powerworld.branches import AS_RAW
 from gridrisk.readers.cases.powerworld.records import flag
 from gridrisk.readers.cases.psse.equipment import converters, static_sources
 
-_BRIDGE = ("IP", "NB", "ANMN", "RC", "XC", "EBAS", "TR", "TAP")
+_BRIDGE = ("IP", "NB", "ANMX", "ANMN", "RC", "XC", "EBAS", "TR", "TAP")
 _VSC = ("I", "DCSET", "ACSET", "ALOSS", "BLOSS", "MINLOSS", "MAXQ", "MINQ", "REMOT", "RMPCT")
 # By the start of each word, PSS/E's code for it.
 _ORDERS = {"block": 0, "power": 1, "mw": 1, "current": 2, "amp": 2}

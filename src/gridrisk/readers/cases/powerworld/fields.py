@@ -73,6 +73,7 @@ _FIELDS = {
     "dctransmissionline": "IP1 BusNum, IP2 BusNum:1, ID DCLID, Name DCName, Status LineStatus, "
     "Mode DCLMode, SETVL DCLSetPoint, Magnitude DCLSetPointMag, End DCLSetPointSpecifiedEnd, "
     "VSCHD DCLSetVolt, RDC DCLR, RCOMP DCRComp, ANMN1 DCLAlphaMin, ANMN2 DCLGammaMin, "
+    "ANMX1 DCLAlphaMax, ANMX2 DCLGammaMax, "
     "TR1 DCLRTR, TR2 DCLITR, TAP1 DCLRTAP, TAP2 DCLITAP, "
     + _of_both_ends(NB="NumBridges", RC="DCRC", XC="DCXC", EBAS="DCBaseAC"),
     "vscdcline": "Name DCName, Status LineStatus, RDC DCLR, SetSide MWSetSide, "
@@ -108,7 +109,7 @@ _HARMLESS_FIELDS = re.compile(
             # Settings of controls that are read elsewhere, or are held.
             r"(gen|xf)?[rx](ldcrcc|comp)|voltsettol|(xf)?reg(target(type)?|max|min)|desiredvoltage",
             r"usedelay|usesecregrange|movedelay|stepstomove|xfconfiguration|lineisseriescap|svcstsv",
-            r"dcl(alpha|gamma)(max)?|dcl[ri]tm[nx]|dcstep|dcmargin|dcmodeswitchvolt|dclmeter|pwf",
+            r"dcl(alpha|gamma)|dcl[ri]tm[nx]|dcstep|dcmargin|dcmodeswitchvolt|dclmeter|pwf",
         )
     )
 )

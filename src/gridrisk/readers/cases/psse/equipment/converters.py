@@ -15,6 +15,8 @@ from gridrisk.readers.cases.psse.equipment import commutation
 _BY_POWER = 1
 # No solved tap leaves a converter with more voltage than this, over the least that it needs.
 _WIDEST_MARGIN = 1.3
+# A tap moves in steps, so a solved angle may be this far past its limit.
+_ANGLE_SLACK_DEG = 2
 # Stands in for the resistance of a solid joint in the DC network.
 _SOLID_OHMS = 1e-6
 
@@ -133,6 +135,7 @@ def _terminal(
     if ac_kv and bridges:
         valve_kv = ac_kv * converter.number("TR", 1.0) / converter.number("TAP", 1.0)
         no_load_kv = 3 * math.sqrt(2) / math.pi * valve_kv
+        parts.note("converter", "held at the reactive power drawn at the file's voltage")
         share = _mvar_per_mw(parts, converter, no_load_kv, dc_kv / bridges, current_ka)
     else:
         converter.ignore()
@@ -155,4 +158,7 @@ def _mvar_per_mw(
     least_kv /= math.cos(math.radians(least_angle))
     if not 1 < no_load_kv / least_kv < _WIDEST_MARGIN:
         no_load_kv = least_kv
+    cosine = least_kv * math.cos(math.radians(least_angle)) / no_load_kv
+    if cosine < math.cos(math.radians((converter.number("ANMX", 0.0) or 90) + _ANGLE_SLACK_DEG)):
+        parts.note("converter", "kept at the file's tap, which needs more than its largest angle")
     return commutation.mvar_per_mw(no_load_kv, dc_kv, current_ka, reactance)
