@@ -102,7 +102,7 @@ class Callbacks:
         return self._jacobian_pattern
 
     def jacobian(self, x: Floats) -> Floats:
-        values = np.append(self._at(x).gradients, -self._program.injection)
+        values = np.append(self._at(x).gradients[:, :3], -self._program.injection)
         return np.bincount(self._jacobian_cells, values).astype(float)
 
     def hessianstructure(self) -> tuple[Ints, Ints]:

@@ -6,10 +6,10 @@ It has no line search. That makes it fast, and lets it fail now and then: it say
 import numpy as np
 
 from gridrisk.model.arrays import Floats, Ints
-from gridrisk.physics.kernels.block_lu import Pattern
-from gridrisk.physics.kernels.compiled import kernel, subroutine
+from gridrisk.physics.kernels.compiled import dot, kernel, subroutine
 from gridrisk.physics.shedding.ac import kkt as steps
 from gridrisk.physics.shedding.ac.kkt import Iterate, Matrix
+from gridrisk.physics.shedding.ac.ldl import Factors, Upper
 from gridrisk.physics.shedding.ac.program import (
     FEASIBLE_PU,
     Point,
@@ -33,11 +33,8 @@ _TO_BOUNDARY = 0.995
 _LONGEST_MOVE = 0.5
 # Many dispatches shed equally little. Once the gap has closed, damping stops the drift among them.
 _DAMPING, _FINAL_DAMPING, _SADDLE_DAMPING, _HOPELESS_DAMPING = 1e-8, 1e-2, 1e-5, 1e8
-# The barrier spreads the entries over many decades, so only a pivot that is all but 0 is nudged.
-_PIVOT_SCALE = 1e-9
 
-
-Blocks = tuple[Pattern, Ints, Ints, Ints]
+Blocks = tuple[Upper, Ints]
 
 
 def cold_start(program: Program, start: Floats) -> tuple[Floats, Iterate]:
@@ -64,15 +61,8 @@ def converge(
 
     It stops short, where the mean s · z is down to `enough_barrier`, to leave a start for others.
     """
-    nodes = len(program.load)
-    matrix = Matrix(
-        *blocks,
-        blocks=np.empty((len(blocks[0].columns), 4)),
-        pivot_scale=np.full(nodes, _PIVOT_SCALE),
-        scratch=np.empty(nodes, np.int64),
-        pairs=np.empty((nodes, 2)),
-        inverse_diagonal=np.empty_like(x),
-    )
+    sides = np.empty((len(program.load) // 2, 4))
+    matrix = Matrix(*blocks, Factors.blank(blocks[0]), sides, np.empty_like(x))
     room = np.empty_like(x), np.empty_like(iterate.slack), np.empty_like(x)
     point, step = Point.blank(program, x), Iterate(*map(np.empty_like, iterate))
     return _iterate(program, matrix, point, iterate, *room, step, iterations, enough_barrier) >= 0
@@ -102,7 +92,7 @@ def _iterate(
     damping = _DAMPING
     for iteration in range(iterations):
         violation = evaluate(program, point)
-        objective, gap = objective_at(program, point.x), _dot(slack, dual)
+        objective, gap = objective_at(program, point.x), dot(slack, dual)
         tolerance, steepest = (
             GAP * (1 + objective),
             steps.lagrangian_slope(program, point, iterate, slope),
@@ -155,23 +145,14 @@ def _correct(
     little, so its term is scaled down.
     """
     _, slack, dual = iterate
-    gap, left = _dot(slack, dual), 0.0
-    for at in range(len(slack)):
-        reached = slack[at] + primal_length * predicted.slack[at]
-        left += reached * (dual[at] + dual_length * predicted.dual[at])
+    gap, more_slack, more_dual = dot(slack, dual), predicted.slack, predicted.dual
+    left = gap + primal_length * dot(more_slack, dual)
+    left += dual_length * (dot(slack, more_dual) + primal_length * dot(more_slack, more_dual))
     centring = max(min(left / gap, 1.0) ** 3, _LEAST_CENTRING)
     mean = max(centring * gap, least_gap) / len(slack)
     trust = 1.0 if min(primal_length, dual_length) > 0.1 else primal_length * dual_length
     for at in range(len(slack)):
-        aim[at] = (mean - trust * predicted.slack[at] * predicted.dual[at]) / slack[at]
-
-
-@subroutine
-def _dot(left: Floats, right: Floats) -> float:
-    total = 0.0
-    for at in range(len(left)):
-        total += left[at] * right[at]
-    return total
+        aim[at] = (mean - trust * more_slack[at] * more_dual[at]) / slack[at]
 
 
 @subroutine

@@ -6,29 +6,63 @@ lower bounds, the upper bounds, and the ends' ratings. With them and the levers 
     [ H + Σ (z / s) ∇c ∇cᵀ    Jᵀ        ] [ Δ(θ, V) ]
     [ J                       −B D⁻¹ Bᵀ ] [ Δλ      ]
 
-is left. Pairing each θ with its bus's λp, and each V with its λq, makes that a matrix of 2 × 2
-blocks whose pivots are as sound as a power flow's. So no rows are exchanged: one pattern serves.
+is left. It has a block of 4 × 4 for each pair of joined buses, in the order θ, λp, V, λq. That
+pairs each θ with its λp and each V with its λq, which gives pivots as sound as a power flow's.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from gridrisk.model.arrays import Floats, Ints
-from gridrisk.physics.kernels.block_lu import Pattern, factorise, substitute
 from gridrisk.physics.kernels.compiled import subroutine
+from gridrisk.physics.shedding.ac.ldl import Factors, Upper, factorise, substitute
 from gridrisk.physics.shedding.ac.program import Point, Program
+from gridrisk.physics.shedding.ac.quads import (
+    block_at,
+    entries_of,
+    outer,
+    picking,
+    plus,
+    product,
+    put,
+    row_at,
+    row_of,
+    times,
+    transposed,
+)
+
+# A bus's places in a block.
+_ANGLE, _P, _SIZE, _Q = range(4)
+
+
+def _part(down: int, across: int) -> Any:
+    """An end's part of a block, from its Hessian and its gradients.
+
+    Its own bus is 0, and the far one 1.
+    The end's variables are θ here, θ there, V here and V there, and its P and Q count here.
+    """
+
+    def entry(row: int, column: int) -> int:
+        if row in (_ANGLE, _SIZE) and column in (_ANGLE, _SIZE):
+            return 4 * (row + down) + column + across
+        if column in (_ANGLE, _SIZE) and down == 0:
+            return 16 + 4 * (row == _Q) + column + across
+        if row in (_ANGLE, _SIZE) and across == 0:
+            return 16 + 4 * (column == _Q) + row + down
+        return 31  # a zero
+
+    return picking([entry(row, column) for row in range(4) for column in range(4)])
+
+
+_here, _there, _between = _part(0, 0), _part(1, 1), _part(0, 1)
 
 
 class Matrix(NamedTuple):
     """Where the blocks are, and room for their values."""
 
-    pattern: Pattern
-    position: Ints  # of each θ and V in the order of elimination
-    bus_slots: Ints  # each bus's block (θ, V)
-    slots: Ints  # each end's 4 × 4 blocks
-    blocks: Floats
-    pivot_scale: Floats
-    scratch: Ints
-    pairs: Floats
+    upper: Upper
+    slots: Ints  # by end: of its own bus's block, its far bus's, and the one that joins them
+    factors: Factors
+    sides: Floats
     inverse_diagonal: Floats  # of the bounds' terms, by entry of x
 
 
@@ -46,45 +80,65 @@ def factorise_step(
 
     If it has more, the step would lead to a saddle, and needs more `damping`.
     """
-    pattern, position, bus_slots, slots, blocks, pivot_scale, scratch, _, inverse = matrix
+    upper, slots, factors, _, inverse = matrix
+    blocks = factors.blocks
     _, slack, dual = iterate
-    rows, injection, gradients = program.rows, program.injection, point.gradients
-    size, nodes = len(inverse), len(position)
+    rows, injection = program.rows, program.injection
+    size, count = len(inverse), len(upper.position)
+    nothing = row_of(0.0, 0.0, 0.0, 0.0)
     for slot in range(len(blocks)):
-        blocks[slot, 0] = blocks[slot, 1] = blocks[slot, 2] = blocks[slot, 3] = 0.0
+        put(blocks, slot, outer(nothing, nothing))
     for at in range(size):
         bounds = dual[at] / slack[at] + dual[size + at] / slack[size + at]
         inverse[at] = 1 / (bounds + damping + program.stiffness[at])
-    for node in range(nodes):
-        blocks[pattern.diagonal[position[node]], 0] = 1 / inverse[node]
+    for bus in range(count):
+        own = upper.starts[upper.position[bus]]
+        blocks[own, 4 * _ANGLE + _ANGLE] = 1 / inverse[bus]
+        blocks[own, 4 * _SIZE + _SIZE] = 1 / inverse[count + bus]
     for lever in range(len(rows)):
-        p, q, weight = injection[lever, 0], injection[lever, 1], inverse[nodes + lever]
-        blocks[pattern.diagonal[position[rows[lever, 0]]], 3] -= p * p * weight
-        blocks[pattern.diagonal[position[rows[lever, 1]]], 3] -= q * q * weight
-        blocks[bus_slots[rows[lever, 0]], 3] -= p * q * weight
-        blocks[pattern.mirror[bus_slots[rows[lever, 0]]], 3] -= p * q * weight
+        p, q, weight = injection[lever, 0], injection[lever, 1], inverse[2 * count + lever]
+        own = upper.starts[upper.position[rows[lever, 0]]]
+        blocks[own, 4 * _P + _P] -= p * p * weight
+        blocks[own, 4 * _P + _Q] -= p * q * weight
+        blocks[own, 4 * _Q + _Q] -= q * q * weight
     for end in range(len(slots)):
-        weight = dual[2 * size + end] / slack[2 * size + end]
-        for row in range(4):
-            for column in range(4):
-                barrier = weight * gradients[end, 2, row] * gradients[end, 2, column]
-                blocks[slots[end, row, column], 0] += point.hessians[end, row, column] + barrier
-            for part in range(2):
-                blocks[slots[end, 2 * part, row], 2] += gradients[end, part, row]
-                blocks[slots[end, row, 2 * part], 1] += gradients[end, part, row]
-    factorise(pattern, blocks, pivot_scale, scratch)
-    return _negative_eigenvalues(pattern, blocks) <= nodes
+        _add_end(matrix, point, end, dual[2 * size + end] / slack[2 * size + end])
+    return factorise(upper, factors, 2 * count)
 
 
 @subroutine
-def _negative_eigenvalues(pattern: Pattern, factors: Floats) -> int:
-    count = 0
-    for slot in pattern.diagonal:
-        if factors[slot, 0] * factors[slot, 3] < factors[slot, 1] * factors[slot, 2]:
-            count += 1
-        elif factors[slot, 0] < 0:
-            count += 2
-    return count
+def _add_end(matrix: Matrix, point: Point, end: int, weight: float) -> None:
+    """`weight` is z / s of its rating."""
+    blocks, slots, of_loading = (
+        matrix.factors.blocks,
+        matrix.slots,
+        row_at(point.gradients, 4 * end + 2),
+    )
+    here, there, between = slots[end, 0], slots[end, 1], slots[end, 2]
+    hessian = plus(block_at(point.hessians, end), outer(times(of_loading, weight), of_loading))
+    gradients = block_at(point.gradients, end)
+    put(blocks, here, plus(block_at(blocks, here), _here(hessian, gradients)))
+    put(blocks, there, plus(block_at(blocks, there), _there(hessian, gradients)))
+    # The block between them has the rows of the bus that is eliminated first.
+    part = _between(hessian, gradients)
+    put(
+        blocks, between, plus(block_at(blocks, between), part if here < there else transposed(part))
+    )
+
+
+@subroutine
+def _add_at_end(total: Floats, program: Program, end: int, row: Any) -> None:
+    """Add a row to the entries of the end's four variables."""
+    here, there, count = (
+        program.variables[end, 0],
+        program.variables[end, 1],
+        len(program.load) // 2,
+    )
+    first, second, third, fourth = entries_of(row)
+    total[here] += first
+    total[there] += second
+    total[count + here] += third
+    total[count + there] += fourth
 
 
 @subroutine
@@ -100,14 +154,9 @@ def lagrangian_slope(program: Program, point: Point, iterate: Iterate, slope: Fl
             price = multipliers[rows[lever, part]]
             slope[nodes + lever] -= program.injection[lever, part] * price
     for end in range(len(variables)):
-        weights = (
-            multipliers[variables[end, 0]],
-            multipliers[variables[end, 2]],
-            dual[2 * size + end],
-        )
-        for local in range(4):
-            for part in range(3):
-                slope[variables[end, local]] += weights[part] * gradients[end, part, local]
+        of_p, of_q = multipliers[variables[end, 0]], multipliers[variables[end, 2]]
+        weights = row_of(of_p, of_q, dual[2 * size + end], 0.0)
+        _add_at_end(slope, program, end, product(weights, block_at(gradients, end)))
     steepest = 0.0
     for at in range(size):
         steepest = max(steepest, abs(slope[at] - dual[at] + dual[size + at]))
@@ -131,46 +180,61 @@ def solve_step(
     """
     _, slack, dual = iterate
     variables, gradients, size = program.variables, point.gradients, len(move)
+    count = len(program.load) // 2
     for at in range(size):
         move[at] = aim[at] - aim[size + at] - slope[at]
     for end in range(len(variables)):
         at = 2 * size + end
         step.slack[at] = 1 - point.squared_loading[end] - slack[at]
         pull = aim[at] - dual[at] * (1 + step.slack[at] / slack[at])
-        for local in range(4):
-            move[variables[end, local]] -= pull * gradients[end, 2, local]
+        _add_at_end(move, program, end, times(row_at(gradients, 4 * end + 2), -pull))
     _solve(program, matrix, point.balance, move, step.multipliers)
 
     for at in range(size):
         step.slack[at], step.slack[size + at] = move[at], -move[at]
     for end in range(len(variables)):
-        for local in range(4):
-            step.slack[2 * size + end] -= gradients[end, 2, local] * move[variables[end, local]]
-    slack_rate = dual_rate = 1e-9
+        here, there = variables[end, 0], variables[end, 1]
+        by_angle, _, by_here, by_there = entries_of(row_at(gradients, 4 * end + 2))
+        step.slack[2 * size + end] -= (
+            by_angle * (move[here] - move[there])
+            + by_here * move[count + here]
+            + by_there * move[count + there]
+        )
     for at in range(len(slack)):
-        shrinking = -step.slack[at] / slack[at]
-        step.dual[at] = aim[at] - dual[at] * (1 - shrinking)
-        slack_rate = max(slack_rate, shrinking)
-        if -step.dual[at] > dual_rate * dual[at]:
-            dual_rate = -step.dual[at] / dual[at]
-    return 1 / slack_rate, 1 / dual_rate
+        step.dual[at] = aim[at] - dual[at] * (1 + step.slack[at] / slack[at])
+    return _room(slack, step.slack), _room(dual, step.dual)
+
+
+@subroutine
+def _room(values: Floats, step: Floats) -> float:
+    """How many times the step can be taken before a value reaches 0."""
+    room = 1e9
+    for at in range(len(values)):
+        if values[at] + room * step[at] < 0:
+            room = -values[at] / step[at]
+    return room
 
 
 @subroutine
 def _solve(program: Program, matrix: Matrix, balance: Floats, move: Floats, prices: Floats) -> None:
     """Turn the right-hand side in `move` into Δx, and put Δλ into `prices`."""
     rows, injection, nodes = program.rows, program.injection, len(balance)
-    position, pairs, inverse = matrix.position, matrix.pairs, matrix.inverse_diagonal
-    for node in range(nodes):
-        pairs[position[node], 0], pairs[position[node], 1] = move[node], -balance[node]
+    position, inverse, count = matrix.upper.position, matrix.inverse_diagonal, nodes // 2
+    sides = matrix.sides
+    for bus in range(count):
+        row = position[bus]
+        sides[row, _ANGLE], sides[row, _P] = move[bus], -balance[bus]
+        sides[row, _SIZE], sides[row, _Q] = move[count + bus], -balance[count + bus]
     for lever in range(len(rows)):
-        at = nodes + lever
+        at, row = nodes + lever, position[rows[lever, 0]]
         move[at] *= inverse[at]
-        for part in range(2):
-            pairs[position[rows[lever, part]], 1] += injection[lever, part] * move[at]
-    substitute(matrix.pattern, matrix.blocks, pairs)
-    for node in range(nodes):
-        move[node], prices[node] = pairs[position[node], 0], pairs[position[node], 1]
+        sides[row, _P] += injection[lever, 0] * move[at]
+        sides[row, _Q] += injection[lever, 1] * move[at]
+    substitute(matrix.upper, matrix.factors, sides)
+    for bus in range(count):
+        row = position[bus]
+        move[bus], prices[bus] = sides[row, _ANGLE], sides[row, _P]
+        move[count + bus], prices[count + bus] = sides[row, _SIZE], sides[row, _Q]
     for lever in range(len(rows)):
         at = nodes + lever
         for part in range(2):

@@ -18,10 +18,10 @@ from gridrisk.model import Grid
 from gridrisk.model.arrays import Bools, Complexes, Floats, Ints
 from gridrisk.physics.ac.admittance import Admittance
 from gridrisk.physics.dispatch import Dispatch
-from gridrisk.physics.kernels import block_lu
 from gridrisk.physics.shedding.ac.fallback import solve_with_pounce
 from gridrisk.physics.shedding.ac.interior_point import Blocks, cold_start, converge, solve_interior
 from gridrisk.physics.shedding.ac.kkt import Iterate
+from gridrisk.physics.shedding.ac.ldl import Upper
 from gridrisk.physics.shedding.ac.levers import MOVING_PRICE, NARROWEST_PU, VAST_PU, Levers
 from gridrisk.physics.shedding.ac.limits import OperatingLimits
 from gridrisk.physics.shedding.ac.program import Program
@@ -33,7 +33,7 @@ _HELD_RADIANS = 1e-4
 # Moving a set point by 0.01 pu costs as much as moving a unit by 0.01 pu, and grows as its square.
 _SET_POINT_STIFFNESS = 2 * MOVING_PRICE / 0.01
 # A warm start that has not converged after this many iterations gives way to a cold one.
-_WARM_BARRIER, _WARM_ITERATIONS = 1e-5, 18
+_WARM_BARRIER, _WARM_ITERATIONS = 1e-5, 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +131,10 @@ class OptimalFlow:
         self._admittance = np.ascontiguousarray(
             np.concatenate([admittance.terms[:, :2], admittance.terms[:, :1:-1], shunts])
         )
-        self._lay_out(count)
+        self._upper = upper = Upper.of(count, branches.from_index, branches.to_index)
+        self._slots = np.column_stack(
+            [upper.slots(*pair) for pair in ((bus, bus), (far, far), (bus, far))]
+        )
 
     def solve(
         self, problem: Problem, start: Complexes | None = None, warm: WarmStart | None = None
@@ -171,7 +174,7 @@ class OptimalFlow:
         return problem.levers(self.grid)
 
     def _blocks(self, ends: Ints) -> Blocks:
-        return self._pattern, self._position, self._bus_slots, self._slots[ends]
+        return self._upper, self._slots[ends]
 
     def program(
         self, problem: Problem, levers: Levers, start: Complexes | None = None
@@ -222,17 +225,3 @@ class OptimalFlow:
         on = problem.branch_on & self.grid.branches.in_service
         is_on = np.concatenate([on, on, np.ones(len(self._shunted), bool)])
         return np.flatnonzero(is_on & problem.island[self._variables[:, 0]])
-
-    def _lay_out(self, count: int) -> None:
-        """Order the θ and V of every bus for elimination, and find each pair's block."""
-        variables, nodes, every = self._variables, 2 * count, np.arange(count)
-        first, second = np.broadcast_arrays(variables[:, :, None], variables[:, None, :])
-        pairs = np.append((first * nodes + second)[first < second], every * nodes + count + every)
-        self._position, self._pattern = block_lu.analyse(nodes, *np.divmod(np.unique(pairs), nodes))
-        cells = np.repeat(np.arange(nodes), np.diff(self._pattern.starts)) * nodes
-        cells += self._pattern.columns
-
-        def slots(rows: Ints, columns: Ints) -> Ints:
-            return np.searchsorted(cells, self._position[rows] * nodes + self._position[columns])
-
-        self._slots, self._bus_slots = slots(first, second), slots(every, count + every)

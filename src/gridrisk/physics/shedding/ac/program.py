@@ -20,6 +20,7 @@ import numpy as np
 
 from gridrisk.model.arrays import Complexes, Floats, Ints
 from gridrisk.physics.kernels.compiled import kernel
+from gridrisk.physics.shedding.ac.quads import block_of, outer, plus, put, row_at, row_of, times
 
 FEASIBLE_PU = 1e-7
 
@@ -48,13 +49,13 @@ class Point(NamedTuple):
     balance: Floats
     squared_loading: Floats
     powers: Complexes  # S and T
-    gradients: Floats  # of P, of Q and of the squared loading
+    gradients: Floats  # of P, of Q and of the squared loading, and a row of zeros
     hessians: Floats  # of the Lagrangian
 
     @classmethod
     def blank(cls, program: Program, x: Floats) -> Self:
         ends = len(program.scale)
-        derivatives = np.empty((ends, 3, 4)), np.empty((ends, 4, 4))
+        derivatives = np.empty((ends, 4, 4)), np.empty((ends, 4, 4))
         constraints = np.empty(len(program.load)), np.empty(ends)
         return cls(x, *constraints, np.empty((ends, 2), complex), *derivatives)
 
@@ -83,13 +84,16 @@ def evaluate(program: Program, point: Point) -> float:
         worst = max(worst, squared_loading[end] - 1)
         balance[variables[end, 0]] += power.real
         balance[variables[end, 2]] += power.imag
-        slopes = (1j * through, -1j * through, 2 * own + turned * there, turned * here)
-        for local in range(4):
-            slope = slopes[local]
-            gradients[end, 0, local], gradients[end, 1, local] = slope.real, slope.imag
-            gradients[end, 2, local] = 2 * tightest * (power.conjugate() * slope).real
+        by_here, by_there = 2 * own + turned * there, turned * here
+        of_p = row_of(-through.imag, through.imag, by_here.real, by_there.real)
+        of_q = row_of(through.real, -through.real, by_here.imag, by_there.imag)
+        of_loading = times(plus(times(of_p, power.real), times(of_q, power.imag)), 2 * tightest)
         if tightest > scale[end, 0]:
-            gradients[end, 2, 2] -= 2 * squared_loading[end] / here
+            of_loading = plus(of_loading, row_of(0.0, 0.0, -2 * squared_loading[end] / here, 0.0))
+        put(gradients, 4 * end, of_p)
+        put(gradients, 4 * end + 1, of_q)
+        put(gradients, 4 * end + 2, of_loading)
+        put(gradients, 4 * end + 3, row_of(0.0, 0.0, 0.0, 0.0))
     for row in range(len(load)):
         worst, total = max(worst, abs(balance[row])), total + balance[row]
     return worst if total == total else np.inf
@@ -116,23 +120,24 @@ def fill_hessians(program: Program, point: Point, of_balance: Floats, of_loading
     variables, scale = program.variables, program.scale
     for end in range(len(variables)):
         here, there = x[variables[end, 2]], x[variables[end, 3]]
+        per_here, per_there = 1 / here, 1 / there
         tightest = max(scale[end, 0], scale[end, 1] / (here * here))
         power, through, twice = powers[end, 0], powers[end, 1], 2 * of_loading[end] * tightest
         weight = complex(of_balance[variables[end, 0]], -of_balance[variables[end, 2]])
         weight += twice * power.conjugate()
         real, turned = (weight * through).real, -(weight * through).imag
-        own, both = 2 * (weight * (power - through)).real / (here * here), real / (here * there)
-        second = (
-            (-real, real, turned / here, turned / there),
-            (real, -real, -turned / here, -turned / there),
-            (turned / here, -turned / here, own, both),
-            (turned / there, -turned / there, both, 0.0),
+        own = 2 * (weight * (power - through)).real * per_here * per_here
+        by_here, by_there, both = turned * per_here, turned * per_there, real * per_here * per_there
+        # fmt: off
+        second = block_of(
+            -real, real, by_here, by_there,
+            real, -real, -by_here, -by_there,
+            by_here, -by_here, own, both,
+            by_there, -by_there, both, 0.0,
         )
-        for row in range(4):
-            for column in range(4):
-                outer = gradients[end, 0, row] * gradients[end, 0, column]
-                outer += gradients[end, 1, row] * gradients[end, 1, column]
-                hessians[end, row, column] = second[row][column] + twice * outer
+        # fmt: on
+        of_p, of_q = row_at(gradients, 4 * end), row_at(gradients, 4 * end + 1)
+        put(hessians, end, plus(second, times(plus(outer(of_p, of_p), outer(of_q, of_q)), twice)))
         if tightest > scale[end, 0]:
             factor = 2 * of_loading[end] / here
             for local in range(4):
