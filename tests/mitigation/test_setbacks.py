@@ -150,7 +150,7 @@ def test_a_loss_that_is_now_only_bounded(released):
     flagged = events.head(1)[list(before.flagged)]
     after = type(before)(before.summary, before.tables | {"events": events, "flagged": flagged})
     comparison = gridrisk.compare(before, after)
-    assert "now unknown for 1 sequence, 0.0082 a year" in comparison.findings()[0]
+    assert "now unknown for 1 sequence (once in 120 years" in comparison.findings()[0]
     whole = before.summary["critical_frequency_per_year"]
     sides = figure(comparison, "critical_frequency_per_year")[["before", "after"]]
     assert sides.tolist() == pytest.approx([whole - 0.0082] * 2)

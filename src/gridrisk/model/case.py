@@ -167,7 +167,7 @@ class Case:
         added = [each.index for each in self.changes if each.setting == "new_branch"]
         numbered = enumerate(added, len(self.grid.branches) - len(added))
         twins = {twin: original for twin, original in numbered if original >= 0}
-        return WeatherYear(self.weather, self.grid, hour_count, twins)
+        return WeatherYear(self.weather, self.weather.scopes(self.grid, twins), hour_count)
 
     def prices_per_mwh(self) -> Floats | None:
         """The interruption costs by bus, once every bus with customers is seen to have one."""

@@ -40,6 +40,20 @@ class Weather(Columns):
             found[scope].append(row)
         return dict(found)
 
+    def scopes(self, grid: Grid, twins: Mapping[int, int]) -> Ints:
+        """By branch: the branch and the two areas whose spells it has, or `ANY` for each.
+
+        `twins` gives each added twin its original, whose spells it has unless it has its own.
+        """
+        branches = grid.branches
+        own = np.arange(len(branches))
+        own[~np.isin(own, self.branch)] = ANY
+        for twin, original in twins.items():
+            own[twin] = own[original] if own[twin] == ANY else own[twin]
+        areas = grid.buses.area[[branches.from_index, branches.to_index]]
+        areas = np.sort(np.where(np.isin(areas, self.area), areas, ANY), axis=0)
+        return np.column_stack([own, *areas])
+
 
 class WeatherYear:
     """The weather on one grid, over a year that wraps round. `Case.weather_year` makes one.
@@ -48,23 +62,14 @@ class WeatherYear:
     asked for, so ask for a block at a time on a large grid.
     """
 
-    def __init__(
-        self, weather: Weather, grid: Grid, hour_count: int, twins: Mapping[int, int]
-    ) -> None:
-        """`twins` gives, for each added twin, the branch whose weather it shares."""
+    def __init__(self, weather: Weather, scopes: Ints, hour_count: int) -> None:
+        """`scopes` are those of `Weather.scopes`."""
         if (late := weather.stop > hour_count).any():
             row = int(late.argmax())
             cause = f"hour {weather.stop[row]:,} is past the year, which has {hour_count:,} hours."
             raise InputError(cause, weather.place[row], "Count the hours of one year, from 1.")
-        self.hour_count, self._weather = hour_count, weather
-        branches = grid.branches
-        own = np.arange(len(branches))
-        own[~np.isin(own, weather.branch)] = ANY
-        for twin, original in twins.items():
-            own[twin] = own[original] if own[twin] == ANY else own[twin]
-        areas = grid.buses.area[[branches.from_index, branches.to_index]]
-        areas = np.sort(np.where(np.isin(areas, weather.area), areas, ANY), axis=0)
-        self._scopes, group = np.unique(np.column_stack([own, *areas]), axis=0, return_inverse=True)
+        self.weather, self.scopes, self.hour_count = weather, scopes, hour_count
+        self._scopes, group = np.unique(scopes, axis=0, return_inverse=True)
         self.group: Ints = group.ravel()
 
     @cached_property
@@ -113,7 +118,7 @@ class WeatherYear:
     def _series(self, group: int) -> Floats:
         """A branch between two areas takes the higher of their factors."""
         branch, *areas = self._scopes[group].tolist()
-        weather, series = self._weather, np.ones((2, self.hour_count))
+        weather, series = self.weather, np.ones((2, self.hour_count))
         for end, area in zip(series, areas, strict=True):
             for scope in dict.fromkeys([(ANY, ANY), (ANY, area), (branch, ANY)]):
                 for row in weather.spells.get(scope, ()):

@@ -8,11 +8,11 @@ from typing import Any, cast
 import numpy as np
 
 from gridrisk.errors import InputError, flag, located
-from gridrisk.model import Case, Grid, Monitored
+from gridrisk.model import Case
 from gridrisk.options.shared import TableSource
 from gridrisk.readers import files
 from gridrisk.readers.cases.sources import CaseSource, read_case
-from gridrisk.readers.changes.apply import apply_changes
+from gridrisk.readers.changes.apply import apply_changes, extended
 from gridrisk.readers.changes.table import CHANGES, read_changes
 from gridrisk.readers.contingencies import own_rates
 from gridrisk.readers.contingencies.sources import LIST_KINDS, with_contingency_list, with_mon
@@ -56,7 +56,7 @@ def load(
 ) -> Case:
     """Read a case, and put the tables into it.
 
-    `source` is a case file, a folder in the RTS-GMLC or SINTEF layout, "rts-gmlc",
+    `source` is a case file, a folder in the RTS-GMLC or SINTEF layout, "rts-gmlc", "rbts",
     "matpower:NAME", a PYPOWER dict, a pandapower net, or a `Case`, which is never altered.
     Each table is a CSV file, an .xlsx workbook or a DataFrame. `outages` may also be
     "by-length", for rates from the lines' lengths. `contingencies` may also be a
@@ -124,19 +124,7 @@ def _with_tables(
             case = _noted(apply_changes(case, before.changes + more), "changes", changes)
     elif before.changes:
         case = apply_changes(case, before.changes)
-    return case.replace(monitored=before.monitored and _extended(before.monitored, case.grid))
-
-
-def _extended(monitored: Monitored, grid: Grid) -> Monitored:
-    """A branch that a change adds is judged. The buses that it adds lie inside it, and are not."""
-    more_branches = 0, len(grid.branches) - len(monitored.branches)
-    more_buses = 0, len(grid.buses) - len(monitored.buses)
-    limits = monitored.low_pu, monitored.high_pu, monitored.drop_pu, monitored.rise_pu
-    return Monitored(
-        np.pad(monitored.branches, more_branches, constant_values=True),
-        np.pad(monitored.buses, more_buses),
-        *(np.pad(each, more_buses, constant_values=np.nan) for each in limits),
-    )
+    return case.replace(monitored=before.monitored and extended(before.monitored, case.grid))
 
 
 def _with_list(

@@ -31,8 +31,9 @@ _EVENTS: list[Maker] = [
 ]
 _BARRIERS: list[Maker] = [
     barriers.barrier_importance,
-    barriers.possibility,
+    barriers.energy_saved,
     barriers.barrier_table,
+    barriers.possibility,
     barriers.mechanism_table,
     barriers.parameter_table,
 ]
@@ -68,10 +69,11 @@ OUTLINES = {
         Section("Monte Carlo", [indices.sampled_indices]),
     ),
     "vulnerability": Outline(
-        "Barrier failures and critical events",
+        "Blackouts from barriers that fail",
         events.key_figures,
+        Section("What to strengthen", _BARRIERS),
         Section("Events", _EVENTS),
-        Section("Barriers", _BARRIERS),
+        Section("Voltage", [barriers.single_outages]),
         Section("Worst consequences", [events.fault_trees]),
     ),
     "cascade": Outline(

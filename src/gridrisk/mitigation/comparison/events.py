@@ -7,7 +7,7 @@ import pandas as pd
 from gridrisk.mitigation.comparison.movements import Movements, side_by_side
 from gridrisk.vulnerability import Vulnerability
 from gridrisk.vulnerability.response.flags import OPF_FAILED
-from gridrisk.words import counted
+from gridrisk.words import Doubt, counted, how_often
 
 _KEYS = ["sequence", "state"]
 _Key = tuple[str, int]
@@ -24,8 +24,9 @@ def compare_event_graphs(before: Vulnerability, after: Vulnerability, moved: Mov
     hidden = [_hidden(side, events, unsolved) for side in (0, 1)]
     same = " over the sequences that both runs solved" * any(each.any() for each in hidden)
     for name, words, share in (
-        ("critical_frequency_per_year", "the yearly frequency of critical events", "critical_rate"),
-        ("eens_mwh_per_year", "the MWh not supplied a year", "eens_mwh_per_year"),
+        ("critical_frequency_per_year", "the number of blackouts a year", "critical_rate"),
+        ("eens_mwh_per_year", "the MWh a year lost when barriers fail", "eens_mwh_per_year"),
+        ("cost_per_year", "the yearly cost of barrier failures", "cost_per_year"),
         ("expected_lost_mw_per_year", "the expected load lost a year", "lost_mw_per_year"),
         ("critical_events", "the number of critical events", "critical"),
     ):
@@ -38,17 +39,21 @@ def compare_event_graphs(before: Vulnerability, after: Vulnerability, moved: Mov
                 continue
             moved.exact("vulnerability", name, words + same, *values)
     for name, words in (
+        ("ac_beyond_dc_mwh_per_year", "the MWh a year that single outages lose in AC beyond DC"),
         ("unserved_mw", "the load that the intact grid cannot supply"),
         ("unsolved_frequency_per_year", "the yearly frequency of unknown losses"),
         ("unexplored_frequency_per_year", "the yearly frequency left unexplored"),
     ):
-        moved.exact("vulnerability", name, words, before.summary[name], after.summary[name])
+        moved.exact("vulnerability", name, words, *(each.summary.get(name) for each in results))
     _note_unexplored(before, after, moved)
+    priced = ["cost_per_year"] * all(
+        each.summary.get("cost_per_year") is not None for each in results
+    )
     moved.tables["moved_branches"] = side_by_side(
         before.by_branch,
         after.by_branch,
         keys=["branch", "name"],
-        values=["critical_frequency_per_year"],
+        values=["critical_frequency_per_year", "eens_mwh_per_year", *priced],
     )
     table = side_by_side(
         *(each[~out] for each, out in zip(events, hidden, strict=True)),
@@ -100,10 +105,11 @@ def _beginnings(key: _Key) -> Iterator[_Key]:
 def _note_lost_solutions(lost: pd.DataFrame, moved: Movements) -> None:
     if len(lost):
         frequency = lost["frequency_per_year"]
+        often = f" ({how_often(frequency.sum())} in all)" if frequency.any() else ""
         moved.setbacks.append(
-            f"The loss is now unknown for {counted(len(lost), 'sequence')}, {frequency.sum():.3g} "
-            "a year in all, because a solve failed. That is no gain, so neither run's totals hold "
-            f'their losses. The likeliest is "{lost.index[frequency.argmax()][0]}".'
+            f"The loss is now unknown for {counted(len(lost), 'sequence')}{often}, because a "
+            "solver failed. That is no gain, so neither run's totals hold their losses. The "
+            f'likeliest is "{lost.index[frequency.argmax()][0]}" in flagged.csv.'
         )
 
 
@@ -116,11 +122,14 @@ def _note_unexplored(before: Vulnerability, after: Vulnerability, moved: Movemen
     mend = "To be sure of it, raise --budget or lower --min-frequency."
     if 0 < fall <= second - first:
         moved.setbacks.append(
-            f"The second run leaves {second - first:.2g} a year more unexplored, which could hold "
-            f"all of the fall of {fall:.2g} in the critical frequency. {mend}"
+            f"The second run leaves more unexplored: sequences that come "
+            f"{how_often(second - first)}. They could hold all of the fall in blackouts. {mend}"
         )
     elif 0 < abs(fall) < max(first, second):
         moved.warnings.append(
-            f"The critical frequency moved by less than the {max(first, second):.2g} a year that "
-            f"a run left unexplored. {mend}"
+            Doubt(
+                "The number of blackouts moved by less than a run left unexplored: sequences that "
+                f"come {how_often(max(first, second))}. {mend}",
+                1.0,
+            )
         )
