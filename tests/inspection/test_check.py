@@ -30,14 +30,14 @@ def test_a_sound_case_has_no_problems(case):
         (two_buses(branches={}), "There are no ratings"),
         (
             two_buses(branches={"rating_mva": [40, 200]}),
-            "before any outage: branch 1 (1-2 (1)) at 125.",
+            "before any outage: line from bus 1 to bus 2 (circuit 1) at 125 %",
         ),
         (two_buses(300, x=0.5), "no solution. The largest mismatches are at bus 2"),
         (two_buses(150, x=0.6), "Outside the voltage limits in the base case: bus 2"),
-        (two_buses(capacity=80), "The load, 100.0 MW, is above the 80.0 MW that is online"),
-        (two_buses(capacity=80), "The reference, bus 1, must give 100.0 MW"),
+        (two_buses(capacity=80), "The load, 100 MW, is above the 80.0 MW that is online"),
+        (two_buses(capacity=80), "The reference, bus 1, must give 100 MW"),
         (two_buses(capacity=9999), "placeholder"),
-        (two_buses(buses={"kind": [3, 4]}), "100.0 MW of load is at isolated buses (2)"),
+        (two_buses(buses={"kind": [3, 4]}), "100 MW of load is at isolated buses (bus 2)"),
         (two_buses(buses={"kind": [4, 4]}), "Every bus is isolated"),
         (two_buses(generators={"in_service": False}), "no unit is online"),
         (
@@ -60,7 +60,7 @@ def test_what_would_mislead_a_study_is_named(case, said):
         (
             [0.38, 0.38, 0.38, 380],
             11,
-            "Out for over 5% of the time, by the rate and repair time given: branch 4",
+            "Out for over 5 % of the time, by the rate and repair time given: line from bus 3",
         ),
         (0, 11, "no branch is ever out"),
     ],
@@ -81,6 +81,17 @@ def test_the_command_says_what_was_read_assumed_dropped_and_looks_wrong(command)
         "isolated buses",
     ):
         assert said in finished.out
+
+
+def test_the_verdict_comes_first_and_then_the_gravest_problem():
+    case = two_buses(300, x=0.5, capacity=9999, branches={"rating_mva": [0, 0]})
+    lines = gridrisk.check(case).lines()
+    assert lines[0].startswith("3 things look wrong")
+    assert "no solution" in lines[lines.index("Looks wrong:") + 1]
+    said = gridrisk.check("rbts", weather=pd.DataFrame({"hour": ["5-9"], "factor": [40]})).lines()
+    assert said[0] == "Nothing looks wrong. rbts is ready to be studied."
+    assert "  A MWh that is not supplied costs 4,380 to 9,630." in said
+    assert "  1 spell of weather, in which branches fail 40 times as often." in said
 
 
 def test_the_command_checks_tables_too(command, tmp_path):

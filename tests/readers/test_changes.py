@@ -6,7 +6,9 @@ import pytest
 from pypower.api import case9
 
 import gridrisk
+from gridrisk.execution import Executor
 from gridrisk.model.digest import digest
+from gridrisk.year import choose_hours
 from tests.readers.support import AWKWARD, FOUR_BUS, edited, refusal, solved
 from tests.support import CASES
 
@@ -164,3 +166,15 @@ def test_a_second_table_builds_on_the_first_even_when_replayed(write):
         assert case.grid.branches.rating_mva[[0, 120]].tolist() == [400, 200]
         assert case.grid.branches.rating_b_mva[[0, 120]].tolist() == [600, 300]
         assert case.yardstick.grid.branches.rating_mva[0] == 175
+
+
+def test_a_new_unit_and_a_factor_reach_the_hours_of_a_series():
+    rows = [{"setting": "new_unit", "bus": 108, "value": 90}, {"scale_load": 1.1}]
+    case = gridrisk.load("rts-gmlc", changes=pd.DataFrame(rows))
+    before, after = (
+        choose_hours(each, "4000", Executor(workers=1, quiet=True)).states
+        for each in (case.yardstick, case)
+    )
+    np.testing.assert_allclose(after.load_mw, 1.1 * before.load_mw)
+    assert (after.max_mw[0, -1], after.output_mw[0, -1]) == (90, 0)
+    assert after.output_mw.sum() == pytest.approx(after.load_mw.sum())

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridrisk.errors import SolveError
+from gridrisk.inspection.naming import Naming
 from gridrisk.model import BusKind, Case, Grid
 from gridrisk.model.arrays import Floats
 from gridrisk.physics.ac.base_case import (
@@ -20,10 +21,12 @@ from gridrisk.physics.ac.distance import NEAR_PU, distance_from_file
 from gridrisk.physics.dispatch import Dispatch, scheduled_states
 from gridrisk.physics.limits import OVERLOADED
 from gridrisk.physics.rules import Limits, Rules
-from gridrisk.words import counted, some
+from gridrisk.words import Doubt, counted, rounded, some
 
 # Set points are often a rounding away from the limit that they sit at.
 _VOLTAGE_MARGIN_PU = 1e-3
+# Files print their voltages no closer.
+_PRINTED_PU = 1e-5
 # What PSS/E writes for a unit with no stated capacity.
 _NO_CAPACITY_MW = 9999
 
@@ -32,6 +35,11 @@ class Examined(NamedTuple):
     facts: list[str]
     problems: list[str]
     distance_from_file_pu: float | None = None
+
+
+def power(mw: float) -> str:
+    """Whole MW, or three digits of less than 100."""
+    return f"{mw:,.0f} MW" if abs(mw) >= 100 else f"{rounded(round(mw, 6), 3)} MW"
 
 
 def examine_network(case: Case, rules: Rules) -> Examined:
@@ -43,13 +51,13 @@ def examine_network(case: Case, rules: Rules) -> Examined:
         problems += island_warnings(grid, main_island(grid, Dispatch.of(grid), main_buses(grid)))
         intact = solve_snapshot(case, rules.controls)
     except SolveError as error:
-        return Examined([], [*problems, f"In the base case, {error.cause} {error.mend}"])
+        unsolved = Doubt(f"In the base case, {error.cause} {error.mend}", 1)
+        return Examined([], [unsolved, *problems])
     facts, found = _base_case(intact, rules.intact(grid, case.monitored))
     distance = distance_from_file(case, rules.controls, intact.point.voltage)
     if distance.pu is not None and distance.pu <= NEAR_PU:
-        facts.append(
-            f"It is within {distance.pu:.1g} pu of the file's own solution (distance_from_file_pu)."
-        )
+        gap_pu = rounded(max(distance.pu, _PRINTED_PU), 1)
+        facts.append(f"Its voltages are within {gap_pu} pu of the file's own solution.")
     facts += _after_an_outage(case, rules)
     return Examined(facts, [*problems, *distance.warnings, *found], distance.pu)
 
@@ -73,30 +81,36 @@ def _data_problems(grid: Grid) -> Iterator[str]:
     buses, branches, units = grid.buses, grid.branches, grid.units
     on, isolated = branches.in_service, buses.kind == BusKind.ISOLATED
     if not on.any():
-        yield "No branch is in service, so there is no outage to study."
+        yield Doubt("No branch is in service, so there is no outage to study.", 1)
     elif not branches.rated[on].any():
-        yield (
+        yield Doubt(
             "There are no ratings, so nothing can be overloaded: `rank` orders by voltage alone, "
-            "and `cascade` makes limits from the base flows."
+            "and `cascade` makes limits from the base flows.",
+            1,
         )
     elif branches.rated[on].mean() < 0.5:
-        yield (
+        yield Doubt(
             f"Only {branches.rated[on].sum():,} of {on.sum():,} branches in service have a "
-            "rating. The others can never be overloaded."
+            "rating. The others can never be overloaded.",
+            1 - branches.rated[on].mean(),
         )
     customers_mw = Dispatch.of(grid).customers_mw(grid)
     if (stranded := isolated & (customers_mw > 0)).any():
-        yield (
-            f"{customers_mw[stranded].sum():,.1f} MW of load is at isolated buses "
-            f"({some(buses.number[stranded])}), and counts in no study."
+        listed = some(map(Naming(grid).bus, np.flatnonzero(stranded).tolist()), 3)
+        yield Doubt(
+            f"{power(customers_mw[stranded].sum())} of load is at isolated buses ({listed}), and "
+            "counts in no study.",
+            customers_mw[stranded].sum() / customers_mw.sum(),
         )
     load_mw, capacity_mw = buses.load_mw[~isolated].sum(), units.max_mw[units.in_service].sum()
     if load_mw > capacity_mw:
-        yield f"The load, {load_mw:,.1f} MW, is above the {capacity_mw:,.1f} MW that is online."
+        said = f"The load, {power(load_mw)}, is above the {power(capacity_mw)} that is online."
+        yield Doubt(said, 1)
     if unlimited := (units.in_service & (units.max_mw == _NO_CAPACITY_MW)).sum():
-        yield (
+        yield Doubt(
             f"The capacity of {counted(unlimited, 'unit')} is {_NO_CAPACITY_MW} MW, which is a "
-            "placeholder. It overstates the reserve that can prevent a loss of load."
+            "placeholder. It overstates the reserve that can prevent a loss of load.",
+            unlimited / units.in_service.sum(),
         )
 
 
@@ -106,35 +120,38 @@ def _base_case(intact: Intact, limits: Limits) -> tuple[list[str], list[str]]:
     flows = network.admittance.flows_mva(point.voltage, island.branches)
     loading = limits.loading(grid, point.voltage, flows)
     fact = (
-        f"The base case solves: {np.add(*flows).real.sum():z,.1f} MW of losses, voltages "
+        f"The base case solves: {power(np.add(*flows).real.sum())} of losses, voltages "
         f"{voltage[island.buses].min():.3f} to {voltage[island.buses].max():.3f} pu"
     )
-    facts = [fact + (f", highest loading {loading.max():.0%}." if loading.any() else ".")]
+    facts = [fact + (f", highest loading {100 * loading.max():,.0f} %." if loading.any() else ".")]
     if limited := np.count_nonzero(point.at_limit):
         facts.append(f"The units of {counted(limited, 'bus')} are at a reactive limit.")
     if first.taps or first.shunts_mvar:
         moved = counted(len(first.taps), "tap"), counted(len(first.shunts_mvar), "switched shunt")
         facts.append(f"--adjust moves {' and '.join(moved)}.")
 
-    problems = []
+    problems, naming = [], Naming(grid)
     if len(worst := _worst(loading, OVERLOADED)):
-        listed = some((f"{grid.describe_branch(at)} at {loading[at]:.1%}" for at in worst), 3)
-        problems.append(f"Overloaded in the base case, before any outage: {listed}.")
+        listed = some((f"{naming.branch(at)} at {_above_100(loading[at])}" for at in worst), 3)
+        said = f"Overloaded in the base case, before any outage: {listed}."
+        problems.append(Doubt(said, min(loading.max() - 1, 1)))
     beyond = np.maximum(voltage - limits.high_pu, limits.low_pu - voltage)
     if len(worst := _worst(np.where(island.buses, beyond, 0), _VOLTAGE_MARGIN_PU)):
-        listed = some((f"{grid.describe_bus(at)} at {voltage[at]:.3f} pu" for at in worst), 3)
-        problems.append(f"Outside the voltage limits in the base case: {listed}.")
+        listed = some((f"{naming.bus(at)} at {voltage[at]:.3f} pu" for at in worst), 3)
+        problems.append(Doubt(f"Outside the voltage limits in the base case: {listed}."))
     balancing = dispatch.balancing(grid, island.reference)
     given_mw, capacity_mw = (
         point.dispatch.output_mw[balancing].sum(),
         dispatch.max_mw[balancing].sum(),
     )
     if given_mw > capacity_mw * OVERLOADED + 1e-6:
-        problems.append(
-            f"The reference, {grid.describe_bus(island.reference)}, must give {given_mw:,.1f} MW "
-            f"in the base case, above its capacity of {capacity_mw:,.1f} MW."
-        )
-    return facts, problems
+        said = f"The reference, {naming.bus(island.reference)}, must give {power(given_mw)} in "
+        problems.append(Doubt(f"{said}the base case, above its capacity of {power(capacity_mw)}."))
+    return facts, [*problems]
+
+
+def _above_100(loading: float) -> str:
+    return f"{100 * loading:,.{int(loading < 1.01)}f} % of its rating"
 
 
 def _worst(values: Floats, threshold: float) -> list[int]:

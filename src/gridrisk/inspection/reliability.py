@@ -7,19 +7,25 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from gridrisk.inspection.naming import Naming
 from gridrisk.model import Case, Reliability
 from gridrisk.model.arrays import Bools
-from gridrisk.words import some
+from gridrisk.words import Doubt, rounded, some
 
 
-def doubtful_rates(case: Case) -> Iterator[str]:
-    grid, data = case.grid, case.branch_reliability
+def doubtful_rates(case: Case) -> list[Doubt]:
+    """A wrong unit changes every figure manifold."""
+    return [Doubt(text, 1) for text in _findings(case)]
+
+
+def _findings(case: Case) -> Iterator[str]:
+    grid, data, naming = case.grid, case.branch_reliability, Naming(case.grid)
     on, transformer = grid.branches.in_service, grid.branches.is_transformer
     yield from _doubts("lines", data, on & ~transformer, (0.003, 10), (0.5, 400))
     yield from _doubts("transformers", data, on & transformer, (0.0005, 3), (0.5, 9000))
     yield from _doubts("units", case.unit_reliability, grid.units.in_service, (0.1, 100), (1, 2000))
-    yield from _mostly_out(data, on, 0.05, grid.describe_branch)
-    yield from _mostly_out(case.unit_reliability, grid.units.in_service, 0.5, grid.describe_unit)
+    yield from _mostly_out(data, on, 0.05, naming.branch)
+    yield from _mostly_out(case.unit_reliability, grid.units.in_service, 0.5, naming.unit)
     if on.any() and not data.unavailability[on].any():
         yield "Every failure rate or repair time is 0, so no branch is ever out."
 
@@ -35,8 +41,8 @@ def _doubts(
     if not len(known):
         return
     rate, hours = np.median(known.failure_rate_per_year), np.median(known.repair_hours)
-    of_rate = f"The {kind}' median failure rate is {rate:.3g} a year"
-    of_hours = f"The {kind}' median repair time is {hours:.3g} h"
+    of_rate = f"The {kind}' median failure rate is {rounded(rate)} a year"
+    of_hours = f"The {kind}' median repair time is {rounded(hours)} hours"
     if rate < usual_rate[0]:
         yield f"{of_rate}, which looks like another unit: per hour, per km, or a probability."
     elif rate > usual_rate[1]:
@@ -52,4 +58,5 @@ def _mostly_out(
 ) -> Iterator[str]:
     if len(found := np.flatnonzero(members & (data.unavailability > share))):
         listed = some((describe(int(at)) for at in found), 3)
-        yield f"Out for over {share:.0%} of the time, by the rate and repair time given: {listed}."
+        out = f"Out for over {100 * share:g} % of the time"
+        yield f"{out}, by the rate and repair time given: {listed}."

@@ -9,16 +9,26 @@ from gridrisk.options.rules import RuleOptions
 from gridrisk.options.shared import (
     CommonTables,
     CostsTable,
+    InterruptionCosts,
     MonitorFiles,
     RankingTables,
     RelaysTable,
     StatesTable,
+    WeatherTable,
 )
 
 
 @dataclass(frozen=True)
 class CheckOptions(
-    MonitorFiles, RankingTables, CostsTable, RelaysTable, StatesTable, CommonTables, RuleOptions
+    InterruptionCosts,
+    WeatherTable,
+    MonitorFiles,
+    RankingTables,
+    CostsTable,
+    RelaysTable,
+    StatesTable,
+    CommonTables,
+    RuleOptions,
 ):
     """Say what was read, what was assumed and what looks wrong."""
 
