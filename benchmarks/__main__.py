@@ -11,6 +11,7 @@ TOPICS = [
     "shedding",
     "vulnerability",
     "cascades",
+    "adequacy",
     "reports",
     "commands",
 ]

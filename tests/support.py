@@ -20,6 +20,7 @@ PUBLISHED_AT = {
     "pglib": "github.com/power-grid-lib/pglib-opf",
     "real": "the repositories that its files.tsv names",
     "rts-gmlc": "github.com/GridMod/RTS-GMLC",
+    "rts79": "IEEE Transactions on Power Apparatus and Systems, PAS-98(6), 1979",
     "wscc179": "the PyPI package andes, in cases/wecc",
 }
 

@@ -10,6 +10,7 @@ from gridrisk.errors import GridriskError, InputError, RunError, SolveError
 from gridrisk.results import presentation
 
 if TYPE_CHECKING:
+    from gridrisk.adequacy import assess_adequacy
     from gridrisk.cascade import simulate_cascades, sweep
     from gridrisk.inspection import check
     from gridrisk.mitigation import assess, mitigate
@@ -25,6 +26,7 @@ _HOMES = {
     "assess": "mitigation",
     "rank": "ranking",
     "assess_vulnerability": "vulnerability",
+    "assess_adequacy": "adequacy",
     "simulate_cascades": "cascade",
     "sweep": "cascade",
     "mitigate": "mitigation",
@@ -40,6 +42,7 @@ __all__ = [
     "RunError",
     "SolveError",
     "assess",
+    "assess_adequacy",
     "assess_vulnerability",
     "check",
     "compare",

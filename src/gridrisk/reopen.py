@@ -22,6 +22,7 @@ _RESULTS = {
     "rank": ("ranking", "Ranking"),
     "vulnerability": ("vulnerability", "Vulnerability"),
     "cascade": ("cascade", "Cascades"),
+    "adequacy": ("adequacy", "Adequacy"),
     "sweep": ("cascade", "Sweep"),
     "mitigate": ("mitigation", "Mitigation"),
     "assess": ("mitigation", "Assessment"),

@@ -63,6 +63,9 @@ KINDS = {
     "hours": _hours,
     "vulnerability": lambda: _vulnerability(ring(), states=_states()[:2], critical_mw=50),
     "cascade": lambda: gridrisk.simulate_cascades(ring(), p=0.1, samples=60, **QUICK),
+    "adequacy": lambda: gridrisk.assess_adequacy(
+        ring(), interruption_costs=9, samples=500, **QUICK
+    ),
     "sweep": lambda: gridrisk.sweep(
         ring(), values=[0.3, 0.4, 0.5, 0.6, 0.7], reserves=[0.2], samples=40, **QUICK
     ),
@@ -87,6 +90,9 @@ SPARSE = {
     "nothing critical": lambda: _vulnerability(CASES / "four-bus.m", critical_mw=1e4),
     "no event": lambda: _vulnerability(_sturdy()),
     "no loss": lambda: gridrisk.simulate_cascades(_sturdy(), p=0, **QUICK),
+    "energy by state": lambda: gridrisk.assess_adequacy(
+        ring(), states=_states(), samples=50, **QUICK
+    ),
     "no loss at one value": lambda: gridrisk.sweep(_sturdy(), vary="p", values=[0], **QUICK),
     "no upgrade helps": lambda: gridrisk.mitigate(
         small_case([0, 10], [(1, 2, 0.1)], [(1, 10, 30)]), budget=1, **QUICK

@@ -11,6 +11,7 @@ from typing import Annotated
 import typer
 
 import gridrisk
+from gridrisk.adequacy.settings import AdequacyOptions
 from gridrisk.cascade.settings import CascadeOptions
 from gridrisk.cascade.sweeps.settings import SweepOptions
 from gridrisk.cli.cases import cases
@@ -55,6 +56,7 @@ for _name, _function, _options in (
     ("rank", "rank", RankOptions),
     ("vulnerability", "assess_vulnerability", VulnerabilityOptions),
     ("cascade", "simulate_cascades", CascadeOptions),
+    ("adequacy", "assess_adequacy", AdequacyOptions),
     ("sweep", "sweep", SweepOptions),
     ("mitigate", "mitigate", MitigateOptions),
     ("assess", "assess", AssessOptions),

@@ -1,6 +1,7 @@
 """Array types, and the base class of the model's read-only tables."""
 
 from dataclasses import MISSING, dataclass, field, fields, replace
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -21,6 +22,12 @@ def column(dtype: type, default: Any = MISSING) -> Any:
 def sum_by(labels: Ints, values: Floats | Bools, count: int = 0) -> Floats:
     """The sum of the values that have each label, for at least `count` labels."""
     return np.asarray(np.bincount(labels, values, count), dtype=float)
+
+
+def runs(rows: NDArray[Any]) -> list[slice]:
+    """The stretches of equal rows."""
+    starts = np.flatnonzero((rows[1:] != rows[:-1]).any(axis=1)) + 1
+    return [slice(*ends) for ends in pairwise([0, *starts.tolist(), len(rows)])]
 
 
 def frozen(values: Any, dtype: Any = None) -> NDArray[Any]:

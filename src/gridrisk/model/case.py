@@ -19,7 +19,7 @@ from gridrisk.model.reliability import (
     Protection,
     Reliability,
 )
-from gridrisk.model.states import OperatingStates
+from gridrisk.model.states import OperatingStates, Profile
 from gridrisk.model.weather import Weather, WeatherYear
 from gridrisk.words import counted, some
 
@@ -121,6 +121,7 @@ class Case:
     weather: Weather | None = None
     # By bus, for a MWh not supplied; NaN where none is given. Studies use `prices_per_mwh`.
     interruption_costs: Floats | None = None
+    profile: Profile | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "branch_weight", frozen(self.branch_weight, float))

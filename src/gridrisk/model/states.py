@@ -71,3 +71,11 @@ class OperatingStates:
                 in_service=self.online[state],
             ),
         )
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """Each hour's load as a share of the case's, which is taken as the peak."""
+
+    name: str
+    share: Floats

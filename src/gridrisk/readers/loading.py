@@ -22,6 +22,7 @@ from gridrisk.readers.tables import by_element
 from gridrisk.readers.tables.by_length import BY_LENGTH, with_rates_by_length
 from gridrisk.readers.tables.interruption_costs import INTERRUPTION_COSTS, one_price, prices_of
 from gridrisk.readers.tables.monitor import MONITOR, with_monitor
+from gridrisk.readers.tables.profile import PROFILE, named_profile, profile_of
 from gridrisk.readers.tables.states import STATES, with_states
 from gridrisk.readers.tables.table import Spellings, Table, read_table
 from gridrisk.readers.tables.weather import WEATHER, weather_of
@@ -36,7 +37,7 @@ _TABLES: dict[str, tuple[Spellings, Callable[[Case, Table], Case]]] = {
     "bus_weights": (by_element.BUS_WEIGHTS, by_element.with_bus_weights),
 }
 # A second table in one of these roles replaces the first. In any other it adds to it.
-_REPLACED = ("contingencies", "monitor", "weather", "interruption_costs")
+_REPLACED = ("contingencies", "monitor", "weather", "interruption_costs", "profile")
 
 
 def load(
@@ -53,6 +54,7 @@ def load(
     subsystems: str | PathLike[str] | None = None,
     weather: TableSource | None = None,
     interruption_costs: float | TableSource | None = None,
+    profile: TableSource | None = None,
 ) -> Case:
     """Read a case, and put the tables into it.
 
@@ -62,7 +64,7 @@ def load(
     "by-length", for rates from the lines' lengths. `contingencies` may also be a
     PSS/E .con file, a PowerWorld .aux file or a MATPOWER contab, and `monitor` a PSS/E .mon file.
     `subsystems` is the .sub file that those of PSS/E need, if it is not beside them.
-    `interruption_costs` may also be one price for a MWh.
+    `interruption_costs` may also be one price for a MWh, and `profile` "rts" or "flat".
     `changes`, and those that a `Case` already has, apply after the other tables.
     """
     case, subsystem_file = read_case(source), None if subsystems is None else Path(subsystems)
@@ -92,6 +94,8 @@ def load(
         case = _noted(_throughout(case, weather=weather_of(case, table)), "weather", table)
     if interruption_costs is not None:
         case = _with_prices(case, interruption_costs)
+    if profile is not None:
+        case = _with_profile(case, profile)
     return case if monitor is None else _with_monitor(case, monitor, subsystem_file)
 
 
@@ -144,6 +148,16 @@ def _with_monitor(case: Case, source: TableSource, subsystems: Path | None) -> C
         return with_mon(case, Path(source), subsystems)
     table = _read(source, MONITOR, "monitor")
     return _noted(with_monitor(case, table), "monitor", table)
+
+
+def _with_profile(case: Case, source: TableSource) -> Case:
+    if named := named_profile(source):
+        given = files.fingerprint(named.name, named.name.encode())
+        return _throughout(case.replace(inputs={**case.inputs, "profile": given}), profile=named)
+    table = _read(source, PROFILE, "profile")
+    profile, assumed = profile_of(table)
+    case = case.replace(assumptions=case.assumptions + assumed)
+    return _noted(_throughout(case, profile=profile), "profile", table)
 
 
 def _with_prices(case: Case, source: float | TableSource) -> Case:

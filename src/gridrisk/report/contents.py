@@ -2,6 +2,7 @@
 
 from gridrisk.report.parts.blocks import Maker
 from gridrisk.report.parts.outline import Outline, Section
+from gridrisk.report.studies.adequacy import energy
 from gridrisk.report.studies.cascade import sequences, sizes, sweeps
 from gridrisk.report.studies.mitigation import branches, changes, upgrades
 from gridrisk.report.studies.ranking import indices, outages, over_time, troubles
@@ -46,6 +47,12 @@ _CASCADES: list[Maker] = [
     sequences.cascade_steps,
     sequences.sequence_table,
 ]
+_ENERGY: list[Maker] = [
+    energy.energy_map,
+    energy.outage_details,
+    energy.outage_table,
+    energy.limit_table,
+]
 _UPGRADES: list[Maker] = [
     upgrades.after_each_upgrade,
     upgrades.upgrade_map,
@@ -82,6 +89,13 @@ OUTLINES = {
         Section("Size of blackouts", _SIZES),
         Section("Step by step", _CASCADES),
         Section("Branches", [sequences.leading_branches, sizes.branches_out]),
+    ),
+    "adequacy": Outline(
+        "Energy not supplied",
+        energy.key_figures,
+        Section("Where and why", _ENERGY),
+        Section("When", [energy.over_time]),
+        Section("Who loses it", [energy.bus_table, energy.area_table, energy.part_table]),
     ),
     "sweep": Outline(
         "Sweep of cascades",

@@ -21,7 +21,10 @@ def figures(result: Result) -> dict[str, Any]:
         for name, block in section.blocks.items():
             if isinstance(block, Map):
                 grid = GridMap(result)
-                found |= {f"{name}_{each.name}": grid.standalone(each) for each in block.measures}
+                found |= {
+                    f"{name}_{each.name}": grid.standalone(each, block.bubbles)
+                    for each in block.measures
+                }
             elif isinstance(block, Figure):
                 drawing = block.drawing
                 is_chart = not isinstance(drawing, Svg)

@@ -6,46 +6,31 @@ from functools import partial
 import numpy as np
 
 from gridrisk.execution import Arrays, Executor
-from gridrisk.model import BusKind, Case, Grid, OperatingStates
+from gridrisk.model import Case, Grid, OperatingStates
 from gridrisk.model.arrays import Bools, Floats, Ints
 from gridrisk.physics.dc.least_cost import LeastCostDispatch
 from gridrisk.physics.topology import islands
 from gridrisk.readers.cases.rts_gmlc.series import Series
+from gridrisk.year.series import series_states
 
 _HOURS_A_CHUNK = 168
 
 
 def dispatch_hours(case: Case, series: Series, rows: Ints, executor: Executor) -> OperatingStates:
-    """The series scale the customers and capacities, so a change to one reaches every hour."""
-    grid = case.grid
-    factor, available = series.load_factor[rows], series.available[rows]
-    connected = grid.buses.kind != BusKind.ISOLATED
-    online = grid.units.in_service | series.varies
-    for change in case.changes:
-        if change.setting == "unit.in_service":
-            online[change.index] = change.values[0]
-    online &= connected[grid.units.bus_index]
-    buses, customers = grid.buses, grid.demand().customers
-    load_mw = factor * customers.real + (buses.load_mw - customers.real)
-    max_mw = available * grid.units.max_mw * online
+    grid, states = case.grid, series_states(case, series, rows)
+    max_mw, cost_per_mwh = states.max_mw, series.for_grid(grid).cost_per_mwh
     live = _live_buses(grid, max_mw)
-    drawn_mw, most_mw = (load_mw + buses.shunt_mw) * live, max_mw * live[:, grid.units.bus_index]
+    drawn_mw, most_mw = (
+        (states.load_mw + grid.buses.shunt_mw) * live,
+        max_mw * live[:, grid.units.bus_index],
+    )
     chunks = [
         (drawn_mw[at : at + _HOURS_A_CHUNK], most_mw[at : at + _HOURS_A_CHUNK])
         for at in range(0, len(rows), _HOURS_A_CHUNK)
     ]
-    work = partial(_dispatch, LeastCostDispatch(grid, series.cost_per_mwh))
+    work = partial(_dispatch, LeastCostDispatch(grid, cost_per_mwh))
     parts = executor.map("Dispatching hours", work, chunks)
-    return replace(
-        OperatingStates.repeating(grid, len(rows)),
-        name=series.name[rows],
-        hours=np.ones(len(rows)),
-        load_mw=load_mw,
-        load_mvar=factor * customers.imag + (buses.load_mvar - customers.imag),
-        output_mw=np.concatenate([part["output_mw"] for part in parts]),
-        max_mw=max_mw,
-        online=np.broadcast_to(online, max_mw.shape),
-    )
+    return replace(states, output_mw=np.concatenate([part["output_mw"] for part in parts]))
 
 
 def _live_buses(grid: Grid, max_mw: Floats) -> Bools:

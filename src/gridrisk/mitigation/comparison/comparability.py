@@ -16,6 +16,7 @@ _YARDSTICKS = {
     ),
     "vulnerability": (*_RULES, "pairs"),
     "cascade": (*_RULES, "limits", "trigger"),
+    "adequacy": ("hours",),
     "sweep": (*_RULES, "vary", "limits", "trigger"),
     "mitigate": (*_RULES, "limits", "trigger"),
     "assess": (),

@@ -7,6 +7,7 @@ import pandas as pd
 
 from gridrisk.cascade.estimation.headline import plus_minus
 from gridrisk.errors import InputError
+from gridrisk.mitigation.comparison.adequacy import compare_adequacy
 from gridrisk.mitigation.comparison.cascades import (
     compare_cascades,
     compare_sweeps,
@@ -26,6 +27,7 @@ _BY_STUDY: dict[str, Callable[[Any, Any, Movements], None]] = {
     "rank": compare_rankings,
     "vulnerability": compare_event_graphs,
     "cascade": compare_cascades,
+    "adequacy": compare_adequacy,
     "sweep": compare_sweeps,
     "mitigate": compare_upgrades,
 }
@@ -34,6 +36,7 @@ _SHOWN = 5
 _PRINTED = {
     "moved_outages": ("Outages whose risk moved most", ["outage", "name"]),
     "moved_branches": ("Branches whose critical frequency moved most", ["branch", "name"]),
+    "moved_buses": ("Buses whose lost energy moved most", ["bus", "name"]),
     "moved_relays": ("Relays whose sensitivity moved most", ["branch", "name"]),
     "moved_upgrades": ("Upgrades whose order moved most", ["branch", "name"]),
 }

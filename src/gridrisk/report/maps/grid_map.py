@@ -10,7 +10,7 @@ from gridrisk.model.arrays import Floats, Ints
 from gridrisk.report.maps.bus_labels import place_labels
 from gridrisk.report.maps.placement import WIDTH, place_buses
 from gridrisk.report.maps.shades import Shade, shades
-from gridrisk.report.parts.blocks import Map, Measure
+from gridrisk.report.parts.blocks import Bubbles, Map, Measure
 from gridrisk.report.parts.svg import Svg
 from gridrisk.report.parts.templating import render
 from gridrisk.results.result import Result
@@ -18,6 +18,7 @@ from gridrisk.results.result import Result
 # Lines, dots and gaps get finer as the grid grows beyond this many buses.
 _ROOMY = 150
 _PARALLEL_GAP, _DOT, _FINEST, _LEGEND_LINE = 8.0, 6.0, 0.8, 20
+_LARGEST_BUBBLE = 22
 
 
 class GridMap:
@@ -33,14 +34,14 @@ class GridMap:
         self.routes = _routes(self.points, ends, _PARALLEL_GAP * fineness, decimals)
         self.labels = place_labels(self.points, ends, len(str(index.max())))
 
-    def standalone(self, measure: Measure) -> Svg:
+    def standalone(self, measure: Measure, bubbles: Bubbles | None = None) -> Svg:
         """With its title and legend, for a paper."""
         legend, (offsets, room) = self._shades(measure), self.labels
         spots = zip(self.buses["bus"], (self.points + offsets).round(1).tolist(), room, strict=True)
         text = render(
             "map.svg",
-            grid=self._drawn(legend),
-            title=measure.title,
+            grid=self._drawn(legend) | {"bubbles": self._circles(bubbles)},
+            title=measure.title + (f". Circles: {bubbles.legend}" if bubbles else ""),
             legend=legend,
             labels=[(bus, x, y) for bus, (x, y), least in spots if least <= 1],
             legend_height=_LEGEND_LINE * (2 + (len(legend) + 2) // 3),
@@ -73,7 +74,16 @@ class GridMap:
             ],
         }
         grid = self._drawn(legends[0]) if is_first else self._drawn([]) | {"dots": ""}
+        grid["bubbles"] = self._circles(block.bubbles)
         return {"grid": grid, "legends": legends, "note": self.note, "data": data}
+
+    def _circles(self, bubbles: Bubbles | None) -> list[list[float]]:
+        """Each as x, y and radius."""
+        if bubbles is None:
+            return []
+        radius = _LARGEST_BUBBLE * np.sqrt(bubbles.values.to_numpy(float) / bubbles.values.max())
+        centres = self.points[pd.Index(self.buses["bus"]).get_indexer(bubbles.values.index)]
+        return list(np.column_stack([centres, radius.round(1)])[radius >= 1].tolist())
 
     def _values(self, measure: Measure) -> Floats:
         return np.asarray(measure.values.astype(float).reindex(self.branches["branch"]), float)

@@ -58,6 +58,13 @@ class Measure:
     signed: bool = False
 
 
+class Bubbles(NamedTuple):
+    """Values by bus number, drawn as circles of that area whatever the measure."""
+
+    values: pd.Series
+    legend: str
+
+
 @dataclass(frozen=True)
 class Map:
     """`marks` says what each kind of mark means. `choices` has the key that a branch chooses."""
@@ -68,6 +75,7 @@ class Map:
     marks: Mapping[str, str] = field(default_factory=dict)
     choices: Mapping[int, str] = field(default_factory=dict)
     span: Span = "main"
+    bubbles: Bubbles | None = None
 
 
 class Marks(TypedDict, total=False):

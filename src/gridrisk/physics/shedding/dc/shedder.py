@@ -1,12 +1,14 @@
 """The least DC shedding, for every study: by the dual simplex, or by HiGHS where that gives up."""
 
 import math
+from collections.abc import Iterable
+from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from gridrisk.model.arrays import Bools, Floats, Ints, sum_by
+from gridrisk.model.arrays import Bools, Floats, Ints, runs, sum_by
 from gridrisk.physics import rebalancing
 from gridrisk.physics.dc.solver import DcSolver, Topology
 from gridrisk.physics.dispatch import Dispatch
@@ -20,6 +22,7 @@ from gridrisk.physics.shedding.dc.moves import (
     RAISE,
     SHED,
     STOP,
+    InfeasibleError,
     Links,
     costs_in_order,
     move_costs,
@@ -56,7 +59,6 @@ class DcShedder:
         """With an `order` of the buses, ties go to the first of them, and moving is free."""
         self.solver, self.grid, self._order = solver, solver.grid, order
         self._links = Links.of(self.grid)
-        self._latest: tuple[Topology, Ints] | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return DcShedder, (self.solver, self._order)
@@ -66,35 +68,54 @@ class DcShedder:
 
         An unrated branch has an infinite limit.
         """
-        forming = self.grid.per_bus(dispatch.forming(self.grid))
-        start = starting_point(self.grid, dispatch)
-        return self.shed_from(branch_on, forming, *start, np.array(limit_mw, float))
+        grid, topology = self.grid, self.solver.topology(branch_on)
+        island = islands(grid, topology.branch_on)
+        injection_mw, room = starting_point(grid, dispatch)
+        customers_mw = room[SHED, : len(island)].copy()
+        live = self.cut_off(island, grid.per_bus(dispatch.forming(grid)), injection_mw, room)
+        topology = topology._replace(branch_on=topology.branch_on & live[grid.branches.from_index])
+        flow_mw = np.empty(len(limit_mw))
+        self.redispatch(topology, island, np.array(limit_mw, float), injection_mw, room, flow_mw)
+        return DcShedding(customers_mw - room[SHED, : len(island)], injection_mw, flow_mw)
 
-    def shed_from(
+    def shed_each(
         self,
         branch_on: Bools,
         forming: Floats,
         injection_mw: Floats,
         room: Floats,
         limit_mw: Floats,
-    ) -> DcShedding:
-        """The same from a `starting_point`, which is changed. `forming` is as in `cut_off`."""
-        grid, topology = self.grid, self.solver.topology(branch_on)
-        if self._latest is None or self._latest[0] is not topology:
-            self._latest = topology, islands(grid, topology.branch_on)
-        island = self._latest[1]
-        customers_mw = room[SHED, : len(island)].copy()
-        if grid.dc_lines or island.any() or not forming.any():
-            live = self.cut_off(island, forming, injection_mw, room)
-            branch_on = topology.branch_on & live[grid.branches.from_index]
-            topology = topology._replace(branch_on=branch_on)
-        flow_mw = np.empty(len(limit_mw))
-        self.redispatch(topology, island, limit_mw, injection_mw, room, flow_mw)
-        return DcShedding(customers_mw - room[SHED, : len(island)], injection_mw, flow_mw)
+    ) -> Floats:
+        """The same for many states of one topology, each a row of a `starting_point`.
 
-    def saved_by_limit(self) -> Floats:
-        """By branch, the MW that the latest solve would shed less for 1 MW more of its limit."""
-        return np.abs(self._workspace.by_row[: len(self.grid.branches)]) / float(COST[SHED])
+        That is changed, so that the room to shed is the load that is left. `forming` is as in
+        `cut_off`. Returns by state and branch the MW that 1 MW more of the limit would save,
+        and last a column that is NaN where no redispatch keeps the limits.
+        """
+        grid, topology = self.grid, self.solver.topology(branch_on)
+        island = islands(grid, topology.branch_on)
+        duals, flow_mw = np.empty((len(room), len(limit_mw) + 1)), np.empty(len(limit_mw))
+        groups: Iterable[tuple[slice, Bools]] = [(slice(None), topology.branch_on)]
+        if grid.dc_lines or island.any() or not forming.any(axis=1).all():
+            live = [
+                self.cut_off(island, *each)
+                for each in zip(forming, injection_mw, room, strict=True)
+            ]
+            groups = [
+                (states, topology.branch_on & live[states.start][grid.branches.from_index])
+                for states in runs(np.array(live))
+            ]
+        for states, on in groups:
+            rows = Rows(self.solver.factors, self._links, on, *topology[1:], island)
+            start = injection_mw[states], room[states]
+            simplex.redispatch_each(rows, self._workspace, limit_mw, *start, flow_mw, duals[states])
+            for state in np.flatnonzero(np.isnan(duals[states, -1])) + (states.start or 0):
+                with suppress(InfeasibleError):
+                    duals[state, -1] = self._fall_back(
+                        on, limit_mw, injection_mw[state], room[state]
+                    )
+                    duals[state, :-1] = self._fallback.flow_duals() * on
+        return np.abs(duals) / float(COST[SHED])
 
     def cut_off(self, island: Ints, forming: Floats, injection_mw: Floats, room: Floats) -> Bools:
         """Apply the rule of `rebalancing` to dead islands and DC lines. Returns the live buses.
@@ -130,17 +151,19 @@ class DcShedder:
         """
         rows = Rows(self.solver.factors, self._links, *topology, island)
         shed_mw = simplex.redispatch(rows, self._workspace, limit_mw, injection_mw, room, flow_mw)
-        if not math.isnan(shed_mw):
-            return shed_mw
-        moves = self._fallback.moves(topology.branch_on, injection_mw, room, limit_mw)
-        duals = self._fallback.flow_duals() * topology.branch_on
-        self._workspace.by_row[: len(duals)] = duals
+        if math.isnan(shed_mw):
+            shed_mw = self._fall_back(topology.branch_on, limit_mw, injection_mw, room)
+            flow_mw[:] = self.solver.flows_mw(topology, injection_mw)
+        return shed_mw
+
+    def _fall_back(
+        self, branch_on: Bools, limit_mw: Floats, injection_mw: Floats, room: Floats
+    ) -> float:
+        moves = self._fallback.moves(branch_on, injection_mw, room, limit_mw)
         room -= moves
         room[[RAISE, LOWER]] += moves[[LOWER, RAISE]]
-        injection_mw += self._links.matrix(len(island), len(self.grid.dc_lines)) @ (
-            DIRECTION @ moves
-        )
-        flow_mw[:] = self.solver.flows_mw(topology, injection_mw)
+        reach = self._links.matrix(len(injection_mw), len(self.grid.dc_lines))
+        injection_mw += reach @ (DIRECTION @ moves)
         return float(moves[SHED].sum())
 
     @cached_property

@@ -100,6 +100,27 @@ def redispatch(
     return np.nan
 
 
+@kernel
+def redispatch_each(
+    rows: Rows,
+    work: Workspace,
+    limit_mw: Floats,
+    injection_mw: Floats,
+    room: Floats,
+    flow_mw: Floats,
+    duals: Floats,
+) -> None:
+    """`redispatch` for each of many states of one topology.
+
+    A row of `duals` gets those of the branches, and last what `redispatch` returns.
+    """
+    for state in range(len(room)):
+        shed_mw = redispatch(rows, work, limit_mw, injection_mw[state], room[state], flow_mw)
+        for branch in range(len(flow_mw)):
+            duals[state, branch] = work.by_row[branch]
+        duals[state, -1] = shed_mw
+
+
 @subroutine
 def _list_moves(moves: Records, costs: Floats, room: Floats) -> int:
     count = 0

@@ -40,6 +40,7 @@ _VALUES = {
     "critical_frequency_per_year": "Critical frequency (per year)",
     "lost_mw_per_year": "Expected loss (MW a year)",
     "sensitivity_mw": "Saved by perfect relays (MW)",
+    "eens_mwh_per_year": "Energy lost (MWh a year)",
     "order": "Place among the upgrades",
 }
 _BRANCH = [Column("branch", "Branch", str), Column("name", "Name", str)]
@@ -51,6 +52,7 @@ _TABLES = {
         "Events",
         [Column("description", "Sequence", str), Column("state", "State", str)],
     ),
+    "moved_buses": ("Buses", [Column("bus", "Bus", str), _BRANCH[1]]),
     "moved_relays": ("Relays", _BRANCH),
     "moved_upgrades": ("Upgrades", _BRANCH),
 }
@@ -177,7 +179,9 @@ def _moved(result: "Comparison") -> Iterator[_Moved]:
             for side in ("before", "after")
         )
         rows = table[~np.isclose(before, after, rtol=1e-9, atol=0).all(axis=1)]
-        yield _Moved(name, values, rows, "" if name == "moved_events" else naming[0].name)
+        yield _Moved(
+            name, values, rows, "" if name in ("moved_events", "moved_buses") else naming[0].name
+        )
 
 
 def change_map(result: "Comparison") -> Map:

@@ -1,0 +1,100 @@
+"""What an adequacy study assumes, and what it warns of."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from gridrisk.adequacy.estimation.sampling import FIRST_DRAWS
+from gridrisk.adequacy.system.components import is_outside_grid
+from gridrisk.adequacy.system.losses import System
+from gridrisk.model import BusKind, Case
+from gridrisk.model.reliability import HOURS_PER_YEAR, TYPICAL_UNIT
+from gridrisk.words import Doubt, counted, rounded, some
+
+Values = Mapping[str, Any]
+
+
+def assumptions(case: Case, system: System, values: Values) -> Iterator[str]:
+    yield from system.calendar.assumptions
+    yield (
+        f"Flows are DC within rating {system.rating}, every barrier works and redispatch is ideal. "
+        "So what low voltage or failing protection loses is not in these figures."
+    )
+    if off_mw := values["off_capacity_mw"]:
+        yield f"Units that are off in the case stay off: {off_mw:,.0f} MW of capacity."
+    if typical := case.unit_reliability.assumed[system.components.unit].sum():
+        yield ("{} no reliability data, so {:g} failures a year and {:g} h were assumed.").format(
+            _have(typical, "unit"), *TYPICAL_UNIT
+        )
+    if outside := (is_outside_grid(case) & system.calendar.states.ever_online).sum():
+        yield f"{_have(outside, 'source')} no limit and no rates, and is taken never to fail."
+    if unrated := (case.grid.branches.in_service & ~case.grid.branches.rated).sum():
+        yield f"{_have(unrated, 'branch')} no rating, and can carry any flow."
+    if len(np.unique(system.measures.prices[system.measures.prices > 0])) <= 1:
+        yield (
+            "Where it is all one which bus is shed, the first in the case goes first. So the split "
+            "among buses and areas is a convention, except where a bus is cut off."
+        )
+    if (factor := values["weather_mean_factor"]) is not None:
+        yield f"The weather multiplies the branches' failure rates by {factor:.3g} on average."
+    if case.contingencies is not None:
+        yield "Components fail independently, so the list of contingencies is not used."
+
+
+def warnings(case: Case, system: System, values: Values) -> Iterator[Doubt]:
+    lost_mwh, hours = values["eens_mwh_per_year"], values["hours"]
+    if not system.calendar.is_whole_year:
+        yield Doubt(
+            f'Each figure "a year" is a sum over the {hours:,.6g} hours that were studied, '
+            f"which are no year: that has {HOURS_PER_YEAR:,}.",
+            abs(HOURS_PER_YEAR - hours) / hours,
+        )
+    if (intact_mwh := values["intact_eens_mwh_per_year"]) > 0:
+        is_short = values["least_margin_mw"] < 0
+        yield Doubt(
+            f"Even with nothing out, {rounded(intact_mwh)} MWh a year are lost, because "
+            f"{'the load passes the capacity' if is_short else 'the grid cannot carry the load'} "
+            f"in some hours. Check {'the units that are off' if is_short else 'limits.csv'}.",
+            intact_mwh / max(lost_mwh, intact_mwh),
+        )
+    if (
+        values["off_capacity_mw"]
+        and (short_mwh := values["generation_eens_mwh_per_year"]) > 0.1 * lost_mwh > 0
+    ):
+        yield Doubt(
+            f"A shortage of generation makes up {100 * short_mwh / lost_mwh:.0f} % of the loss, "
+            f"while {values['off_capacity_mw']:,.0f} MW is off in the case. If that could be "
+            "started, switch it on with --changes.",
+            short_mwh / lost_mwh,
+        )
+    if not values["precision_reached"] and values["eens_stderr_mwh_per_year"]:
+        share = values["eens_stderr_mwh_per_year"] / max(lost_mwh, 1e-300)
+        yield Doubt(
+            f"Sampling stopped at {values['draws']:,} draws, with a standard error of "
+            f"{rounded(100 * min(share, 10))} % of the energy. Raise --samples for less.",
+            share,
+        )
+    if values["draws"] < FIRST_DRAWS and values["eens_stderr_mwh_per_year"]:
+        yield Doubt(
+            f"{values['draws']:,} draws may miss rare states that lose much, and the standard "
+            f"errors are then too small. They hold from about {FIRST_DRAWS:,}.",
+            values["eens_stderr_mwh_per_year"] / max(lost_mwh, 1e-300),
+        )
+    if unsolved := values["unsolved_hours_per_year"]:
+        yield Doubt(
+            f"For {rounded(unsolved)} hours a year a phase shifter at its fixed angle overloads "
+            "a branch whatever is shed. Their loss is counted as if no rating held.",
+            min(unsolved / max(values["lole_hours_per_year"], 1e-300), 1),
+        )
+    buses = case.grid.buses
+    customers_mw = case.grid.demand().customers.real
+    if (dark := ~system.counted & (customers_mw > 0) & (buses.kind != BusKind.ISOLATED)).any():
+        yield Doubt(
+            f"{_have(dark.sum(), 'bus')} no supply even with nothing out, so "
+            f"{rounded(customers_mw[dark].sum())} MW is left out: {some(buses.number[dark])}."
+        )
+
+
+def _have(count: int, noun: str) -> str:
+    return f"{counted(count, noun)} {'has' if count == 1 else 'have'}"

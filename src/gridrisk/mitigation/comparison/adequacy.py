@@ -1,0 +1,55 @@
+"""Two studies of adequacy."""
+
+import numpy as np
+
+from gridrisk.adequacy.tables import EENS, EENS_STDERR, INDICES
+from gridrisk.cascade import Difference
+from gridrisk.mitigation.comparison.movements import Movements, side_by_side
+from gridrisk.model.arrays import Floats
+from gridrisk.results.result import Result
+
+# In the order of the columns of a result's `groups`.
+_WORDS = {
+    EENS: "the energy not supplied, in MWh a year,",
+    "cost_per_year": "its cost a year",
+    "lole_hours_per_year": "the count of hours a year with a loss",
+    "lolf_per_year": "the count of losses a year",
+}
+
+
+def compare_adequacy(before: Result, after: Result, moved: Movements) -> None:
+    first, second = before.summary, after.summary
+    groups = before.arrays["groups"], after.arrays["groups"]
+    paired = first["settings"]["seed"] == second["settings"]["seed"] and min(map(len, groups)) > 1
+    for column, (name, words) in enumerate(_WORDS.items()):
+        if first[name] is not None and second[name] is not None:
+            stderr = np.hypot(first[INDICES[name]], second[INDICES[name]])
+            if paired:
+                stderr = paired_stderr(groups[0][:, column], groups[1][:, column])
+            moved.figures["adequacy", name, words] = Difference(
+                first[name], second[name], stderr, paired
+            )
+    if first["hours"] != second["hours"]:
+        moved.warnings.append(
+            f"One year has {first['hours']:,g} hours and the other {second['hours']:,g}."
+        )
+    moved.tables["moved_buses"] = side_by_side(
+        before.buses,
+        after.buses,
+        keys=["bus"],
+        labels=["name"],
+        beside=[EENS_STDERR],
+        values=[EENS],
+        absent=0,
+    )
+
+
+def paired_stderr(first: Floats, second: Floats) -> float:
+    """Of the difference of two means, whose i-th values share their random numbers."""
+    common = min(len(first), len(second))
+    both = second[:common] / len(second) - first[:common] / len(first)
+    # Values beyond the shorter run's have no partner, and count with their own variance.
+    alone = sum(
+        (len(each) - common) * np.var(each, ddof=1) / len(each) ** 2 for each in (first, second)
+    )
+    return float(np.sqrt(common * np.var(both, ddof=1) + alone))
