@@ -38,7 +38,7 @@ def _restate(parts: CaseBuilder, element: Element) -> None:
         reactive: local_mvar,
         "targetDeadband": control.text("targetDeadband"),
     }
-    if mode not in ("OFF", "VOLTAGE") and not holds_voltage and (target or not local_mvar):
+    if mode != "OFF" and not holds_voltage and (target or not local_mvar):
         parts.note(f"`{element.tag}` element", "set to regulate reactive power, which is not held")
         older[reactive] = local_mvar or "0"
     if element.tag == "staticVarCompensator":
