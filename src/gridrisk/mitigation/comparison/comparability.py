@@ -40,7 +40,11 @@ def require_comparable(before: Result, after: Result) -> None:
         if "proportional" in (first.get("limits"), second.get("limits")):
             cause = "their case files differ, so each has proportional limits of its own"
             raise _refusal(cause, _WHAT_IF)
+    # Cascades in DC and in AC are set side by side, each under its own rules.
+    is_of_two_models = "limits" in _YARDSTICKS[before.study] and first["model"] != second["model"]
     for name in _YARDSTICKS[before.study]:
+        if name in _RULES and is_of_two_models:
+            continue
         if _differs(first.get(name), second.get(name)):
             raise _refusal(
                 f"{flag(name)} is {_shown(first.get(name))} in one and "

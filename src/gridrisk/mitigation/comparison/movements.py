@@ -16,11 +16,13 @@ class Movements:
     """`figures` are by (study, name, words).
 
     `setbacks` are said first. They are what got worse in a way that makes figures look better.
+    `leads` come next: what a study has to say that is in no figure.
     """
 
     figures: dict[tuple[str, str, str], Difference] = field(default_factory=dict)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     setbacks: list[str] = field(default_factory=list)
+    leads: list[str] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 

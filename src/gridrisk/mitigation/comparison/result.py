@@ -60,7 +60,7 @@ class Comparison(Result):
         figures = self.differences
         still = (figures["stderr"] == 0) & figures["within_noise"]
         moved = map(_sentence, figures[~still].to_dict("records"))
-        sentences = [*self.setbacks, opening, *moved]
+        sentences = [*self.setbacks, *self.summary.get("leads", []), opening, *moved]
         if still.any():
             sentences.append(f"Unchanged: {'; '.join(figures['words'][still])}.")
         return sentences
@@ -70,6 +70,9 @@ class Comparison(Result):
         if (lost := self.tables.get("lost_solutions")) is not None:
             rows = lost.head(_SHOWN).dropna(axis=1, how="all")
             shown.append(Highlight("Outages that lost their solution", rows))
+        if (missed := self.tables.get("missed_outages")) is not None:
+            rows = missed[["branch", "name", "lost_mw", "cause"]].head(_SHOWN)
+            shown.append(Highlight("Outages that DC takes for harmless, as they go in AC", rows))
         for name, (title, who) in _PRINTED.items():
             if name in self.tables:
                 table = self.tables[name]
@@ -113,6 +116,7 @@ def compare_results(before: Result, after: Result) -> Comparison:
         **heading(Comparison.study, after.summary["case"]),
         "compared": before.study,
         "setbacks": moved.setbacks,
+        "leads": moved.leads,
         "differences_in_input": differences_in_input(before, after),
         **{
             name: after.summary[name] for name in ("assumed_rates", "changes", "inputs", "settings")

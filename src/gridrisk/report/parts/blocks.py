@@ -79,12 +79,14 @@ class Map:
 
 
 class Marks(TypedDict, total=False):
-    """Branch rows, or for `buses` bus numbers."""
+    """Branch rows, or bus numbers where the name says so."""
 
     out: list[int]
     stressed: list[int]
     failed: list[int]
     buses: list[int]
+    low_buses: list[int]
+    limited_buses: list[int]
 
 
 class Listing(TypedDict):

@@ -41,6 +41,8 @@ _VALUES = {
     "lost_mw_per_year": "Expected loss (MW a year)",
     "sensitivity_mw": "Saved by perfect relays (MW)",
     "eens_mwh_per_year": "Energy lost (MWh a year)",
+    "cost_per_year": "Cost of lost energy (a year)",
+    "loss_if_first_mw": "Average loss if it goes out first (MW)",
     "order": "Place among the upgrades",
 }
 _BRANCH = [Column("branch", "Branch", str), Column("name", "Name", str)]
@@ -53,6 +55,7 @@ _TABLES = {
         [Column("description", "Sequence", str), Column("state", "State", str)],
     ),
     "moved_buses": ("Buses", [Column("bus", "Bus", str), _BRANCH[1]]),
+    "moved_starters": ("First outages", _BRANCH),
     "moved_relays": ("Relays", _BRANCH),
     "moved_upgrades": ("Upgrades", _BRANCH),
 }
