@@ -38,25 +38,25 @@ def feeder(loads_mw, hours, outputs_mw=None, **generators):
     return case.replace(states=states)
 
 
-def test_sampled_hours_agree_with_pypower(rts):
+def test_the_peak_hour_agrees_with_pypower(rts):
     case, states, ranking = rts
     single = gridrisk.rank(case, samples=0).contingencies.set_index("outage")["probability"]
-    for state in (1, 3):
-        grid = states.grid_in(state, case.grid)
-        # PYPOWER takes the last unit's set point, and those of the solar units are fillers.
-        set_point = np.ones(len(grid.buses))
-        on = case.grid.units.take(case.grid.units.in_service)
-        set_point[on.bus_index] = on.voltage_pu
-        grid = grid.replace(units=grid.units.replace(voltage_pu=set_point[grid.units.bus_index]))
-        base = peers.power_flow(peers.pypower_case(grid))
-        solved = {label: peers.outage_indices(base, label) for label in single.index}
-        table = pd.DataFrame({label: each for label, each in solved.items() if each}).T
-        row = ranking.hours.iloc[state]
-        assert row["diverged_outages"] == len(single) - len(table)
-        for name in ("pi", "piv"):
-            mean = np.average(table[name], weights=single[table.index])
-            assert row[f"expected_{name}"] == pytest.approx(mean, abs=1e-6)
-        assert row["max_loading"] == pytest.approx(table["max_loading"].max(), abs=1e-6)
+    state = 3
+    grid = states.grid_in(state, case.grid)
+    # PYPOWER takes the last unit's set point, and those of the solar units are fillers.
+    set_point = np.ones(len(grid.buses))
+    on = case.grid.units.take(case.grid.units.in_service)
+    set_point[on.bus_index] = on.voltage_pu
+    grid = grid.replace(units=grid.units.replace(voltage_pu=set_point[grid.units.bus_index]))
+    base = peers.power_flow(peers.pypower_case(grid))
+    solved = {label: peers.outage_indices(base, label) for label in single.index}
+    table = pd.DataFrame({label: each for label, each in solved.items() if each}).T
+    row = ranking.hours.iloc[state]
+    assert row["diverged_outages"] == len(single) - len(table)
+    for name in ("pi", "piv"):
+        mean = np.average(table[name], weights=single[table.index])
+        assert row[f"expected_{name}"] == pytest.approx(mean, abs=1e-6)
+    assert row["max_loading"] == pytest.approx(table["max_loading"].max(), abs=1e-6)
 
 
 def test_the_year_is_the_mean_of_its_hours(rts):

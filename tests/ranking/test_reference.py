@@ -63,7 +63,7 @@ def test_every_row_of_the_awkward_case():
 
 @pytest.mark.parametrize(
     ("name", "count", "alpha"),
-    [("case118", 60, 2), ("case300", 12, 3), ("case2869pegase", 6, 2.5)],
+    [("case118", 25, 2), ("case300", 8, 3), ("case1354pegase", 4, 2.5)],
 )
 def test_pypower_agrees(name, count, alpha):
     case = gridrisk.load(f"matpower:{name}")

@@ -1,7 +1,8 @@
 """AC power flow for eight outages at a time, one in each vector lane.
 
 The Jacobian of the base case is factorised once, and each outage corrects it by Woodbury's
-identity. Broyden's method then iterates on the exact mismatch, so an answer is as good as Newton's.
+identity. A variant of Broyden's method, column updating, then iterates on the exact mismatch, so an
+answer is as good as Newton's.
 Arrays are shaped [bus, 2, lane], which loads each entry of Y and of the factors once for all lanes.
 Voltages and mismatches are computed in double precision; the steps towards them need only single.
 A lane's answer does not depend on the other lanes.
@@ -18,7 +19,7 @@ from gridrisk.physics.ac.newton import TOLERANCE_PU
 from gridrisk.physics.batch import steering as steer
 from gridrisk.physics.batch import woodbury
 from gridrisk.physics.batch.linearised import Linearised, Traversal
-from gridrisk.physics.batch.mismatch import branch_power, fill_mismatch, free_branches
+from gridrisk.physics.batch.mismatch import branch_power, fill_mismatch, free_branches, turned
 from gridrisk.physics.batch.workspace import MAX_STEPS, Steering, Task, Workspace
 from gridrisk.physics.kernels.block_lu import Pattern
 from gridrisk.physics.kernels.compiled import kernel, subroutine
@@ -66,17 +67,7 @@ def solve_batches(
     halfway = len(traversal.updates) // 2
     for first in range(0, len(rows), WIDTH):
         voltage, batch = voltages[first // WIDTH], rows[first : first + WIDTH]
-        store(work.active, 0, 0.0)
-        store(work.factors, 0, 0.0, 0.0)
-        for lane in range(len(batch)):
-            if batch[lane] != NOTHING:
-                task.extra_pu[batch[lane]] = np.nan
-                fits = _branch_change(base, task, batch[lane], work, corrections, lane)
-                if steering is not None:
-                    fits = fits and steer.begin(steering, batch[lane], work, corrections, lane)
-                work.active[0, lane] = fits and woodbury.prepare(
-                    pattern, base.factors, corrections, lane
-                )
+        _begin(pattern, base, work, corrections, task, steering, batch)
         for bus in range(0 if is_warm else len(voltage)):
             real, imaginary = spread_two(base.voltage, bus)
             store(voltage, bus, real, imaginary)
@@ -88,14 +79,13 @@ def solve_batches(
             balance, _ = load_pair(step, base.reference)
             worst = _scale(base, step, worst)
             for lane in range(len(batch)):
-                if work.active[0, lane] and _has_ended(
-                    task, batch[lane], lane_of(worst, lane), done
-                ):
+                row, left_pu = batch[lane], lane_of(worst, lane)
+                if work.active[0, lane] and _has_ended(task, row, left_pu, done):
                     work.active[0, lane] = 0.0
-                    if lane_of(worst, lane) < TOLERANCE_PU:
-                        task.extra_pu[batch[lane]] = -lane_of(balance, lane)
+                    if left_pu < TOLERANCE_PU:
+                        task.extra_pu[row] = -lane_of(balance, lane)
                         if steering is not None:
-                            steer.read(steering, batch[lane], work, voltage, lane)
+                            steer.read(steering, row, work, voltage, lane)
             if not any_above(load(work.active, 0), 0.0):
                 break
             _sweep(traversal, base, step, 0, halfway)
@@ -103,8 +93,9 @@ def solve_batches(
                 if work.active[0, lane]:
                     woodbury.correct(corrections, lane, step)
             _sweep(traversal, base, step, halfway, 2 * halfway)
-            _multiply_steps(work, done)
-            _advance(work, done, _broyden(work, done), voltage)
+            for lane in range(WIDTH):
+                _weigh_steps(work, done, lane)
+            _advance(work, done, voltage)
         _set_cut_off(base, task, batch, voltage, 0.0)
         _reject_collapsed(task, batch, voltage)
 
@@ -121,6 +112,30 @@ def copy_lanes(source: Floats, source_rows: Ints, target: Floats, target_rows: I
                     target[there >> 3, bus, part, there & 7] = source[
                         here >> 3, bus, part, here & 7
                     ]
+
+
+@subroutine
+def _begin(
+    pattern: Pattern,
+    base: Linearised,
+    work: Workspace,
+    corrections: woodbury.Corrections,
+    task: Task,
+    steering: Steering | None,
+    rows: Ints,
+) -> None:
+    """Make each lane's correction. The lanes that have room for theirs become active."""
+    store(work.active, 0, 0.0)
+    store(work.factors, 0, 0.0, 0.0)
+    for lane in range(len(rows)):
+        if rows[lane] != NOTHING:
+            task.extra_pu[rows[lane]] = np.nan
+            fits = _branch_change(base, task, rows[lane], work, corrections, lane)
+            if steering is not None:
+                fits = fits and steer.begin(steering, rows[lane], work, corrections, lane)
+            work.active[0, lane] = fits and woodbury.prepare(
+                pattern, base.factors, corrections, lane
+            )
 
 
 @subroutine
@@ -247,47 +262,30 @@ def _sweep(traversal: Traversal, base: Linearised, pairs: Singles, first: int, e
 
 
 @subroutine
-def _multiply_steps(work: Workspace, done: int) -> None:
-    """Take the product of the newest step with each earlier one."""
-    count = work.steps.shape[1]
-    for earlier in range(done):
-        product = load(work.steps, 0) * 0.0
-        for bus in range(count):
-            x, y = load_pair(work.steps, done * count + bus)
-            u, v = load_pair(work.steps, earlier * count + bus)
-            product += x * u + y * v
-        store(work.products, earlier, product)
+def _weigh_steps(work: Workspace, done: int, lane: int) -> None:
+    """The secant step from the chord step z, as  weight_0 · (z + Σ weight_j s_j)  over the earlier.
+
+    Broyden's recursion is z ← z + s_{j+1} (v_j · z) / (v_j · s_j), with v_j = s_j. Here v_j is
+    s_j at its largest bus alone. That converges as fast, and takes no pass over the buses.
+    """
+    steps, weight = work.steps, 0.0
+    for step in range(done if work.active[0, lane] else 0):
+        work.weights[step, lane] = weight
+        bus = int(work.peaks[step, lane])
+        x, y = float(steps[done, bus, 0, lane]), float(steps[done, bus, 1, lane])
+        for earlier in range(1, step + 1):
+            x += work.weights[earlier, lane] * steps[earlier, bus, 0, lane]
+            y += work.weights[earlier, lane] * steps[earlier, bus, 1, lane]
+        u, v = float(steps[step, bus, 0, lane]), float(steps[step, bus, 1, lane])
+        weight = (x * u + y * v) / (u * u + v * v)
+    work.weights[0, lane] = work.active[0, lane] / (1 - weight)
 
 
 @subroutine
-def _broyden(work: Workspace, done: int) -> Lanes:
-    """Broyden's step from the chord step z, as  scale · (z + Σ weight_j s_j)  over earlier steps.
-
-    It is the recursion z ← z + s_{j+1} (s_j · z) / |s_j|², ending in z / (1 − s · z / |s|²) for the
-    last step s, carried out on the products alone. This fills the weights and returns the scale.
-    """
-    weight = splat(0.0)
-    for step in range(done):
-        store(work.weights, step, weight)
-        for other in range(done):
-            gram = load(work.gram, max(step, other) * MAX_STEPS + min(step, other))
-            store(work.products, other, load(work.products, other) + weight * gram)
-        weight = load(work.products, step) / load(work.gram, step * MAX_STEPS + step)
-    scale = 1.0 / (1.0 - weight)
-    for step in range(done):
-        store(work.gram, done * MAX_STEPS + step, scale * load(work.products, step))
-    return scale
-
-
-@subroutine
-def _advance(work: Workspace, done: int, scale: Lanes, voltage: Floats) -> None:
-    """Form the step and take it in the active lanes.
-
-    The angle turns by Cayley's (1 + jδ/2) / (1 − jδ/2): of modulus 1, and cheaper than a sine.
-    """
-    count, active = len(voltage), load(work.active, 0)
-    store(work.weights, 0, if_above(active, 0.0, scale, 0.0))
-    own, square = load(work.weights, 0), splat(0.0)
+def _advance(work: Workspace, done: int, voltage: Floats) -> None:
+    """Form the step, take it in the active lanes, and note where it is largest."""
+    count, own = len(voltage), load(work.weights, 0)
+    largest = peak = place = if_above(own, np.inf, own, 0.0)
     for bus in range(count):
         angle, growth = load_pair(work.steps, done * count + bus)
         for earlier in range(1, done):
@@ -297,13 +295,12 @@ def _advance(work: Workspace, done: int, scale: Lanes, voltage: Floats) -> None:
         angle = if_above(absolute(own), 0.0, angle * own, 0.0)
         growth = if_above(absolute(own), 0.0, growth * own, 0.0)
         store(work.steps, done * count + bus, angle, growth)
-        square += angle * angle + growth * growth
-        quarter = splat(0.25) * angle * angle
-        size = (splat(1.0) + growth) / (1.0 + quarter)
-        cosine, sine = size * (1.0 - quarter), size * angle
-        e, f = load_pair(voltage, bus)
-        store(voltage, bus, e * cosine - f * sine, e * sine + f * cosine)
-    store(work.gram, done * MAX_STEPS + done, square)
+        length = angle * angle + growth * growth
+        peak = if_above(length, largest, place, peak)
+        largest, place = if_above(length, largest, length, largest), place + 1.0
+        e, f = turned(voltage, bus, angle, growth)
+        store(voltage, bus, e, f)
+    store(work.peaks, done, peak)
 
 
 @subroutine

@@ -40,7 +40,13 @@ class Traversal(NamedTuple):
         starts = np.append(0, np.cumsum(length[rows]))
         entries = np.arange(starts[-1]) + np.repeat(wiring.starts[rows] - starts[:-1], length[rows])
         source, target = pattern.columns[pattern.mirror], pattern.columns
-        order = np.append(np.flatnonzero(source < target), np.flatnonzero(source > target)[::-1])
+        lower, upper = np.flatnonzero(source < target), np.flatnonzero(source > target)
+        # The buses at one depth do not wait for each other, so the processor overlaps them.
+        turn = np.arange(len(length)) // _WINDOW * len(length) - _depths(pattern)
+        forwards, backwards = (
+            each[np.argsort(turn[source[each]], kind="stable")] for each in (lower, upper)
+        )
+        order = np.append(forwards, backwards[::-1])
         return cls(
             rows.astype(np.int32),
             starts.astype(np.int32),
@@ -49,6 +55,15 @@ class Traversal(NamedTuple):
             np.column_stack([target[order], source[order]]).astype(np.int32),
             pattern.mirror[order],
         )
+
+
+def _depths(pattern: Pattern) -> Ints:
+    """How far each bus is below its root in the elimination tree."""
+    has_parent = pattern.diagonal + 1 < pattern.starts[1:]
+    above, depth = pattern.columns[pattern.diagonal + has_parent], has_parent.astype(np.int64)
+    while (further := depth[above]).any():
+        above, depth = above[above], depth + further
+    return depth
 
 
 class Linearised(NamedTuple):
@@ -87,7 +102,7 @@ def linearise(equations: Equations, traversal: Traversal, solution: Complexes) -
         return None
     reference = int(network.position[equations.island.reference])
     scheduled.real[reference] = power[reference].real
-    single_free, judged = (free.astype(np.float32) for _ in range(2))
+    single, single_free, judged = (each.astype(np.float32) for each in (factors, free, free))
     if controlled is not None:
         judged[controlled.regulation.regulators.bus, 1] = 0
     return Linearised(
@@ -97,18 +112,9 @@ def linearise(equations: Equations, traversal: Traversal, solution: Complexes) -
         single_free,
         judged,
         factors,
-        *in_single_precision(factors, network.pattern, traversal, single_free),
+        single[network.pattern.diagonal] * np.tile(single_free, 2),
+        single[traversal.slots],
         reference,
         network.ends,
         network.admittance.terms,
-    )
-
-
-def in_single_precision(
-    factors: Floats, pattern: Pattern, traversal: Traversal, free: Singles
-) -> tuple[Singles, Singles]:
-    """The pivots and the blocks. `factors` may have a row for each of several states."""
-    single = factors.astype(np.float32)
-    return single.take(pattern.diagonal, axis=-2) * np.tile(free, 2), single.take(
-        traversal.slots, axis=-2
     )

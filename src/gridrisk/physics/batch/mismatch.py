@@ -1,10 +1,11 @@
 """The mismatch of eight outages, each in its own lane, from the intact grid's admittances."""
 
-from gridrisk.model.arrays import Floats, Ints
-from gridrisk.physics.batch.linearised import Linearised, Traversal
+from gridrisk.model.arrays import Complexes, Floats, Ints
+from gridrisk.physics.batch.linearised import Indices, Linearised, Traversal
 from gridrisk.physics.batch.workspace import Steering, Workspace
 from gridrisk.physics.kernels.compiled import subroutine
 from gridrisk.physics.kernels.lanes import (
+    Lanes,
     Singles,
     index_at,
     load,
@@ -14,6 +15,38 @@ from gridrisk.physics.kernels.lanes import (
     store,
 )
 from gridrisk.physics.outages import NOTHING
+
+
+@subroutine
+def power_at(
+    starts: Ints | Indices,
+    columns: Ints | Indices,
+    admittance: Complexes,
+    voltage: Floats,
+    row: int,
+    bus: int,
+) -> tuple[Lanes, Lanes]:
+    """V · conj(Y V) at the bus that has this row of Y."""
+    real = imaginary = splat(0.0)
+    for entry in range(index_at(starts, row), index_at(starts, row + 1)):
+        g, b = spread_two(admittance, entry)
+        e, f = load_pair(voltage, index_at(columns, entry))
+        real, imaginary = real + g * e - b * f, imaginary + g * f + b * e
+    e, f = load_pair(voltage, bus)
+    return e * real + f * imaginary, f * real - e * imaginary
+
+
+@subroutine
+def turned(voltage: Floats, bus: int, angle: Lanes, growth: Lanes) -> tuple[Lanes, Lanes]:
+    """The voltage after a step.
+
+    The angle turns by Cayley's (1 + jδ/2) / (1 − jδ/2): of modulus 1, and cheaper than a sine.
+    """
+    quarter = splat(0.25) * angle * angle
+    size = (splat(1.0) + growth) / (1.0 + quarter)
+    cosine, sine = size * (1.0 - quarter), size * angle
+    e, f = load_pair(voltage, bus)
+    return e * cosine - f * sine, e * sine + f * cosine
 
 
 @subroutine
@@ -62,18 +95,11 @@ def fill_mismatch(
 ) -> None:
     """Scheduled and freed power, less V · conj(Y V). The base case itself is in balance."""
     for visit in range(0 if is_at_base else len(voltage)):
-        real = imaginary = splat(0.0)
-        for entry in range(
-            index_at(traversal.starts, visit), index_at(traversal.starts, visit + 1)
-        ):
-            g, b = spread_two(base.admittance, entry)
-            e, f = load_pair(voltage, index_at(traversal.columns, entry))
-            real, imaginary = real + g * e - b * f, imaginary + g * f + b * e
         bus = index_at(traversal.rows, visit)
-        e, f = load_pair(voltage, bus)
-        p, q = spread_two(base.scheduled, bus)
+        p, q = power_at(traversal.starts, traversal.columns, base.admittance, voltage, visit, bus)
+        wanted_p, wanted_q = spread_two(base.scheduled, bus)
         freed_p, freed_q = load_pair(work.freed, index_at(work.freed_row, bus))
-        p, q = p + freed_p - e * real - f * imaginary, q + freed_q - f * real + e * imaginary
+        p, q = wanted_p + freed_p - p, wanted_q + freed_q - q
         if steering is not None:
             headroom, output = spread_two(steering.room, bus)
             p += headroom * load(work.factors, 0) + output * load(work.factors, 1)

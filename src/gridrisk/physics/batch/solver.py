@@ -17,7 +17,7 @@ from gridrisk.physics.ac.sharing import added
 from gridrisk.physics.aftermath import Aftermath, Aftermaths, Remnant
 from gridrisk.physics.batch.broyden import copy_lanes, solve_batches
 from gridrisk.physics.batch.linearised import Linearised, Traversal, linearise
-from gridrisk.physics.batch.states import Bases, solve_states
+from gridrisk.physics.batch.states import StateSolver
 from gridrisk.physics.batch.steering_setup import SteeringSetup
 from gridrisk.physics.batch.workspace import (
     MAX_TOUCHED,
@@ -32,8 +32,6 @@ from gridrisk.physics.outages import NOTHING, Outages, Remains
 
 # Limits that still switch after this many rounds may be cycling, which Newton's loop can tell.
 _MOST_ROUNDS = 12
-# Buses × outages × states whose voltages are held at once.
-_CELLS_AT_A_TIME = 2**17
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,23 +88,21 @@ class OutageSolver:
         declared = np.flatnonzero(island.buses & (network.grid.buses.kind == BusKind.REFERENCE))
         self._reference_is_fixed = declared.tolist() == [island.reference]
 
-    def shifted(self, dispatch: Dispatch) -> tuple[Bases, Bools] | None:
-        """The base cases of many states, and which those are: the ones that are like this one.
+    def alike(self, dispatch: Dispatch) -> Bools:
+        """Which of these states differ from the base case in their injections alone.
 
-        None where there are controls, which remember, or where the reference could move.
+        None do where there are controls, which remember, or where the reference could move.
         """
         is_plain = self._setup is None and not self._devices_move and self._reference_is_fixed
-        if self._linearised is None or not is_plain:
-            return None
         is_alike = (dispatch.online == self.base.dispatch.online).all(axis=1)
         if (grid := self.network.grid).dc_lines:
             # Which of them are idle depends on which islands are live.
             is_alike &= (dispatch.forming(grid) == self.base.dispatch.forming(grid)).all(axis=1)
-        power_pu = dispatch.injection_pu(grid)[is_alike]
-        bases, is_alike[is_alike] = Bases.at(
-            self._equations, self._traversal, self._linearised, power_pu
-        )
-        return bases, is_alike
+        return np.asarray(is_alike & (is_plain and self._linearised is not None))
+
+    def in_states(self, dispatch: Dispatch) -> StateSolver:
+        """For states that are `alike`."""
+        return StateSolver(self._equations, dispatch.injection_pu(self.network.grid))
 
     @contextmanager
     def solve(self, outages: Outages, remains: Remains) -> Iterator[Solutions]:
@@ -114,40 +110,7 @@ class OutageSolver:
         with borrowed(len(self.network.position), len(outages)) as scratch:
             yield self._solve(outages, remains, scratch)
 
-    def solve_shifted(
-        self, bases: Bases, outages: Outages, remains: Remains
-    ) -> Iterator[tuple[slice, Ints, Bools, Floats]]:
-        """What the batch alone makes of the outages in these base cases, some states at a time.
-
-        That is by state and lane the outage and whether it is solved; and the voltages, state
-        after state, in borrowed memory.
-        """
-        assert self._linearised is not None
-        (task, wanted), count = self._task(outages, remains), len(self.network.position)
-        lanes = -(-len(outages) // WIDTH) * WIDTH
-        step, order = max(_CELLS_AT_A_TIME // (lanes * count), 1), np.arange(len(outages))
-        with borrowed(count, step * lanes) as (work, corrections, voltages, _):
-            for first in range(0, len(bases.voltage), step):
-                some = Bases._make(each[first : first + step] for each in bases)
-                orders = np.tile(order, (len(some.voltage) + 1, 1))
-                solved = np.empty(orders[1:].shape, bool)
-                solve_states(
-                    self._traversal,
-                    self.network.pattern,
-                    self._linearised,
-                    some,
-                    work,
-                    corrections,
-                    task,
-                    wanted,
-                    orders,
-                    solved,
-                    voltages,
-                )
-                yield slice(first, first + step), orders[:-1], solved, voltages
-                order = orders[-1]
-
-    def _task(self, outages: Outages, remains: Remains) -> tuple[Task, Bools]:
+    def task(self, outages: Outages, remains: Remains) -> tuple[Task, Bools]:
         """With the outages that the batch can take, as far as their elements tell."""
         count, cut_off = len(outages), self.network.position[remains.bus]
         wanted = (
@@ -179,7 +142,7 @@ class OutageSolver:
 
     def _solve(self, outages: Outages, remains: Remains, scratch: Scratch) -> Solutions:
         count, aftermath = len(outages), self._aftermaths.of(outages, remains)
-        task, wanted = self._task(outages, remains)
+        task, wanted = self.task(outages, remains)
         if self._linearised is not None:
             wanted[list(aftermath.special)] = False
             self._in_batches(self._linearised, outages, remains, wanted, task, scratch)

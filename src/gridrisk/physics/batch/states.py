@@ -1,135 +1,272 @@
 """Outages in many operating states that differ only in their injections, without controls.
 
-On a small grid Python would take longer over each state than its solves do, so the loops over the
-states are compiled too.
+Here the lanes are eight states with the same outage, and so the same admittances. Each lane works
+through a run of consecutive states. It starts from its answer in the one before, which is so close
+that one factorisation of the Jacobian mostly serves all its Newton steps.
 """
 
-from typing import NamedTuple, Self
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from gridrisk.model.arrays import Bools, Complexes, Floats, Ints
 from gridrisk.physics.ac.equations import Equations
 from gridrisk.physics.ac.network import CREDIBLE_VOLTAGE_PU
-from gridrisk.physics.ac.newton import Wiring, newton
-from gridrisk.physics.batch.broyden import solve_batches
-from gridrisk.physics.batch.linearised import Linearised, Traversal, in_single_precision
-from gridrisk.physics.batch.woodbury import Corrections
-from gridrisk.physics.batch.workspace import Task, Workspace
-from gridrisk.physics.kernels.block_lu import Pattern
-from gridrisk.physics.kernels.compiled import kernel
-from gridrisk.physics.kernels.lanes import WIDTH, Singles
+from gridrisk.physics.ac.newton import TOLERANCE_PU, Wiring
+from gridrisk.physics.batch.mismatch import power_at, turned
+from gridrisk.physics.batch.workspace import Task
+from gridrisk.physics.kernels.block_lu import Pattern, factorise, substitute
+from gridrisk.physics.kernels.compiled import kernel, subroutine
+from gridrisk.physics.kernels.lanes import (
+    WIDTH,
+    Lanes,
+    absolute,
+    any_above,
+    empty_lanes,
+    if_above,
+    index_at,
+    lane_of,
+    load_four,
+    load_pair,
+    narrowed,
+    splat,
+    spread_two,
+    store,
+)
 from gridrisk.physics.outages import NOTHING
 
+_MOST_STEPS = 12
+# A root with a lower voltage may be the wrong one, and is left to a start from its own base case.
+_DOUBTED_PU = 0.5
+# Buses × outages × states whose voltages are held at once.
+_CELLS_AT_A_TIME = 2**17
 
-class Bases(NamedTuple):
-    """The fields of `Linearised` that differ between states, with a row for each."""
 
-    scheduled: Complexes
-    voltage: Complexes
+class _Model(NamedTuple):
+    """The intact grid. Buses are in elimination order."""
+
+    wiring: Wiring
+    pattern: Pattern
+    admittance: Complexes
+    free: Floats
+    entries_of_branch: Ints
+    terms: Complexes
+
+
+class _Turns(NamedTuple):
+    """By turn, a state in each lane."""
+
+    scheduled: Floats
+    base: Floats
+    change: Floats  # the ratio of the base case's voltages to those of the turn before
+
+
+class _Work(NamedTuple):
+    admittance: Complexes  # without the outage's branches
+    free: Floats  # without the buses that it cuts off
+    power: Floats
+    steps: Floats  # in single precision, as are the factors
     factors: Floats
-    pivots: Singles
-    blocks: Singles
+    slot_of: Ints
 
-    @classmethod
-    def at(
-        cls, equations: Equations, traversal: Traversal, first: Linearised, power_pu: Complexes
-    ) -> tuple[Self, Bools]:
-        """Those of these injections that have a credible solution from `first`, and which."""
-        network = equations.network
-        scheduled = np.ascontiguousarray(power_pu[:, network.order])
-        voltage, found = np.tile(first.voltage, (len(power_pu), 1)), np.empty(len(power_pu), bool)
-        factors, free = np.empty((len(power_pu), *first.factors.shape)), first.free.astype(float)
-        _solve_bases(
+
+class StateSolver:
+    """Solves the plain `equations` for other injections, which have a row for each state."""
+
+    def __init__(self, equations: Equations, power_pu: Complexes) -> None:
+        self._network = network = equations.network
+        self._model = _Model(
             network.wiring,
             network.pattern,
             equations.entries,
-            free,
-            first.reference,
-            scheduled,
-            voltage,
-            factors,
-            found,
+            network.free(equations.schedule),
+            network.entries_of_branch,
+            network.admittance.terms,
         )
-        found &= np.abs(voltage[:, first.voltage != 0]).min(axis=1) > CREDIBLE_VOLTAGE_PU
-        factors = factors[found]
-        singles = in_single_precision(factors, network.pattern, traversal, first.free)
-        return cls(scheduled[found], voltage[found], factors, *singles), found
+        self._power_pu = power_pu
+
+    def base_cases(self, start: Complexes) -> tuple[Complexes, Bools]:
+        """By state, the intact grid's voltages, and whether they were found."""
+        voltage = np.tile(start, (len(self._power_pu), 1))
+        found, nothing = np.zeros(len(voltage), bool), np.full((1, 1), NOTHING)
+        intact = Task(nothing, np.zeros(2, np.int64), np.empty(0, np.int64), *np.empty((2, 1)))
+        for states, solved, voltages in self.solve(voltage, intact, np.ones(1, bool)):
+            pairs = voltages[..., 0][:, self._network.position]
+            voltage[states], found[states] = pairs[..., 0] + 1j * pairs[..., 1], solved[:, 0]
+        return voltage, found & (np.abs(voltage[:, start != 0]) > CREDIBLE_VOLTAGE_PU).all(axis=1)
+
+    def solve(
+        self, bases: Complexes, task: Task, wanted: Bools
+    ) -> Iterator[tuple[Ints, Bools, Floats]]:
+        """Some states at a time: which; by state and outage whether it is solved; the voltages.
+
+        Those are shaped [batch of outages, position of the bus, 2, lane], state after state, and
+        are overwritten by the next.
+        """
+        model, count, batches = self._model, bases.shape[1], -(-len(wanted) // WIDTH)
+        state = np.arange(-(-len(bases) // WIDTH) * WIDTH).reshape(WIDTH, -1).T
+        is_real, state = state < len(bases), state.clip(max=len(bases) - 1)
+        base, order = bases[state], self._network.order
+        before = np.concatenate([base[:1], base[:-1]])
+        change = np.divide(base, before, out=np.zeros_like(base), where=before != 0)
+        given = [_in_lanes(each[..., order]) for each in (self._power_pu[state], base, change)]
+        kept = empty_lanes(len(wanted), count, 2)
+        kept[:] = given[1][0]
+        work = _Work(
+            model.admittance.copy(),
+            model.free.copy(),
+            empty_lanes(count, 2),
+            empty_lanes(count, 2, dtype=np.float32),
+            empty_lanes(len(model.pattern.columns), 4, dtype=np.float32),
+            np.empty(count, np.int64),
+        )
+        step = min(max(_CELLS_AT_A_TIME // (WIDTH**2 * batches * count), 1), len(state))
+        voltages = empty_lanes(step * WIDTH, batches, count, 2)
+        for some in (slice(at, at + step) for at in range(0, len(state), step)):
+            states = state[some][is_real[some]]
+            solved = np.zeros((len(states), len(wanted)), bool)
+            place = np.where(is_real[some], is_real[some].cumsum().reshape(-1, WIDTH) - 1, NOTHING)
+            turns = _Turns._make(each[some] for each in given)
+            _solve_states(model, work, task, wanted, turns, place, kept, solved, voltages)
+            yield states, solved, voltages[: len(states)].reshape(-1, count, 2, WIDTH)
+
+
+def _in_lanes(values: Complexes) -> Floats:
+    """From [turn, lane, bus] to [turn, bus, 2, lane]."""
+    lanes = empty_lanes(len(values), values.shape[2], 2)
+    lanes[:, :, 0], lanes[:, :, 1] = values.real.transpose(0, 2, 1), values.imag.transpose(0, 2, 1)
+    return lanes
 
 
 @kernel
-def _solve_bases(
-    wiring: Wiring,
-    pattern: Pattern,
-    admittance: Complexes,
-    free: Floats,
-    reference: int,
-    scheduled: Complexes,
-    voltage: Complexes,
-    factors: Floats,
-    found: Bools,
-) -> None:
-    for state in range(len(found)):
-        # Here and below a literal True or False would compile the kernel a second time.
-        found[state], power, _ = newton(
-            wiring,
-            pattern,
-            admittance,
-            scheduled[state],
-            free,
-            None,
-            voltage[state],
-            factors[state],
-            state >= 0,
-        )
-        scheduled[state, reference] = power[reference]
-
-
-@kernel
-def solve_states(
-    traversal: Traversal,
-    pattern: Pattern,
-    first: Linearised,
-    bases: Bases,
-    work: Workspace,
-    corrections: Corrections,
+def _solve_states(
+    model: _Model,
+    work: _Work,
     task: Task,
     wanted: Bools,
-    orders: Ints,
+    turns: _Turns,
+    place: Ints,
+    kept: Floats,
     solved: Bools,
     voltages: Floats,
 ) -> None:
-    """Fill in `voltages`, state after state, and by state and lane the outage and if it is solved.
+    """`kept` has each outage's last voltages. `place` is where each state's answers go."""
+    (scheduled, base, change), count = turns, kept.shape[1]
+    for turn in range(len(place)):
+        for row in range(len(wanted)):
+            if not wanted[row]:
+                continue
+            voltage = kept[row]
+            for bus in range(count):
+                e, f = load_pair(voltage, bus)
+                u, v = load_pair(change, turn * count + bus)
+                store(voltage, bus, e * u - f * v, e * v + f * u)
+            _take_out(model, work, task, row, voltage)
+            left = _iterate(model, work, scheduled[turn], voltage)
+            _put_back(model, work, task, row)
+            for lane in range(WIDTH):
+                state = place[turn, lane]
+                is_solved = lane_of(left, lane) < TOLERANCE_PU
+                if not is_solved:
+                    _copy_lane(base[turn], lane, voltage, lane)
+                elif state != NOTHING:
+                    solved[state, row] = True
+                    _copy_lane(voltage, lane, voltages[state, row // WIDTH], row % WIDTH)
 
-    The lanes begin in the first of the `orders`, and then go by the effort in the state before.
-    The last of the `orders` is for the state that comes next.
-    """
-    count = len(wanted)
-    batches, rows = (count + WIDTH - 1) // WIDTH, np.empty(count, np.int64)
-    for state in range(len(solved)):
-        base = Linearised(
-            first.admittance,
-            bases.scheduled[state],
-            bases.voltage[state],
-            first.free,
-            first.judged,
-            bases.factors[state],
-            bases.pivots[state],
-            bases.blocks[state],
-            first.reference,
-            first.ends,
-            first.terms,
-        )
-        order, following = orders[state], orders[state + 1]
-        for lane in range(count):
-            rows[lane], task.effort[lane] = order[lane] if wanted[order[lane]] else NOTHING, 0
-        into = voltages[state * batches : (state + 1) * batches]
-        solve_batches(
-            traversal, pattern, base, work, corrections, task, None, rows, into, state < 0
-        )
-        for lane in range(count):
-            row, place = order[lane], lane
-            solved[state, lane] = not np.isnan(task.extra_pu[row])
-            while place and task.effort[following[place - 1]] < task.effort[row]:
-                following[place], place = following[place - 1], place - 1
-            following[place] = row
+
+@subroutine
+def _copy_lane(source: Floats, lane: int, target: Floats, its_lane: int) -> None:
+    for bus in range(len(source)):
+        target[bus, 0, its_lane] = source[bus, 0, lane]
+        target[bus, 1, its_lane] = source[bus, 1, lane]
+
+
+@subroutine
+def _take_out(model: _Model, work: _Work, task: Task, row: int, voltage: Floats) -> None:
+    for branch in task.branches[row]:
+        for term in range(0 if branch == NOTHING else 4):
+            work.admittance[model.entries_of_branch[branch, term]] -= model.terms[branch, term]
+    for bus in task.cut_off[task.cut_starts[row] : task.cut_starts[row + 1]]:
+        work.free[bus, 0] = work.free[bus, 1] = 0.0
+        store(voltage, bus, 0.0, 0.0)
+
+
+@subroutine
+def _put_back(model: _Model, work: _Work, task: Task, row: int) -> None:
+    for branch in task.branches[row]:
+        for term in range(0 if branch == NOTHING else 4):
+            entry = model.entries_of_branch[branch, term]
+            work.admittance[entry] = model.admittance[entry]
+    for bus in task.cut_off[task.cut_starts[row] : task.cut_starts[row + 1]]:
+        work.free[bus, 0], work.free[bus, 1] = model.free[bus, 0], model.free[bus, 1]
+
+
+@subroutine
+def _iterate(model: _Model, work: _Work, scheduled: Floats, voltage: Floats) -> Lanes:
+    """Return each lane's largest mismatch: NaN if it grows, or if a voltage is too low."""
+    before = left = splat(np.inf)
+    for done in range(_MOST_STEPS + 1):
+        left = _mismatch(model.wiring, work, scheduled, voltage)
+        if done > 2:
+            left = if_above(before + TOLERANCE_PU, left, left, np.nan)
+        if done == _MOST_STEPS or (done > 0 and not any_above(left, TOLERANCE_PU)):
+            break
+        # A new Jacobian pays if three more steps with the old one would not do.
+        rate = left / (before + TOLERANCE_PU)
+        if done == 0 or any_above(left * rate * rate * rate, TOLERANCE_PU):
+            _fill_jacobian(model, work, voltage)
+            factorise(model.pattern, work.factors, model.wiring.row_scale, work.slot_of)
+        substitute(model.pattern, work.factors, work.steps)
+        for bus in range(len(voltage)):
+            angle, growth = load_pair(work.steps, bus)
+            e, f = turned(voltage, bus, angle, growth)
+            store(voltage, bus, e, f)
+        before = left
+    for bus in range(len(voltage)):
+        e, f = load_pair(voltage, bus)
+        lowest = spread_two(work.free, bus)[1] * _DOUBTED_PU**2
+        left = if_above(lowest, e * e + f * f, np.nan, left)
+    return left
+
+
+@subroutine
+def _mismatch(wiring: Wiring, work: _Work, scheduled: Floats, voltage: Floats) -> Lanes:
+    """Fill in the power and the mismatch of the unknowns. Return its largest, or NaN if any is."""
+    worst = check = splat(0.0)
+    for bus in range(len(voltage)):
+        p, q = power_at(wiring.starts, wiring.columns, work.admittance, voltage, bus, bus)
+        store(work.power, bus, p, q)
+        wanted_p, wanted_q = load_pair(scheduled, bus)
+        p_row, q_row = spread_two(work.free, bus)
+        p, q = (wanted_p - p) * p_row, (wanted_q - q) * q_row
+        store(work.steps, bus, p, q)
+        p, q = absolute(p), absolute(q)
+        larger = if_above(p, q, p, q)
+        worst, check = if_above(larger, worst, larger, worst), check + (p + q)
+    return worst + check * 0.0
+
+
+@subroutine
+def _fill_jacobian(model: _Model, work: _Work, voltage: Floats) -> None:
+    """As `newton.fill_jacobian`."""
+    wiring, blocks = model.wiring, work.factors
+    for slot in range(len(blocks)):
+        store(blocks, slot, 0.0, 0.0, 0.0, 0.0)
+    for bus in range(len(voltage)):
+        p_row, q_row = spread_two(work.free, bus)
+        p_row, q_row = narrowed(p_row), narrowed(q_row)
+        e, f = load_pair(voltage, bus)
+        for entry in range(index_at(wiring.starts, bus), index_at(wiring.starts, bus + 1)):
+            g, b = spread_two(work.admittance, entry)
+            u, v = load_pair(voltage, index_at(wiring.columns, entry))
+            u, v = g * u - b * v, g * v + b * u
+            real, imaginary = narrowed(e * u + f * v), narrowed(f * u - e * v)
+            by_angle, by_size = (0.0 - q_row) * real, q_row * imaginary
+            slot = index_at(wiring.slots, entry)
+            store(blocks, slot, p_row * imaginary, p_row * real, by_angle, by_size)
+        slot, scale = index_at(model.pattern.diagonal, bus), wiring.row_scale[bus]
+        p, q = load_pair(work.power, bus)
+        a, b, c, d = load_four(blocks, slot)
+        a, d = a + (1.0 - p_row) * scale - p_row * q, d + (1.0 - q_row) * scale + q_row * q
+        store(blocks, slot, a, b + p_row * p, c + q_row * p, d)

@@ -48,8 +48,7 @@ class Steering(NamedTuple):
 
 class Workspace(NamedTuple):
     steps: Singles
-    gram: Floats  # the products of the steps with each other
-    products: Floats
+    peaks: Singles  # by step: the bus at which it is largest
     weights: Singles
     active: Floats
     touched: Ints
@@ -65,8 +64,7 @@ class Workspace(NamedTuple):
     def empty(cls, bus_count: int) -> Self:
         return cls(
             steps=empty_lanes(MAX_STEPS + 1, bus_count, 2, dtype=np.float32),
-            gram=empty_lanes(MAX_STEPS, MAX_STEPS),
-            products=empty_lanes(MAX_STEPS),
+            peaks=empty_lanes(MAX_STEPS, dtype=np.float32),
             weights=empty_lanes(MAX_STEPS, dtype=np.float32),
             active=empty_lanes(1),
             touched=np.empty(MAX_TOUCHED, np.int64),

@@ -2,10 +2,11 @@
 
 The order of elimination and the fill are found once for a grid. Outages and iterations only
 change values, so each factorisation after that is a plain loop. A block is stored as the four
-numbers [[a, b], [c, d]].
+numbers [[a, b], [c, d]]. For `factorise` and `substitute` the arrays may have a last axis of lanes,
+with a matrix in each.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -14,6 +15,7 @@ from scipy.sparse.linalg import splu
 
 from gridrisk.model.arrays import Floats, Ints
 from gridrisk.physics.kernels.compiled import subroutine
+from gridrisk.physics.kernels.lanes import index_at, load_four, load_pair, store
 
 Block = tuple[float, float, float, float]
 
@@ -83,20 +85,22 @@ def factorise(pattern: Pattern, blocks: Floats, row_scale: Floats, slot_of: Ints
     starts, columns, diagonal, _ = pattern
     for row in range(len(diagonal)):
         for slot in range(starts[row], starts[row + 1]):
-            slot_of[columns[slot]] = slot
+            slot_of[index_at(columns, slot)] = slot
         for slot in range(starts[row], diagonal[row]):
-            above, factor = columns[slot], _get(blocks, slot)
+            above, factor = index_at(columns, slot), _get(blocks, slot)
             for source in range(diagonal[above] + 1, starts[above + 1]):
-                target = slot_of[columns[source]]
+                target = index_at(slot_of, index_at(columns, source))
                 a, b, c, d = _get(blocks, target)
                 e, f, g, h = _product(factor, _get(blocks, source))
                 _put(blocks, target, (a - e, b - f, c - g, d - h))
         a, b, c, d = _get(blocks, diagonal[row])
-        if abs(a * d - b * c) <= _SINGULAR * row_scale[row] * (abs(a) + abs(b) + abs(c) + abs(d)):
-            a += _NUDGE * row_scale[row]
-            d += _NUDGE * row_scale[row]
-        scale = 1 / (a * d - b * c)
-        inverse = (d * scale, -b * scale, -c * scale, a * scale)
+        if blocks.ndim == 2:
+            size = abs(a) + abs(b) + abs(c) + abs(d)
+            if abs(a * d - b * c) <= _SINGULAR * row_scale[row] * size:
+                a += _NUDGE * row_scale[row]
+                d += _NUDGE * row_scale[row]
+        scale = 1.0 / (a * d - b * c)
+        inverse = (d * scale, b * (0.0 - scale), c * (0.0 - scale), a * scale)
         for slot in range(starts[row], starts[row + 1]):
             _put(blocks, slot, _product(inverse, _get(blocks, slot)))
         _put(blocks, diagonal[row], inverse)
@@ -108,8 +112,8 @@ def substitute(pattern: Pattern, factors: Floats, pairs: Floats) -> None:
     starts, columns, diagonal, _ = pattern
     for row in range(len(diagonal)):
         a, b, c, d = _get(factors, diagonal[row])
-        x, y = pairs[row, 0], pairs[row, 1]
-        pairs[row, 0], pairs[row, 1] = a * x + b * y, c * x + d * y
+        x, y = _pair(pairs, row)
+        _put_pair(pairs, row, a * x + b * y, c * x + d * y)
         _reduce(factors, columns, pairs, row, starts[row], diagonal[row])
     for row in range(len(diagonal) - 1, -1, -1):
         _reduce(factors, columns, pairs, row, diagonal[row] + 1, starts[row + 1])
@@ -135,23 +139,44 @@ def substitute_transposed(pattern: Pattern, factors: Floats, pairs: Floats) -> N
 
 @subroutine
 def _reduce(factors: Floats, columns: Ints, pairs: Floats, row: int, first: int, end: int) -> None:
-    x, y = pairs[row, 0], pairs[row, 1]
+    x, y = _pair(pairs, row)
     for slot in range(first, end):
         a, b, c, d = _get(factors, slot)
-        known_x, known_y = pairs[columns[slot], 0], pairs[columns[slot], 1]
+        known_x, known_y = _pair(pairs, index_at(columns, slot))
         x -= a * known_x + b * known_y
         y -= c * known_x + d * known_y
-    pairs[row, 0], pairs[row, 1] = x, y
+    _put_pair(pairs, row, x, y)
 
 
 @subroutine
-def _get(blocks: Floats, slot: int) -> Block:
+def _pair(pairs: Floats, row: int) -> Any:
+    if pairs.ndim == 3:
+        return load_pair(pairs, row)
+    return pairs[row, 0], pairs[row, 1]
+
+
+@subroutine
+def _put_pair(pairs: Floats, row: int, x: float, y: float) -> None:
+    if pairs.ndim == 3:
+        store(pairs, row, x, y)
+    else:
+        pairs[row, 0], pairs[row, 1] = x, y
+
+
+@subroutine
+def _get(blocks: Floats, slot: int) -> Any:
+    if blocks.ndim == 3:
+        return load_four(blocks, slot)
     return blocks[slot, 0], blocks[slot, 1], blocks[slot, 2], blocks[slot, 3]
 
 
 @subroutine
 def _put(blocks: Floats, slot: int, block: Block) -> None:
-    blocks[slot, 0], blocks[slot, 1], blocks[slot, 2], blocks[slot, 3] = block
+    a, b, c, d = block
+    if blocks.ndim == 3:
+        store(blocks, slot, a, b, c, d)
+    else:
+        blocks[slot, 0], blocks[slot, 1], blocks[slot, 2], blocks[slot, 3] = a, b, c, d
 
 
 @subroutine

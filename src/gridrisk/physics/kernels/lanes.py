@@ -85,8 +85,8 @@ class _Rows:
     def cells(self, kind: Any, row: Any, count: int) -> list[Any]:
         builder = self.builder
         data = builder.bitcast(self.data, kind.as_pointer())
-        first = builder.mul(row, row.type(count))
-        return [builder.gep(data, [builder.add(first, row.type(step))]) for step in range(count)]
+        first = builder.gep(data, [builder.mul(row, row.type(count))], inbounds=True)
+        return [builder.gep(first, [_INT(step)], inbounds=True) for step in range(count)]
 
 
 def _instruction(result: Callable[[Any], Any], emit: Callable[..., Any]) -> Any:
@@ -120,6 +120,10 @@ def _resized(builder: Any, value: Any, vector: Any) -> Any:
     return (builder.fpext if vector.element == ir.DoubleType() else builder.fptrunc)(value, vector)
 
 
+def _narrowed(builder: Any, vector: Any) -> Any:
+    return _resized(builder, vector, ir.VectorType(ir.FloatType(), WIDTH))
+
+
 def _load(builder: Any, rows: _Rows, row: Any, count: int) -> list[Any]:
     cells = rows.cells(rows.vector, row, count)
     return [builder.load(at, align=4, typ=rows.vector) for at in cells]
@@ -128,6 +132,14 @@ def _load(builder: Any, rows: _Rows, row: Any, count: int) -> list[Any]:
 def _store(builder: Any, rows: _Rows, row: Any, *vectors: Any) -> None:
     for vector, at in zip(vectors, rows.cells(rows.vector, row, len(vectors)), strict=True):
         builder.store(vector, at, align=4)
+
+
+def _prefetch(builder: Any, rows: _Rows, row: Any) -> None:
+    for at in rows.cells(rows.vector, row, 2):
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT, _INT, _INT])
+        fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        # To be read, into the second cache, as data.
+        builder.call(fetch, [builder.bitcast(at, cgutils.voidptr_t), _INT(0), _INT(2), _INT(1)])
 
 
 def _numbers(builder: Any, rows: _Rows, row: Any, count: int) -> list[Any]:
@@ -173,10 +185,14 @@ def _number(lanes: Any) -> Any:
 _two, _four = partial(types.UniTuple, count=2), partial(types.UniTuple, count=4)
 
 splat = _instruction(_same, lambda _, vector: vector)
+narrowed = _instruction(lambda _: _SINGLE, _narrowed)
 load = _instruction(_same, lambda builder, rows, row: _load(builder, rows, row, 1)[0])
 load_pair = _instruction(_two, partial(_load, count=2))
+load_four = _instruction(_four, partial(_load, count=4))
 # store(array, row, x) writes one vector, store(array, row, x, y) a pair, and so on.
 store = _instruction(lambda _: types.none, _store)
+# Asks for a pair that will soon be loaded.
+prefetch_pair = _instruction(lambda _: types.none, _prefetch)
 # A row of two plain numbers (or one complex one) or of four, each spread over all lanes.
 spread_two = _instruction(_two, partial(_numbers, count=2))
 spread_four = _instruction(_four, partial(_numbers, count=4))

@@ -10,9 +10,8 @@ import numpy as np
 from gridrisk.errors import SolveError
 from gridrisk.execution import Arrays
 from gridrisk.model import OperatingStates
-from gridrisk.model.arrays import Floats, Ints
+from gridrisk.model.arrays import Complexes, Floats, Ints
 from gridrisk.physics.aftermath import AMOUNTS, Aftermaths
-from gridrisk.physics.batch.states import Bases
 from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.kernels.lanes import WIDTH
 from gridrisk.physics.outages import Outages
@@ -23,6 +22,8 @@ from gridrisk.ranking.outages.scope import Scope
 
 _FLAGS = ("solved", "dark", "splits")
 _LISTS = ("overloaded", "moved")
+# Lanes of states pay once each has a run of them, or where Python takes longer than the solves.
+_FEWEST_TOGETHER, _FEW_BUSES = 2 * WIDTH, 150
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +83,8 @@ class _Found:
 
     def alone(self, evaluator: Evaluator, state: int, rows: Ints) -> None:
         """These outages, in the evaluator's own state."""
-        for chunk in self._chunks(rows):
+        size = chunk_size(self._scope)
+        for chunk in (rows[at : at + size] for at in range(0, len(rows), size)):
             measures = evaluator(self._outages.take(chunk))
             for name, values in self.measures.items():
                 values[state, chunk] = measures[name]
@@ -99,53 +101,55 @@ class _Found:
             dc_share = solver.base.dispatch.dc_share
             return Dispatch.in_state(grid, states, some).with_dc_share(grid, dc_share)
 
-        if (shifted := solver.shifted(dispatch_in(chosen))) is None:
+        dispatch = dispatch_in(chosen)
+        if not (is_alike := solver.alike(dispatch)).all():
+            dispatch = dispatch_in(chosen := chosen[is_alike])
+        if len(chosen) < (2 if len(grid.buses) <= _FEW_BUSES else _FEWEST_TOGETHER):
             return {}
-        bases, chosen = shifted[0], chosen[shifted[1]]
-        baseline = Baseline.of(
-            self._scope, solver.network, bases.voltage[:, solver.network.position]
-        )
-        aftermaths = Aftermaths(grid, evaluator.island, dispatch_in(chosen))
-        for chunk in self._chunks(evaluator.by_strain(self._outages)) if len(chosen) else ():
-            self._in_batches(evaluator, chosen, bases, baseline, aftermaths, chunk)
+        bases, found = solver.in_states(dispatch).base_cases(solver.base.voltage)
+        if not found.any():
+            return {}
+        if not found.all():
+            dispatch, bases = dispatch_in(chosen := chosen[found]), bases[found]
+        baseline = Baseline.of(self._scope, solver.network, bases)
+        size = chunk_size(self._scope)
+        for rows in (slice(at, at + size) for at in range(0, len(self._outages), size)):
+            self._in_lanes(evaluator, chosen, dispatch, bases, baseline, rows)
         return dict(zip(chosen.tolist(), baseline.by_state(), strict=True))
 
-    def _in_batches(
+    def _in_lanes(
         self,
         evaluator: Evaluator,
         states: Ints,
-        bases: Bases,
+        dispatch: Dispatch,
+        bases: Complexes,
         baseline: Baseline,
-        aftermaths: Aftermaths,
-        rows: Ints,
+        rows: slice,
     ) -> None:
-        """An outage that is special, or that the batch does not solve, stays unsolved."""
-        outages = self._outages.take(rows)
+        """An outage that is special, or that the lanes do not solve, stays unsolved."""
+        outages, solver = self._outages.take(rows), evaluator.solver
         remains = evaluator.cuts.remains(outages.branches)
+        aftermaths = Aftermaths(evaluator.grid, evaluator.island, dispatch)
         aftermath, is_special = aftermaths.regular(outages, remains)
         for name in AMOUNTS:
-            self.measures[name][np.ix_(states, rows)] = getattr(aftermath, name)
-        self.measures["splits"][np.ix_(states, rows)] = remains.splits
-        parts, lanes = baseline.parts(evaluator.solver.kind), -(-len(rows) // WIDTH) * WIDTH
-        for some, orders, solved, voltages in evaluator.solver.solve_shifted(
-            bases, outages, remains
-        ):
-            solved &= ~np.take_along_axis(is_special[some], orders, axis=1)
+            self.measures[name][states, rows] = getattr(aftermath, name)
+        self.measures["splits"][states, rows] = remains.splits
+        parts, lanes = baseline.parts(solver.kind), -(-len(outages) // WIDTH) * WIDTH
+        table = np.empty((len(severity.MEASURES), *is_special.shape))
+        is_solved = np.empty(is_special.shape, bool)
+        solving = solver.in_states(dispatch).solve(bases, *solver.task(outages, remains))
+        for some, solved, voltages in solving:
+            is_solved[some] = solved = solved & ~is_special[some]
             of_states = {name: values[some] for name, values in parts.items()}
             yardstick = evaluator.yardstick._replace(moved_pu=np.inf, **of_states)
-            table, *lists = reduce(yardstick, outages.branches[orders], solved, voltages)
-            cells = states[some, None], rows[orders]
-            for name, values in (named(self._scope, table) | {"solved": solved}).items():
-                self.measures[name][cells] = values
+            table[:, some], *lists = reduce(yardstick, outages.branches, solved, voltages)
             for name, listed in zip(_LISTS, lists, strict=True):
-                place, lane = np.divmod(listed[:, 0].astype(int), lanes)
-                self._list(name, states[some][place], cells[1][place, lane], listed)
+                place, row = np.divmod(listed[:, 0].astype(int), lanes)
+                self._list(name, states[some][place], rows.start + row, listed)
+        for name, values in (named(self._scope, table) | {"solved": is_solved}).items():
+            self.measures[name][states, rows] = values
 
     def _list(self, name: str, state: int | Ints, outage: Ints, listed: Floats) -> None:
         rows = np.empty((len(listed), 4))
         rows[:, 0], rows[:, 1], rows[:, 2:] = state, outage, listed[:, 1:]
         self.lists[name].append(rows)
-
-    def _chunks(self, rows: Ints) -> list[Ints]:
-        size = chunk_size(self._scope)
-        return [rows[at : at + size] for at in range(0, len(rows), size)]

@@ -39,7 +39,7 @@ _VIOLATIONS = {
     "buses": ("moved", violations.of_buses),
 }
 # Buses × outages × hours in a chunk.
-_CHUNK_CELLS = 2**20
+_CHUNK_CELLS = 2**22
 
 
 def rank_hours(
@@ -47,7 +47,7 @@ def rank_hours(
 ) -> Arrays:
     """`hours` has the `HOUR_COLUMNS` of each state; the rest is summed as `_Ranker` describes."""
     cells = len(listing.states) * len(scope.buses)
-    step = int(np.clip(_CHUNK_CELLS // cells, 1, 120))
+    step = int(np.clip(_CHUNK_CELLS // cells, 1, 384))
     chunks = [(at, states.take(slice(at, at + step))) for at in range(0, len(states), step)]
     ranker = _Ranker(scope, listing, by, states.ever_online)
     rows, total = [], ranker.nothing()

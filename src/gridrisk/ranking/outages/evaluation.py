@@ -56,7 +56,7 @@ class Evaluator:
 
     def by_strain(self, outages: Outages) -> Ints:
         """Outages of like strain take like numbers of steps, so this order suits the lanes."""
-        strain = np.append(self.baseline.flow_mva * self._impedance_beside(), 0)
+        strain = np.append(self.baseline.flow_mva**1.25 * self._impedance_beside(), 0)
         lost_mw = np.append(self.solver.base.dispatch.output_mw, 0)[outages.units].sum(axis=1)
         return np.lexsort((-strain[outages.branches].sum(axis=1), -np.abs(lost_mw)))
 
@@ -137,10 +137,17 @@ class Evaluator:
         return self.yardstick._replace(terms=terms)
 
     def _impedance_beside(self) -> Floats:
-        """By branch, that of the others at its ends; next to none for a bridge."""
-        ends, own = self.scope.network.ends, np.abs(self.scope.network.admittance.terms[:, 1:2])
-        others = np.bincount(ends.ravel(), own.repeat(2))[ends] - own
-        return np.where(self.cuts.signature == 0, 1e-9, (1 / np.maximum(others, 1e-3)).sum(axis=1))
+        """By branch, roughly that of the other ways out of its ends; next to none for a bridge.
+
+        Each round looks one bus further.
+        """
+        ends, is_bridge = self.scope.network.ends, self.cuts.signature == 0
+        own = np.abs(self.scope.network.admittance.terms[:, 1:2]) * ~is_bridge[:, None]
+        seen = own.repeat(2, axis=1)
+        for _ in range(3):
+            others = np.maximum(np.bincount(ends.ravel(), seen.ravel())[ends] - seen, 1e-3)
+            seen = own / (1 + own / others[:, ::-1])
+        return np.where(is_bridge, 1e-9, (1 / others).sum(axis=1))
 
 
 def reduce(
@@ -148,10 +155,10 @@ def reduce(
 ) -> tuple[Floats, Floats, Floats]:
     """A row for each of `MEASURES`, with NaN where there is no solution; and the two lists.
 
-    `branches` and `solved` may have a row for each state of the yardstick. The outages of all
+    `solved` may have a row for each state of the yardstick. The outages of all
     states are then listed as one, each state beginning a new batch.
     """
-    branches, solved = branches.reshape(-1, *branches.shape[-2:]), np.atleast_2d(solved)
+    solved = np.atleast_2d(solved)
     batch_count = len(solved) * -(-solved.shape[1] // WIDTH)
     table, room = empty_lanes(batch_count, len(severity.MEASURES)), (64 * solved.size,) * 2
     while True:

@@ -21,6 +21,7 @@ from gridrisk.physics.kernels.lanes import (
     load,
     load_pair,
     power,
+    prefetch_pair,
     root,
     splat,
     spread_four,
@@ -75,7 +76,7 @@ def measure(
 ) -> tuple[int, int]:
     """Fill `table`, shaped [batch, measure, lane]. The voltages of unsolved outages are set to 0.
 
-    `outages` and `solved` have a row for each state, whose batches follow each other.
+    `solved` has a row for each state, whose batches follow each other.
 
     `overloads` and `moves` get rows of (outage, branch or bus, loading or |V|). Their counts are
     returned, and may be more than they had room for.
@@ -85,11 +86,14 @@ def measure(
     for batch in range(len(table)):
         voltage, first = voltages[batch], batch * WIDTH
         state, row = divmod(first, len(table) // len(solved) * WIDTH)
+        # The loops below jump about in it, and would wait for each bus by itself.
+        for bus in range(len(voltage)):
+            prefetch_pair(voltage, bus)
         for branch in range(len(out_in_lanes)):
             out_in_lanes[branch] = 0
         for lane in range(WIDTH):
             if row + lane < solved.shape[1] and solved[state, row + lane]:
-                for branch in outages[state, row + lane]:
+                for branch in outages[row + lane]:
                     if branch != NOTHING:
                         out_in_lanes[branch] |= 1 << lane
             else:
