@@ -9,6 +9,7 @@ from gridrisk.model.arrays import Floats
 from gridrisk.physics.dc.updates import Records
 from gridrisk.physics.kernels.compiled import subroutine
 from gridrisk.physics.shedding.dc.rows import Rows, differentiate
+from gridrisk.physics.shedding.dc.tableau import add_rows, exchange
 from gridrisk.physics.shedding.dc.workspace import (
     AT_ZERO,
     FEASIBLE_MW,
@@ -22,6 +23,8 @@ from gridrisk.physics.shedding.dc.workspace import (
 )
 
 LEAST_PIVOT = 1e-9
+# A step of a sparse solve takes as long as adding this many numbers on vectors.
+SUMS_A_STEP = 16
 
 
 @subroutine
@@ -31,7 +34,8 @@ def pivot(
     """Returns the new number of binding rows, or NONE if there was no pivot to make."""
     basics, binding, tableau = work.basics[:watched], work.binding, work.tableau
     values, norms = work.by_basic[VALUE, :watched], work.by_basic[NORM, :watched]
-    effects, price, slopes = work.by_basic[SPARE, :watched], work.by_bus[PRICE], work.by_bus[SPARE]
+    effects, columns = work.by_basic[SPARE, :watched], work.costs.shape[1]
+    price, slopes = work.by_bus[PRICE, :columns], work.by_bus[SPARE, :columns]
     leaving, excess_mw = most_violated(basics, values, norms)
     if leaving == NONE:
         return NONE
@@ -50,7 +54,7 @@ def pivot(
         way,
     )
     terms = binding[: size + is_row]
-    differentiate(rows, terms, by_island, slopes)
+    _find_slopes(rows, work, terms, by_island, slopes)
 
     released, step = _cheapest_release(binding[:size])
     heap = work.heap[: _list_candidates(moves, work.heap, slopes, price, abs(excess_mw), step)]
@@ -60,7 +64,7 @@ def pivot(
         moves, heap, slopes, work.sensitivity, effects, abs(excess_mw)
     )
     if has_flipped:
-        _add_response(basics, binding[:size], tableau, effects, values)
+        _add_response(work, watched, size, effects, values)
     if entering == NONE and released == NONE:
         return NONE
     step = min(step, cost)
@@ -82,12 +86,12 @@ def pivot(
                 move.direction * work.sensitivity[slot, move.bus],
                 0,
             )
-        _add_response(basics, binding[:size], tableau, effects, tableau[size])
+        _add_response(work, watched, size, effects, tableau[size])
     gone.move, gone.idle = entering, 0
     change_mw = (bound_mw - values[leaving]) / tableau[column, leaving]
     add(values, change_mw, tableau[column])
     values[leaving] = start_mw + change_mw
-    _exchange(tableau, size, column, leaving, norms)
+    exchange(tableau, size, column, leaving, norms, work.terms)
 
     # The entering row of the tableau now belongs to what left, and stays only if that is a row.
     size += entering != NONE
@@ -113,6 +117,23 @@ def most_violated(basics: Records, values: Floats, norms: Floats) -> tuple[int, 
         if abs(beyond) > FEASIBLE_MW and beyond * beyond > steepest * norm:
             leaving, excess_mw, steepest = number, beyond, beyond * beyond / norm
     return leaving, excess_mw
+
+
+@subroutine
+def _find_slopes(
+    rows: Rows, work: Workspace, binding: Records, by_island: Floats, slopes: Floats
+) -> None:
+    """Sum the rows' kept derivatives, unless they are so many that one sparse solve is quicker."""
+    terms, count = work.terms, 0
+    for number in range(len(binding)):
+        terms[count].row, terms[count].weight = binding[number].slot, binding[number].weight
+        count += binding[number].weight != 0
+    if (count - len(rows.removed)) * len(slopes) > SUMS_A_STEP * len(rows.factors.steps):
+        differentiate(rows, binding, by_island, slopes)
+        return
+    for bus in range(len(slopes)):
+        slopes[bus] = 0.0
+    add_rows(slopes, len(slopes), terms[:count], work.sensitivity)
 
 
 @subroutine
@@ -193,33 +214,17 @@ def _sift(heap: Records, parent: int, length: int) -> None:
 
 @subroutine
 def _add_response(
-    basics: Records, binding: Records, tableau: Floats, effects: Floats, values: Floats
+    work: Workspace, watched: int, size: int, effects: Floats, values: Floats
 ) -> None:
     """Add what follows from these `effects` on the rows, once the binding ones are put back."""
-    for number in range(len(basics)):
+    basics, terms, count = work.basics, work.terms, 0
+    for number in range(watched):
         if basics[number].move == NONE:
             values[number] += effects[basics[number].slot]
-    for number in range(len(binding)):
-        add(values[: len(basics)], -effects[binding[number].slot], tableau[number])
-
-
-@subroutine
-def _exchange(tableau: Floats, size: int, entering: int, leaving: int, norms: Floats) -> None:
-    """Jordan's exchange on `size` rows and the entering one. `norms` gets the sums of squares."""
-    pivot_row, count = tableau[entering], len(norms)
-    inverse = 1 / pivot_row[leaving]
-    for basic in range(count):
-        pivot_row[basic] *= inverse
-        norms[basic] = 0.0
-    pivot_row[leaving] = inverse
     for number in range(size):
-        row = tableau[number]
-        if number != entering:
-            factor, row[leaving] = row[leaving], 0.0
-            for basic in range(count):
-                value = row[basic] - factor * pivot_row[basic]
-                row[basic] = value
-                norms[basic] += value * value
+        terms[count].row, terms[count].weight = number, -effects[work.binding[number].slot]
+        count += terms[count].weight != 0
+    add_rows(values, watched, terms[:count], work.tableau)
 
 
 @subroutine

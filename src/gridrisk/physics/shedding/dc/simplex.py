@@ -14,7 +14,13 @@ from gridrisk.physics.kernels.compiled import dot, kernel, subroutine
 from gridrisk.physics.shedding.dc.moves import DIRECTION, LOWER, RAISE, SHED
 from gridrisk.physics.shedding.dc.pivots import add, most_violated, pivot
 from gridrisk.physics.shedding.dc.rows import Rows, evaluate
-from gridrisk.physics.shedding.dc.watching import next_to_watch, read_rows, settle, watch
+from gridrisk.physics.shedding.dc.watching import (
+    list_violated,
+    next_to_watch,
+    read_rows,
+    settle,
+    watch,
+)
 from gridrisk.physics.shedding.dc.workspace import (
     AT_ZERO,
     BY_ISLAND,
@@ -70,8 +76,9 @@ def redispatch(
         largest_gap_mw = read_rows(basics[:watched], binding[:size], by_row, values)
         is_feasible = most_violated(basics[:watched], values, norms)[0] == NONE
         watched_before = watched
+        violated = work.violated[: list_violated(limit_mw, by_row, work.violated)]
         for _ in range(min(2 + 2 * watched, ROWS_A_ROUND)):
-            row = next_to_watch(rows, limit_mw, by_row)
+            row = next_to_watch(rows, limit_mw, by_row, violated)
             if row == NONE:
                 break
             if watched == len(basics):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridrisk.model.arrays import Floats
+from gridrisk.model.arrays import Floats, Ints
 from gridrisk.physics.dc.updates import Records
 from gridrisk.physics.kernels.compiled import dot, subroutine
 from gridrisk.physics.shedding.dc.rows import Rows, differentiate_one
@@ -70,14 +70,24 @@ def read_rows(basics: Records, binding: Records, by_row: Floats, values: Floats)
 
 
 @subroutine
-def next_to_watch(rows: Rows, limit_mw: Floats, by_row: Floats) -> int:
+def list_violated(limit_mw: Floats, by_row: Floats, violated: Ints) -> int:
+    """The branches beyond their limits that are not watched. Returns how many they are."""
+    count = 0
+    for branch in range(len(limit_mw)):
+        violated[count] = branch
+        count += abs(by_row[branch]) - limit_mw[branch] > FEASIBLE_MW
+    return count
+
+
+@subroutine
+def next_to_watch(rows: Rows, limit_mw: Floats, by_row: Floats, violated: Ints) -> int:
     """An island out of balance; or else the most violated branch, after its island's balance."""
     first_balance = len(limit_mw)
     for row in range(first_balance, len(by_row)):
         if abs(by_row[row]) > FEASIBLE_MW:
             return row
     worst, most_mw = NONE, FEASIBLE_MW
-    for branch in range(first_balance):
+    for branch in violated:
         if abs(by_row[branch]) - limit_mw[branch] > most_mw:
             worst, most_mw = branch, abs(by_row[branch]) - limit_mw[branch]
     if worst == NONE:
@@ -97,7 +107,11 @@ def watch(
     bound_mw: float,
 ) -> None:
     """Make a row the last basic variable."""
-    basics, sensitivity, effects = work.basics, work.sensitivity[slot], work.by_basic[SPARE]
+    basics, sensitivity, effects = (
+        work.basics,
+        work.sensitivity[slot, : work.costs.shape[1]],
+        work.by_basic[SPARE],
+    )
     new = basics[slot]
     new.move, new.row, new.slot, new.low, new.high = NONE, row, slot, -bound_mw, bound_mw
     new.idle = 0
