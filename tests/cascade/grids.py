@@ -6,9 +6,9 @@ import numpy as np
 
 import gridrisk
 from gridrisk.cascade import CascadeSettings
-from gridrisk.cascade.dc.initial_state import initial_state
 from gridrisk.cascade.estimation.estimators import Estimator
 from gridrisk.cascade.sequences.stages import Stages
+from gridrisk.cascade.study import initial_state
 from gridrisk.execution import Executor
 from tests.support import random_case, small_case
 

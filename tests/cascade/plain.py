@@ -34,7 +34,7 @@ class PlainCascades:
         self.start, self.end = grid.branches.from_index, grid.branches.to_index
         self.b = grid.base_mva / (grid.branches.reactance_pu * grid.branches.tap)
         self.shift = np.radians(grid.branches.shift_deg)
-        self.limit, self.interval, self.overload_trip = base.limit_mw, interval, overload_trip
+        self.limit, self.interval, self.overload_trip = base.limit, interval, overload_trip
         load, fixed = room[SHED], room[CURTAIL] - room[DROP]
         generation = base.intact.injection_mw + load - fixed
         self.lowest, self.highest = generation - room[LOWER], generation + room[RAISE]

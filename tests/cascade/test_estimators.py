@@ -126,7 +126,7 @@ def test_uneven_weights_and_too_few_losses_are_warned_of():
     swept = gridrisk.sweep(case, vary="p", values=[0, 0.9], workers=1, quiet=True, **options)
     assert [line for line in swept.summary["warnings"] if "at p 0:" in line]
     rare = simulate(parallel_lines([500, 500]), method="plain", samples=100)
-    assert "Too few draws lose load" in rare.summary["warnings"][0]
+    assert "Too few random cascades lose load" in rare.summary["warnings"][0]
 
 
 def test_choices_follow_their_weights_and_survive_a_new_option():

@@ -4,7 +4,7 @@ import pytest
 
 import gridrisk
 from gridrisk.cascade import CascadeSettings
-from gridrisk.cascade.dc.initial_state import initial_state
+from gridrisk.cascade.study import initial_state
 from tests.cascade.grids import base_of, losses, parallel_lines, simulate
 from tests.support import small_case
 
@@ -21,12 +21,12 @@ def changed(case, **row):
 def test_proportional_limits_halve_the_floor_until_no_branch_is_too_full():
     case = star([100, 56, 4, 0])
     # The floor starts at 10 MW, where the mean of flow / max(flow, floor) is 0.6.
-    assert base_of(case, loading=0.5).limit_mw == pytest.approx(np.array([100, 56, 10, 10]) * 1.2)
+    assert base_of(case, loading=0.5).limit == pytest.approx(np.array([100, 56, 10, 10]) * 1.2)
     high = base_of(case, loading=0.65)
-    assert high.limit_mw == pytest.approx(np.array([100, 56, 5, 5]) * 0.7 / 0.65)
+    assert high.limit == pytest.approx(np.array([100, 56, 5, 5]) * 0.7 / 0.65)
     assert high.loading == pytest.approx(0.65)
     swept = initial_state(case, CascadeSettings(loading=0.5).for_case(case), highest_loading=0.65)
-    assert swept.limit_mw == pytest.approx(high.limit_mw * 0.65 / 0.5)
+    assert swept.limit == pytest.approx(high.limit * 0.65 / 0.5)
 
 
 def test_a_loading_that_cannot_be_reached_is_refused():
@@ -54,21 +54,21 @@ def test_the_reference_starts_a_case_with_no_dispatch_and_says_so():
     lines = [(1, 2, 0.1), (3, 2, 0.1), (4, 2, 0.1)]
     case = small_case([0, 90, 0, 0], lines, [(1, 0, 100), (3, 0, 100), (4, 0, 200)])
     base = base_of(case, limits="rated")
-    assert base.flow_mw == pytest.approx([90, 0, 0])
+    assert base.flow == pytest.approx([90, 0, 0])
     assert "bus 1, starts from 90.0 MW in place of 0.0 MW" in base.warnings[0]
     # A reference that has no capacity leaves the load to the others, by theirs.
     case = small_case([0, 90, 0, 0], lines, [(1, 0, 0), (3, 0, 100), (4, 0, 200)])
-    assert base_of(case, limits="rated").flow_mw == pytest.approx([0, 30, 60])
+    assert base_of(case, limits="rated").flow == pytest.approx([0, 30, 60])
 
 
 def test_a_change_does_not_move_its_own_yardstick():
     case = parallel_lines([0, 0])
-    limits = base_of(case).limit_mw
+    limits = base_of(case).limit
     heavier = changed(case, setting="load_mw", bus=2, value=120)
-    assert base_of(heavier).limit_mw == pytest.approx(limits)
+    assert base_of(heavier).limit == pytest.approx(limits)
     assert simulate(heavier).summary["large_mw"] == pytest.approx(10)
     rerated = changed(case, setting="rating_mva", branch=2, value=150)
-    assert base_of(rerated).limit_mw == pytest.approx([limits[0], 150])
+    assert base_of(rerated).limit == pytest.approx([limits[0], 150])
     rated = changed(parallel_lines([100, 100]), setting="rating_mva", branch=2, value=900)
     assert base_of(rated, loading=0.8).load_mw == pytest.approx(160)
 
@@ -76,7 +76,7 @@ def test_a_change_does_not_move_its_own_yardstick():
 def test_a_new_branch_under_proportional_limits_takes_its_twins_limit():
     case = parallel_lines([0, 0])
     base = base_of(changed(case, setting="new_branch", branch=1))
-    assert base.limit_mw == pytest.approx([50 / 0.79] * 3)
+    assert base.limit == pytest.approx([50 / 0.79] * 3)
 
 
 def test_a_lowered_capacity_binds_under_any_reserve():

@@ -43,7 +43,7 @@ def test_an_external_grid_has_no_limit_either_way():
     columns = {"min_mw": [-np.inf, 0], "is_fixed": [False, True], "forms_grid": [True, False]}
     units = [(1, -68, np.inf), (2, 100, 100)]
     base = base_of(small_case([0, 30], [(1, 2, 0.1)], units, generators=columns, branches=RATED))
-    assert (base.flow_mw[0], base.warnings) == (pytest.approx(-70), ())
+    assert (base.flow[0], base.warnings) == (pytest.approx(-70), ())
 
 
 def test_external_grids_start_from_their_angles_at_any_loading():
@@ -55,13 +55,13 @@ def test_external_grids_start_from_their_angles_at_any_loading():
         branches={"rating_mva": 200},
         generators={"holds_angle": True, "min_mw": -np.inf},
     )
-    assert base_of(case).flow_mw == pytest.approx([60, -40])
-    assert base_of(case, loading=0.5).flow_mw == pytest.approx([110, -90])
+    assert base_of(case).flow == pytest.approx([60, -40])
+    assert base_of(case, loading=0.5).flow == pytest.approx([110, -90])
 
 
 def test_a_reference_left_at_0_gives_the_flows_of_the_power_flow():
     base = base_of(gridrisk.load(FAULTS / "reference-output-zero.m"))
-    assert np.abs(base.flow_mw) == pytest.approx([60, 60, 30])
+    assert np.abs(base.flow) == pytest.approx([60, 60, 30])
 
 
 def test_the_rating_holds_after_a_trip_and_the_intact_grid_keeps_a():

@@ -56,7 +56,7 @@ def test_a_grid_in_islands_says_so_and_counts_unsupplied_load_apart():
     lines = [(1, 2, 0.1), (3, 4, 0.1), (5, 6, 0.1)]
     case = small_case([0, 10, 0, 20, 0, 40], lines, [(1, 5, 50), (3, 50, 50)], branches=RATED)
     result = simulate(case, p=0)
-    assert "already in 3 islands" in result.summary["warnings"][0]
+    assert "already in 3 islands" in result.summary["warnings"][-1]
     assert result.summary["base_shed_mw"] == pytest.approx(40)
     assert losses(result) == pytest.approx({"1": 10, "2": 20, "3": 0})
 
@@ -67,7 +67,7 @@ def test_with_every_bus_isolated_nothing_can_start():
     assert "every bus is isolated" in result.summary["warnings"][0]
     assert losses(result) == {"none": 0}
     assert result.replay().empty
-    assert "lose 0 MW" in result.findings()[0]
+    assert "No cascade was found that loses any" in result.findings()[0]
 
 
 def test_parallel_branches_are_separate_outages_and_no_bridges():

@@ -31,6 +31,7 @@ def test_each_value_gives_what_a_run_of_its_own_gives(vary, values):
             alone.exceedance["probability"].tolist()
         )
     assert result.sweep["expected_loss_mw"].nunique() == len(values)
+    assert any(line.startswith("On average") for line in result.findings())
 
 
 def test_a_sweep_of_p_simulates_once_and_names_the_p_nearest_history(monkeypatch):
@@ -40,7 +41,7 @@ def test_a_sweep_of_p_simulates_once_and_names_the_p_nearest_history(monkeypatch
     exponents = result.sweep.set_index("value")["tail_exponent"]
     assert (len(calls), result.sweep["tail_from_mw"].nunique(), exponents.nunique()) == (1, 1, 6)
     assert result.summary["p_nearest_history"] == (exponents - 2).abs().idxmin()
-    assert "nearest the historical 2" in result.findings()[1]
+    assert "against the historical 2" in result.findings()[-1]
 
 
 @pytest.mark.parametrize("name", ["case118", "wscc179"])
@@ -60,8 +61,13 @@ def test_the_knee_and_margin_are_where_one_outage_starts_to_overload(tmp_path):
     assert result.summary["margin"] == pytest.approx(2 / 3 - 100 / 180, abs=1e-3)
     assert result.knees["reserve"].tolist() == ["case", "0.1"]
     assert result.knees["slope_above_mw"].tolist() == pytest.approx([180, 180], rel=0.01)
-    assert "0.111 below it" in result.findings()[1]
-    assert "+0.000 against a reserve of case" in result.findings()[2]
+    assert result.findings()[:2] == [
+        "Keep the mean loading of the branches below 66.7 %. The case runs at 55.6 %, which is "
+        "11.1 points below this knee. Above it each point adds 1.8 MW to the average loss, and "
+        "below it 0 MW.",
+        "With a reserve of 10 %, the knee is at 66.7 %, against 66.7 % with every unit free to "
+        "reach its capacity.",
+    ]
 
 
 def test_shedding_in_the_base_case_counts_towards_the_knee():
@@ -69,7 +75,7 @@ def test_shedding_in_the_base_case_counts_towards_the_knee():
     result = sweep(parallel_lines([500] * 2), values=np.linspace(0.1, 0.3, 5), p=0)
     assert result.sweep["expected_loss_mw"].tolist() == [0] * 5
     assert result.summary["knee"] == pytest.approx(0.2, abs=1e-3)
-    assert "counting what the base case sheds" in result.findings()[1]
+    assert "counting what the base case sheds" in result.findings()[0]
 
 
 def test_default_loadings_lie_around_a_rated_cases_own():

@@ -63,7 +63,7 @@ def test_a_gap_is_reported_where_greed_misses_the_best():
     assert result.upgrades["branch"].tolist() == [1]
     assert result.summary["greedy_gap_mw"] == pytest.approx(0.3)
     assert result.summary["share_of_bound"] == pytest.approx(70 / 340)
-    assert "the best saves 0.3 MW more" in result.findings()[-1]
+    assert "the best saves 0.30 MW more" in result.findings()[-1]
     assert "3 branches in service have no cost" in result.summary["assumptions"][-1]
 
 

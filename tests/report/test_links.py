@@ -176,7 +176,7 @@ def test_a_cascade_is_stepped_through_on_the_map(open_report):
         expect(page.locator("[aria-current=step]")).to_contain_text(so_far["name"].iloc[-1])
         page.get_by_role("button", name="Next step").press("Enter")
     page.get_by_role("button", name="Back").click()
-    assert page.locator(".marks .mark").count() == len(trips) - 1
+    assert page.locator(".marks .mark:not(.buses)").count() == len(trips) - 1
 
 
 def test_each_section_of_an_assessment_has_a_map_and_a_choice_of_its_own(open_report):

@@ -3,11 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from gridrisk.cascade.estimation.distribution import is_large
+from gridrisk.cascade.estimation.distribution import LEAST_LOSS_MW, is_large
 from gridrisk.cascade.estimation.ensemble import Z_95, Ensemble
 from gridrisk.cascade.result import Cascades
-from gridrisk.model.arrays import Floats
+from gridrisk.cascade.sequences import notes
+from gridrisk.model.arrays import Floats, sum_by
 
 
 class Difference(NamedTuple):
@@ -43,6 +45,33 @@ def cascade_differences(before: Cascades, after: Cascades) -> dict[str, Differen
     unseen = max(each.unexplored / max(len(each.end_of_draw), 1) for each in (first, second))
     large = large._replace(stderr=float(np.hypot(large.stderr, unseen)))
     return {"expected_loss_mw": loss, "large_probability": large}
+
+
+def outages_alone(result: Cascades) -> pd.DataFrame:
+    """By first outage, what follows for certain: its cascade if no relay trips by chance.
+
+    An outage is left out if the run did not come upon that cascade.
+    """
+    ensemble = result.ensemble
+    by_chance = ensemble.chance_tripped & (ensemble.chance_ramp < 1)
+    is_certain = sum_by(ensemble.sequence_of_chance, by_chance, len(ensemble)) == 0
+    (rows,) = (is_certain & (ensemble.step_count > 0)).nonzero()
+    by_cause = np.array([ensemble.noted(kind)[rows] for kind in range(len(notes.CAUSES))])
+    lost_mw, is_failed = ensemble.lost_mw[rows], ensemble.noted(notes.FAILED)[rows] > 0
+    cause = np.where(lost_mw > LEAST_LOSS_MW, np.array(notes.CAUSES)[by_cause.argmax(axis=0)], "")
+    collapses = ensemble.sequence_of_step[
+        ensemble.step_of_note[np.isin(ensemble.note_kind, (notes.NO_SOLUTION, notes.COLLAPSED))]
+    ]
+    alone = pd.DataFrame(
+        {
+            "branch": ensemble.step_branch[ensemble.first_step[rows]].astype(np.int64) + 1,
+            "lost_mw": lost_mw,
+            "cause": np.where(is_failed, notes.EVENTS[notes.FAILED], cause).astype(object),
+            "branches_out": ensemble.step_count[rows],
+            "collapses": np.isin(rows, collapses),
+        }
+    )
+    return result.grid_branches[["branch", "name", "from_bus", "to_bus"]].merge(alone, on="branch")
 
 
 def difference(

@@ -3,15 +3,18 @@
 from collections.abc import Mapping
 from functools import cached_property
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gridrisk.cascade import wording
 from gridrisk.cascade.estimation.ensemble import Ensemble, Estimate
+from gridrisk.cascade.sequences import notes
 from gridrisk.cascade.sequences.stages import REASONS
 from gridrisk.cascade.tables import THEN
 from gridrisk.errors import InputError, require_number
+from gridrisk.model.arrays import Ints, sum_by
 from gridrisk.results.result import Highlight, Result
 
 
@@ -28,10 +31,10 @@ class Cascades(Result):
         """One row for each trip of a sequence, given by its text or its row in `sequences`, from 1.
 
         `loading` is the branch's just before it trips, `shed_mw` what the redispatch after the
-        trip sheds, and `lost_mw` the total so far.
+        trip sheds, and `lost_mw` the total so far. The loss is given by cause too. In AC,
+        `lowest_voltage_pu` is that before any shedding, and empty where there is no solution.
         """
-        ensemble, number = self.ensemble, self.arrays["sequence_of_row"][self._row_of(sequence)]
-        steps = ensemble.first_step[number] + np.arange(ensemble.step_count[number])
+        ensemble, steps = self.ensemble, self._steps_of(sequence)
         branches = self.grid_branches.iloc[ensemble.step_branch[steps]]
         loading = ensemble.step_loading[steps]
         return pd.DataFrame(
@@ -43,6 +46,28 @@ class Cascades(Result):
                 "splits": ensemble.step_splits[steps],
                 "shed_mw": ensemble.step_shed_mw[steps],
                 "lost_mw": np.cumsum(ensemble.step_shed_mw[steps]),
+                **self._noted_by_step(steps),
+            }
+        )
+
+    def replay_buses(self, sequence: int | str = 1) -> pd.DataFrame:
+        """What happens at the buses after each `step` of a `replay`, one row for each `event`.
+
+        Of a loss, the ten largest buses are named, and a row with no bus has the rest.
+        """
+        ensemble, steps = self.ensemble, self._steps_of(sequence)
+        rows, step = self._notes_of(steps)
+        kind, bus = ensemble.note_kind[rows], ensemble.note_bus[rows]
+        value = ensemble.note_value[rows]
+        is_power, buses = kind <= notes.FAILED, self.grid_buses
+        return pd.DataFrame(
+            {
+                "step": step + 1,
+                "event": np.array(notes.EVENTS, object)[kind],
+                "bus": pd.arrays.IntegerArray(buses["bus"].to_numpy()[bus], bus == notes.NO_BUS),
+                "name": np.where(bus == notes.NO_BUS, "", buses["name"].array[bus]),
+                "load_mw": np.where(is_power, value, np.nan),
+                "voltage_pu": np.where(is_power, np.nan, value),
             }
         )
 
@@ -60,13 +85,43 @@ class Cascades(Result):
         return self.ensemble.reweighted(new).mean(self.ensemble.lost_mw)
 
     def findings(self) -> list[str]:
-        return wording.findings(self.summary, self.tables)
+        return wording.findings(self.summary, self.tables, self.names())
 
     def highlights(self) -> list[Highlight]:
         return wording.highlights(self.tables)
 
     def _has_limit(self, branch: pd.Series) -> np.ndarray:
-        return np.isin(branch, self.limits["branch"][self.limits["limit_mw"].notna()])
+        return np.isin(branch, self.limits["branch"][self.limits["loading"].notna()])
+
+    def _steps_of(self, sequence: int | str) -> Ints:
+        ensemble, number = self.ensemble, self.arrays["sequence_of_row"][self._row_of(sequence)]
+        return np.asarray(ensemble.first_step[number] + np.arange(ensemble.step_count[number]))
+
+    def _notes_of(self, steps: Ints) -> tuple[Ints, Ints]:
+        """Their places in the ensemble, and for each its step's among `steps`."""
+        ensemble = self.ensemble
+        step = np.repeat(np.arange(len(steps)), ensemble.step_note_count[steps])
+        first = np.searchsorted(ensemble.step_of_note, steps[:1]).sum()
+        return first + np.arange(len(step)), step
+
+    def _noted_by_step(self, steps: Ints) -> dict[str, Any]:
+        if "causes" not in self.tables:
+            return {}
+        rows, step = self._notes_of(steps)
+        kind, value = self.ensemble.note_kind[rows], self.ensemble.note_value[rows]
+        columns: dict[str, Any] = {
+            f"{cause}_mw": sum_by(step[kind == each], value[kind == each], len(steps))
+            for each, cause in enumerate(notes.CAUSES)
+        }
+        if self.summary["settings"]["model"] == "ac":
+            lowest_pu = np.full(len(steps), np.nan)
+            np.fmin.at(lowest_pu, step[kind == notes.LOWEST], value[kind == notes.LOWEST])
+            collapses = np.isin(np.arange(len(steps)), step[kind == notes.NO_SOLUTION])
+            at_limit = step[(kind == notes.AT_MAX_MVAR) | (kind == notes.AT_MIN_MVAR)]
+            columns["lowest_voltage_pu"] = np.where(collapses, np.nan, lowest_pu)
+            columns["no_solution"] = collapses
+            columns["buses_reaching_limits"] = np.bincount(at_limit, minlength=len(steps))
+        return columns
 
     def _row_of(self, sequence: int | str) -> int:
         texts = self.sequences["sequence"]

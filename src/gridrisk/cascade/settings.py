@@ -1,5 +1,6 @@
 """What decides the result of a cascade study, beside the case."""
 
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any, Self
 
@@ -10,7 +11,6 @@ from gridrisk.options.shared import (
     RelaysTable,
     RunOptions,
     rating_option,
-    rules_option,
     seed_option,
 )
 
@@ -25,7 +25,10 @@ PAPER_RESERVE = 0.05
 
 @dataclass(frozen=True)
 class CascadeSettings(Options):
-    """All that decides the result, beside the case. None leaves a value to the case."""
+    """All that decides the result, beside the case. None leaves a value to the case.
+
+    `rules` are filled in on creation, so for another `model` make new settings, not a copy.
+    """
 
     p: float = option(
         0.01, "The probability that an exposed branch trips wrongly.", at_least=0, at_most=1
@@ -67,11 +70,18 @@ class CascadeSettings(Options):
     )
     seed: int = seed_option()
     _: KW_ONLY
-    rules: str = rules_option()
+    model: str = option("dc", "DC flows, or AC flows with voltage collapse.", choices=("dc", "ac"))
+    rules: str | None = option(
+        None,
+        "Solve the case as the papers do, or as its owner does.",
+        choices=("paper", "planning"),
+        shown_default="paper; planning in AC",
+    )
     rating: str | None = rating_option()
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        self._set("rules", self.rules or ("planning" if self.model == "ac" else "paper"))
         if self.reserve is not None:
             self._set("reserve", read_reserve("reserve", self.reserve))
 
@@ -88,6 +98,10 @@ class CascadeSettings(Options):
                 ("case" if is_rated else PAPER_RESERVE) if self.reserve is None else self.reserve
             ),
         )
+
+    def load_scale(self, scale_for: Callable[[float], float]) -> float:
+        """The factor on load and generation. Only rated limits reach a loading by one."""
+        return 1.0 if self.limits != "rated" or self.loading is None else scale_for(self.loading)
 
 
 @dataclass(frozen=True)

@@ -3,14 +3,16 @@
 import numpy as np
 
 from gridrisk.cascade import tables
-from gridrisk.cascade.dc.initial_state import InitialState, initial_state
-from gridrisk.cascade.dc.scaling import ScalableCase
-from gridrisk.cascade.estimation import distribution, headline
+from gridrisk.cascade.base.snapshot import Snapshot
+from gridrisk.cascade.base.state import InitialState
+from gridrisk.cascade.estimation import distribution, headline, propagation
+from gridrisk.cascade.estimation.ensemble import Ensemble
 from gridrisk.cascade.estimation.estimators import Estimator
 from gridrisk.cascade.result import Cascades
 from gridrisk.cascade.settings import CascadeOptions, CascadeSettings
 from gridrisk.execution import Executor
 from gridrisk.model import Case
+from gridrisk.model.arrays import Floats
 from gridrisk.options.keywords import keywords_of
 from gridrisk.readers import load
 from gridrisk.readers.cases.sources import CaseSource
@@ -43,20 +45,26 @@ def run_cascades(case: Case, settings: CascadeSettings, executor: Executor) -> C
         "large_probability_high": ensemble.upper_bound(is_large),
         "blackout_probability": blackout.value,
         "blackout_probability_stderr": blackout.stderr,
+        **_large_per_year(case, ensemble, is_large),
+        **headline.failure_figures(ensemble, large_mw),
+        **propagation.propagation_figures(ensemble),
         **base_figures(base),
+        "held_rating": base.rating,
         **headline.tail_figures(tail),
         **headline.sampling_figures(ensemble),
     }
-    limit_mw = np.where(np.isinf(base.limit_mw), np.nan, base.limit_mw)
+    unit = "mva" if settings.model == "ac" else "mw"
     limits = {
-        "flow_mw": base.flow_mw,
-        "limit_mw": limit_mw,
-        "loading": abs(base.flow_mw) / limit_mw,
+        f"flow_{unit}": base.flow,
+        f"limit_{unit}": np.where(np.isinf(base.limit), np.nan, base.limit),
+        "loading": base.branch_loadings(),
     }
     found = {
         "sequences": tables.sequences_table(ensemble, order),
         **distribution.curves(ensemble, tail),
+        "causes": tables.causes_table(ensemble, is_large),
         "branches_out": distribution.branches_out_table(ensemble),
+        "propagation": propagation.propagation_table(ensemble),
         "starters": tables.starters_table(grid, ensemble, is_large),
         "spreaders": tables.spreaders_table(grid, ensemble, is_large),
         "relays": tables.relays_table(grid, ensemble),
@@ -68,16 +76,45 @@ def run_cascades(case: Case, settings: CascadeSettings, executor: Executor) -> C
         values,
         found,
         assumptions=base.assumptions,
-        warnings=[*base.warnings, *headline.weight_warnings(ensemble)],
+        warnings=[*base.warnings, *headline.warnings(ensemble)],
         arrays=ensemble.arrays() | {"sequence_of_row": order},
     )
+
+
+def initial_state(
+    case: Case, settings: CascadeSettings, highest_loading: float | None = None
+) -> InitialState:
+    """`settings` are those `for_case`. A sweep's `highest_loading` sets the limits' floor."""
+    # Each model loads only its own solvers.
+    if settings.model == "ac":
+        from gridrisk.cascade.ac.initial_state import ac_initial_state
+
+        return ac_initial_state(case, settings, highest_loading)
+    from gridrisk.cascade.dc.initial_state import dc_initial_state
+
+    return dc_initial_state(case, settings, highest_loading)
 
 
 def large_threshold_mw(case: Case, settings: CascadeSettings, load_scale: float) -> float:
     if settings.large_mw is not None:
         return float(settings.large_mw)
-    return LARGE_SHARE * ScalableCase(case.yardstick).customers_mw(load_scale)
+    return LARGE_SHARE * Snapshot(case.yardstick).customers_mw(load_scale)
 
 
 def base_figures(base: InitialState) -> dict[str, float]:
     return {"load_mw": base.load_mw, "loading": base.loading, "base_shed_mw": base.shed_mw}
+
+
+def _large_per_year(case: Case, ensemble: Ensemble, is_large: Floats) -> dict[str, float]:
+    """Each first outage counts with its failure rate, however the first outages were chosen."""
+    reliability, chosen = case.branch_reliability, ensemble.trigger_probability
+    outages_per_year = np.zeros(len(ensemble))
+    started = ensemble.step_count > 0
+    first = ensemble.step_branch[ensemble.first_step[started]]
+    outages_per_year[started] = reliability.failure_rate_per_year[first] / chosen[first]
+    per_year = ensemble.mean(is_large * outages_per_year)
+    return {
+        "large_per_year": per_year.value,
+        "large_per_year_stderr": per_year.stderr,
+        "has_typical_rates": bool(reliability.assumed[chosen > 0].any()),
+    }

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from gridrisk.cascade.estimation.ensemble import Ensemble
+from gridrisk.cascade.sequences.notes import CAUSES, FAILED
 from gridrisk.cascade.sequences.stages import HIDDEN, OVERLOAD
 from gridrisk.model import Grid
-from gridrisk.model.arrays import Bools, Floats, Ints
+from gridrisk.model.arrays import Bools, Floats, Ints, sum_by
 
 THEN, HIDDEN_MARK = " > ", "*"
 
@@ -36,14 +37,38 @@ def sequences_table(ensemble: Ensemble, order: Ints) -> pd.DataFrame:
             "hidden_failures": hidden[order],
             "path_probability": ensemble.path_probability[order],
             "draws": ensemble.draws[order],
+            **{f"{cause}_mw": ensemble.noted(kind)[order] for kind, cause in enumerate(CAUSES)},
+            "unsolved_mw": ensemble.noted(FAILED)[order],
+        }
+    )
+
+
+def causes_table(ensemble: Ensemble, is_large: Floats) -> pd.DataFrame:
+    """Each lost MW has one cause, so the rows add up to the expected loss."""
+    by_cause = [ensemble.noted(kind) for kind in range(len(CAUSES))]
+    loss_mw, stderr_mw = np.transpose([ensemble.mean(lost_mw) for lost_mw in by_cause])
+    in_large_mw = np.array([ensemble.mean(lost_mw * is_large).value for lost_mw in by_cause])
+    return pd.DataFrame(
+        {
+            "cause": CAUSES,
+            "expected_loss_mw": loss_mw,
+            "expected_loss_stderr_mw": stderr_mw,
+            "share": loss_mw / (loss_mw.sum() or np.nan),
+            "large_share": in_large_mw / (in_large_mw.sum() or np.nan),
         }
     )
 
 
 def starters_table(grid: Grid, ensemble: Ensemble, is_large: Floats) -> pd.DataFrame:
-    first = ensemble.first_step[ensemble.step_count > 0]
+    started = ensemble.step_count > 0
+    first = ensemble.first_step[started]
+    branch = ensemble.step_branch[first].astype(np.int64)
     columns = {"trigger_probability": ensemble.trigger_probability}
-    return _by_share(grid, columns | _involvement(ensemble, first, is_large))
+    columns |= _involvement(ensemble, first, is_large)
+    for kind, cause in enumerate(CAUSES):
+        loss_mw = (ensemble.weight * ensemble.noted(kind))[started]
+        columns[f"{cause}_mw"] = sum_by(branch, loss_mw, len(ensemble.p))
+    return _by_share(grid, columns)
 
 
 def spreaders_table(grid: Grid, ensemble: Ensemble, is_large: Floats) -> pd.DataFrame:

@@ -5,44 +5,50 @@ from typing import Any
 
 import pandas as pd
 
-from gridrisk.cascade.estimation.headline import plus_minus
+from gridrisk.cascade.estimation.ensemble import Z_95
+from gridrisk.cascade.sequences.notes import CAUSES
+from gridrisk.results.names import Names
 from gridrisk.results.result import Highlight
+from gridrisk.words import how_often, rounded, with_error
 
 Summary = Mapping[str, Any]
 Tables = Mapping[str, pd.DataFrame]
 ROWS_SHOWN = 5
+# What follows "load is lost" or "shed".
+BECAUSE = {
+    "dark": "in areas cut off from every unit",
+    "shortage": "for lack of generation",
+    "voltage": "to restore the voltage",
+    "overload": "to relieve overloads",
+}
+# A likelier event is given in per cent.
+_RARE = 0.095
+_LEAST_SHARE_SAID = 0.005
 
 
-def findings(summary: Summary, tables: Tables) -> list[str]:
-    loss = plus_minus(summary["expected_loss_mw"], summary["expected_loss_stderr_mw"], " MW")
-    large = plus_minus(summary["large_probability"], summary["large_probability_stderr"])
-    if not summary["large_probability"] and summary["large_probability_high"]:
-        large = f"below {summary['large_probability_high']:.2g}: no such sequence was found"
+def findings(summary: Summary, tables: Tables, names: Names) -> list[str]:
     said = [
-        f"A branch outage and its cascade lose {loss} on average, "
-        f"of a load of {summary['load_mw']:,.0f} MW.",
-        f"The probability that they lose over {summary['large_mw']:,.5g} MW is {large}.",
+        _first_outage(summary, tables["starters"], names),
+        _mean_loss(summary, tables.get("causes")),
+        _large_blackouts(summary),
+        _relays(summary, tables["relays"], names),
+        _spread(summary),
         _tail(summary),
+        _sampling(summary, len(tables["sequences"])),
     ]
-    if len(relays := tables["relays"]) and (relay := relays.iloc[0])["sensitivity_mw"] > 0:
-        saved = plus_minus(relay["sensitivity_mw"], relay["sensitivity_stderr_mw"], " MW")
-        said.append(
-            f"Perfect relays would save most on branch {relay['branch']} "
-            f"({relay['name']}): {saved}."
-        )
-    return [*said, _sampling(summary, len(tables["sequences"]))]
+    return [sentence for sentence in said if sentence]
 
 
 def highlights(tables: Tables) -> list[Highlight]:
     risk = ["branch", "name", "large_share", "expected_loss_mw"]
     shown = [
         (
-            "Sequences with the most expected loss (* is a hidden failure)",
+            "Cascades that add most to the average loss (branch rows; * is a wrong trip)",
             tables["sequences"],
             "lost_mw",
             ["sequence", "probability", "lost_mw"],
         ),
-        ("Branches that start large cascades", tables["starters"], "large_probability", risk),
+        ("Branches that start large blackouts", tables["starters"], "large_probability", risk),
         ("Branches that spread them", tables["spreaders"], "large_probability", risk),
     ]
     return [
@@ -51,28 +57,146 @@ def highlights(tables: Tables) -> list[Highlight]:
     ]
 
 
+def per_cent(share: float) -> str:
+    """A share that is not all or nothing is never said to be."""
+    if 0.995 <= share < 1 - 1e-9:
+        return "over 99 %"
+    return f"{100 * share:.0f} %" if abs(share) >= _RARE else f"{rounded(100 * share, 1)} %"
+
+
+def chance(probability: float) -> str:
+    """Such as "1 in 5,300", "23 %" or "none"."""
+    if probability <= 0:
+        return "none"
+    if probability >= _RARE:
+        return per_cent(probability)
+    for size, word in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):
+        if probability * size <= 1.005:
+            return f"1 in {rounded(1 / probability / size)} {word}"
+    return f"1 in {rounded(1 / probability)}"
+
+
+def of_outages(probability: float) -> str:
+    """Such as "1 in 5,300 branch outages" or "23 % of branch outages"."""
+    if probability <= 0:
+        return "none of the outages followed"
+    said = chance(probability)
+    return f"{said}{'' if said.startswith('1 in') else ' of'} branch outages"
+
+
+def megawatts(value: float) -> str:
+    """A threshold or a load, which is no estimate and so keeps its whole MW."""
+    return f"{value:,.0f} MW" if value >= 100 else f"{value:.3g} MW"
+
+
+def _first_outage(summary: Summary, starters: pd.DataFrame, names: Names) -> str:
+    if not summary["expected_loss_mw"] > 0:
+        return ""
+    # Of twins, whose losses differ only by rounding, the first row.
+    ranked = starters.assign(
+        share=(starters["expected_loss_mw"] / summary["expected_loss_mw"]).round(9)
+    )
+    ranked = ranked.sort_values(["share", "branch"], ascending=[False, True])
+    row = ranked.iloc[0]
+    lost_mw = rounded(row["expected_loss_mw"] / row["trigger_probability"])
+    causes = {cause: row[f"{cause}_mw"] for cause in CAUSES if f"{cause}_mw" in row}
+    why = ""
+    if causes and causes[main := max(causes, key=causes.__getitem__)] > row["expected_loss_mw"] / 2:
+        why = f", mostly {BECAUSE[main]}"
+    said = (
+        f"Guard first against an outage of the {names.branch(row['branch'])}. It loses {lost_mw} "
+        f"MW on average{why}, and accounts for {per_cent(row['share'])} of all the load that "
+        "cascades lose."
+    )
+    if len(ranked) < 2 or (second := ranked.iloc[1])["share"] < row["share"] / 2:
+        return said
+    return f"{said} Next is the {names.branch(second['branch'])}, with {per_cent(second['share'])}."
+
+
+def _mean_loss(summary: Summary, causes: pd.DataFrame | None) -> str:
+    load = megawatts(summary["load_mw"])
+    if not summary["expected_loss_mw"]:
+        return f"No cascade was found that loses any of the load of {load}."
+    loss = with_error(summary["expected_loss_mw"], summary["expected_loss_stderr_mw"], " MW")
+    said = f"A branch outage and its cascade lose {loss} on average, of a load of {load}"
+    if causes is None:
+        return f"{said}."
+    main = causes[causes["share"] >= _LEAST_SHARE_SAID].sort_values("share", ascending=False)
+    parts = [f"{per_cent(row.share)} {BECAUSE[str(row.cause)]}" for row in main.itertuples()]
+    return f"{said}: {', '.join(parts)}."
+
+
+def _large_blackouts(summary: Summary) -> str:
+    size, probability = megawatts(summary["large_mw"]), summary["large_probability"]
+    if not probability:
+        if not summary["large_probability_high"]:
+            return f"No cascade loses over {size}."
+        most = of_outages(summary["large_probability_high"])
+        return f"No cascade was found that loses over {size}. At most {most} could."
+    said = f"A blackout of over {size} follows {of_outages(probability)}"
+    reach = Z_95 * summary["large_probability_stderr"]
+    if reach >= probability:
+        said += f" (a rough figure: it may be {chance(min(summary['large_probability_high'], 1))})"
+    elif reach > probability / 20:
+        said += f" ({chance(min(probability + reach, 1))} to {chance(probability - reach)})"
+    per_year = summary.get("large_per_year")
+    # Limits that are no ratings say nothing of how often a real grid fails.
+    if not per_year or summary["settings"]["limits"] != "rated":
+        return f"{said}."
+    rates = "typical" if summary["has_typical_rates"] else "the case's"
+    return (
+        f"{said}. At {rates} failure rates, and with this load all year, cascades cause one "
+        f"about {how_often(per_year)}."
+    )
+
+
+def _relays(summary: Summary, relays: pd.DataFrame, names: Names) -> str:
+    if not len(relays) or not (relay := relays.iloc[0])["sensitivity_mw"] > 0:
+        return ""
+    saved = with_error(relay["sensitivity_mw"], relay["sensitivity_stderr_mw"], " MW")
+    share = per_cent(min(relay["sensitivity_mw"] / summary["expected_loss_mw"], 1))
+    return (
+        f"The relays to check first are those of the {names.branch(relay['branch'])}. If they "
+        f"never tripped wrongly, the average loss would fall by {saved}, or {share}."
+    )
+
+
+def _spread(summary: Summary) -> str:
+    if "propagation" not in summary or not summary["expected_trips"]:
+        return ""
+    if not summary["spread_probability"]:
+        return "No outage was found that trips a second branch."
+    trips = with_error(summary["expected_trips"], summary["expected_trips_stderr"], digits=3)
+    return (
+        f"A second branch trips after {of_outages(summary['spread_probability'])}. A cascade "
+        f"takes out {trips} branches on average, and each trip sets off "
+        f"{with_error(summary['propagation'], summary['propagation_stderr'])} more."
+    )
+
+
 def _tail(summary: Summary) -> str:
     if summary["tail_exponent"] is None:
-        return "The shape of the tail is undecided: there are too few sizes of blackout to fit."
-    verdict = {
-        "power law": "It fits better than an exponential",
-        "exponential": "But an exponential fits better",
-        "undecided": "Whether it fits better than an exponential is undecided",
-    }[summary["tail_verdict"]]
+        return ""
+    above = f"Above {rounded(summary['tail_from_mw'])} MW"
+    if summary["tail_verdict"] == "exponential":
+        return f"{above}, larger blackouts quickly become rarer: they follow no power law."
+    if summary["tail_verdict"] == "undecided":
+        return "The sizes that were found do not tell whether large blackouts follow a power law."
+    exponents = "{tail_exponent:.1f}, or {tail_exponent_low:.1f} to {tail_exponent_high:.1f}"
     return (
-        "Above {tail_from_mw:,.4g} MW, the best power law has exponent {tail_exponent:.2f} "
-        "({tail_exponent_low:.2f} to {tail_exponent_high:.2f}). {verdict} "
-        "(p-value {tail_p_value:.2g})."
-    ).format(verdict=verdict, **summary)
+        f"{above}, a blackout twice as large is {rounded(2 ** (summary['tail_exponent'] - 1))} "
+        f"times as rare: a power law, with exponent {exponents.format(**summary)}."
+    )
 
 
 def _sampling(summary: Summary, sequence_count: int) -> str:
     if not summary["draws"]:
-        return f"All {sequence_count:,} sequences were enumerated, so the figures are exact."
+        return f"All {sequence_count:,} possible cascades were followed, so nothing is sampled."
     if not summary["enumerated_sequences"]:
-        return f"The figures come from {summary['draws']:,} draws; ± is one standard error."
+        return (
+            f"The figures come from {summary['draws']:,} random cascades; ± is one standard error."
+        )
     return (
-        f"{summary['enumerated_sequences']:,} sequences were enumerated, and the remaining "
-        f"probability of {1 - summary['enumerated_probability']:.2g} was sampled with "
-        f"{summary['draws']:,} draws; ± is one standard error."
+        f"The {summary['enumerated_sequences']:,} likeliest cascades were all followed, and "
+        f"{summary['draws']:,} random ones stand for the rest; ± is one standard error."
     )

@@ -3,7 +3,7 @@
 from gridrisk.report.parts.blocks import Maker
 from gridrisk.report.parts.outline import Outline, Section
 from gridrisk.report.studies.adequacy import energy
-from gridrisk.report.studies.cascade import sequences, sizes, sweeps
+from gridrisk.report.studies.cascade import sequences, sizes, spread, sweeps
 from gridrisk.report.studies.mitigation import branches, changes, upgrades
 from gridrisk.report.studies.ranking import indices, outages, over_time, troubles
 from gridrisk.report.studies.vulnerability import barriers, events
@@ -39,8 +39,8 @@ _BARRIERS: list[Maker] = [
     barriers.parameter_table,
 ]
 _SIZES: list[Maker] = [
-    sizes.size_distribution,
     sizes.exceedance,
+    spread.causes,
 ]
 _CASCADES: list[Maker] = [
     sequences.cascade_map,
@@ -88,7 +88,11 @@ OUTLINES = {
         sizes.key_figures,
         Section("Size of blackouts", _SIZES),
         Section("Step by step", _CASCADES),
-        Section("Branches", [sequences.leading_branches, sizes.branches_out]),
+        Section("Branches", [sequences.leading_branches]),
+        Section(
+            "How cascades spread",
+            [spread.branches_out, spread.propagation, sizes.size_distribution],
+        ),
     ),
     "adequacy": Outline(
         "Energy not supplied",
@@ -115,7 +119,7 @@ OUTLINES = {
         Section("Branch by branch", _BRANCHES),
         Section("Barrier failures", _EVENTS, part="vulnerability"),
         Section("Barriers", _BARRIERS[:2], part="vulnerability"),
-        Section("Cascades", [*_SIZES, *_CASCADES], part="cascade"),
+        Section("Cascades", [*_SIZES, *_CASCADES, sizes.size_distribution], part="cascade"),
     ),
     "compare": Outline(
         "Comparison of two results",

@@ -1,96 +1,76 @@
-"""The state from which every cascade starts: loads, dispatch, reserves and branch limits."""
-
-from dataclasses import dataclass
+"""The intact grid in DC, redispatched if it breaks a limit."""
 
 import numpy as np
 
-from gridrisk.cascade.dc.parts import DcModel, DcPart
-from gridrisk.cascade.dc.scaling import (
-    NOISE_MW,
-    ScalableCase,
-    load_scale,
-    mean_loading,
-    proportional_limits,
+from gridrisk.cascade.base.limits import mean_loading, proportional_limits
+from gridrisk.cascade.base.snapshot import NOISE_MW, ceiling_mw
+from gridrisk.cascade.base.state import (
+    InitialState,
+    held_rating,
+    shared_assumptions,
+    shared_warnings,
 )
+from gridrisk.cascade.dc.parts import DcModel, DcPart
+from gridrisk.cascade.dc.scaling import DcSnapshot
 from gridrisk.cascade.settings import CascadeSettings
 from gridrisk.errors import located
-from gridrisk.model import BusKind, Case, Grid
-from gridrisk.model.arrays import Floats, Ints
+from gridrisk.model import BusKind, Case
+from gridrisk.model.arrays import Floats
 from gridrisk.physics.dc.solver import DcSolver
 from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.limits import OVERLOADED
-from gridrisk.physics.rebalancing import consuming, supplied
+from gridrisk.physics.rebalancing import supplied
 from gridrisk.physics.rules import Rules
 from gridrisk.physics.shedding.dc.moves import STOP, starting_point
 from gridrisk.physics.shedding.dc.shedder import DcShedder
-
-# A unit with no reserve at all still forms a grid, which takes a capacity above 0.
-LEAST_CAPACITY_MW = 1e-12
+from gridrisk.words import Doubt
 
 
-@dataclass(frozen=True)
-class InitialState:
-    """`limit_mw` holds after a trip. `loading` is L, under the limits of the intact grid."""
-
-    intact: DcPart
-    limit_mw: Floats
-    loading: float
-    load_scale: float
-    # What had to be shed before any trip. It is no part of any cascade's loss.
-    shed_mw: float
-    assumptions: tuple[str, ...]
-    warnings: tuple[str, ...]
-
-    @property
-    def flow_mw(self) -> Floats:
-        return self.intact.flow_mw
-
-    @property
-    def load_mw(self) -> float:
-        return self.intact.load_mw
-
-
-def initial_state(
-    case: Case, settings: CascadeSettings, highest_loading: float | None = None
+def dc_initial_state(
+    case: Case, settings: CascadeSettings, highest_loading: float | None
 ) -> InitialState:
-    """`settings` are those `for_case`. A sweep's `highest_loading` sets the floor."""
-    grid, scalable = case.grid, ScalableCase(case)
-    unchanged = scalable if case.unchanged is None else ScalableCase(case.unchanged)
-    rules = Rules.of(case, settings.rules, settings.rating)
+    grid, snapshot = case.grid, DcSnapshot(case)
+    unchanged = snapshot if case.unchanged is None else DcSnapshot(case.unchanged)
+    rules = Rules.of(case, str(settings.rules), settings.rating)
     normal_mw, limit_mw = grid.branches.rating_mva, grid.branches.rating(rules.rating)
     if settings.limits == "proportional" and unchanged.grid.branches.in_service.any():
         assert settings.loading is not None
-        limits = proportional_limits(unchanged, settings.loading, highest_loading)
-        normal_mw = limit_mw = _with_changes(case, limits)
+        normal_mw = limit_mw = proportional_limits(
+            case, unchanged.flow_mw(1.0), settings.loading, highest_loading
+        )
 
-    scale, island = load_scale(unchanged, settings), scalable.factors.island
-    planned = scalable.dispatch(scale)
-    planned = planned.replace(max_mw=_ceiling_mw(case, planned, settings.reserve))
+    scale = settings.load_scale(unchanged.scale_for)
+    planned = snapshot.dispatch(scale)
+    planned = planned.replace(max_mw=ceiling_mw(case, planned, settings.reserve))
     forming = grid.per_bus(planned.forming(grid))
-    model = DcModel(DcShedder(DcSolver(scalable.network)), np.array(limit_mw), forming)
+    model = DcModel(DcShedder(DcSolver(snapshot.network)), np.array(limit_mw), forming)
     with located("the base case"):
         intact = _balanced(model, planned, np.minimum(normal_mw, limit_mw))
-    shed_mw = scalable.customers_mw(scale) - intact.load_mw
+    shed_mw = snapshot.customers_mw(scale) - intact.load_mw
     shed_mw = shed_mw if shed_mw > NOISE_MW else 0.0
 
-    warnings = [*_warnings(case, island, settings), *scalable.warnings]
-    moved_mw = intact.injection_mw - scalable.network.injection_mw(
+    warnings = shared_warnings(case, snapshot, settings)
+    moved_mw = intact.injection_mw - snapshot.network.injection_mw(
         planned.load_mw, planned.output_mw
     )
     if shed_mw or np.abs(moved_mw[grid.buses.kind != BusKind.ISOLATED]).max(initial=0) > NOISE_MW:
-        is_overloaded = (np.abs(scalable.flow_mw(scale)) > OVERLOADED * normal_mw).any()
+        is_overloaded = (np.abs(snapshot.flow_mw(scale)) > OVERLOADED * normal_mw).any()
         unbalanced = "asks more of some units than they have, or has load or infeed out of reach"
-        warnings.append(
+        text = (
             f"The base case {'overloads a branch' if is_overloaded else unbalanced}, so it was "
             f"redispatched first. That shed {shed_mw:,.1f} MW, which no cascade's loss includes."
         )
+        warnings.append(Doubt(text, 1) if shed_mw else text)
     return InitialState(
         intact,
+        intact.flow_mw,
         model.limit_mw,
-        mean_loading(grid, intact.flow_mw, normal_mw),
+        held_rating(grid, rules),
+        mean_loading(grid, np.abs(intact.flow_mw / normal_mw), normal_mw),
+        intact.load_mw,
         scale,
         shed_mw,
-        tuple(_assumptions(grid, planned, settings, rules, limit_mw)),
+        tuple(shared_assumptions(grid, planned, settings, rules, limit_mw)),
         tuple(warnings),
     )
 
@@ -109,74 +89,3 @@ def _balanced(model: DcModel, planned: Dispatch, limit_mw: Floats) -> DcPart:
         found.append(DcPart(model, everywhere, intact, flow_mw, injection_mw, room, has_dc_lines))
     by_rule, least = found
     return by_rule if by_rule.load_mw > least.load_mw - NOISE_MW else least
-
-
-def _with_changes(case: Case, limits: Floats) -> Floats:
-    """A branch keeps its proportional limit, or its twin's, unless a change gives it a rating."""
-    before = case.yardstick.grid.branches
-    rows = list(range(len(before)))
-    for change in case.changes:
-        if change.setting == "new_branch":
-            rows.append(rows[change.index] if change.index >= 0 else -1)
-    origin = np.array(rows)
-    is_kept = (origin >= 0) & before.in_service[origin]
-    for change in case.changes:
-        if change.setting == "branch.rating_mva":
-            is_kept[change.index] = False
-    return np.where(is_kept, limits[origin], case.grid.branches.rating_mva)
-
-
-def _ceiling_mw(case: Case, planned: Dispatch, reserve: float | str | None) -> Floats:
-    """By unit. Fixed infeed has no reserve, and no unit passes a capacity that a change lowered."""
-    if not isinstance(reserve, float):
-        return planned.max_mw
-    units = case.grid.units
-    is_bound = units.is_fixed | (units.max_mw < case.yardstick.grid.units.max_mw)
-    with_reserve_mw = np.maximum(
-        (1 + reserve) * planned.output_mw, LEAST_CAPACITY_MW * (planned.max_mw > 0)
-    )
-    return np.asarray(np.minimum(with_reserve_mw, np.where(is_bound, planned.max_mw, np.inf)))
-
-
-def _assumptions(
-    grid: Grid, planned: Dispatch, settings: CascadeSettings, rules: Rules, limit: Floats
-) -> list[str]:
-    said, in_service = [], grid.branches.in_service & grid.branches.can_fail
-    if settings.limits == "proportional":
-        said.append("Branch limits are proportional to the base flows, and are no real ratings.")
-    else:
-        said += rules.assumptions(grid)
-        if rules.rating != "A":
-            said.append(f"Cascades hold branches to rating {rules.rating} after the first trip.")
-        if settings.loading is not None:
-            said.append("Load and generation are scaled together to reach the loading.")
-    if unrated := (in_service & np.isinf(limit)).sum():
-        said.append(
-            f"{unrated} of {in_service.sum()} branches in service are unrated, so never overload."
-        )
-    if pumps := (consuming(planned) & ~grid.units.is_customer).sum():
-        said.append(f"Units that consume power ({pumps} here) can stop, and that is no lost load.")
-    if planned.dc_share.any() and grid.terminals.drawn_mva.real.any():
-        said.append(
-            "A DC line's transfer can fall, and never rises. Islands that one joins cascade as one."
-        )
-    return said
-
-
-def _warnings(case: Case, island: Ints, settings: CascadeSettings) -> list[str]:
-    grid, said = case.grid, []
-    count = len(np.unique(island[grid.buses.kind != BusKind.ISOLATED]))
-    if not grid.branches.in_service.any():
-        said.append("No branch is in service: every bus is isolated, and no cascade can start.")
-    elif count > 1:
-        said.append(f"The grid is already in {count} islands. Each is balanced on its own.")
-    changed = any(change.setting == "branch.failure_rate_per_year" for change in case.changes)
-    if ("outages" in case.inputs or changed) and settings.trigger != "rates":
-        said.append(
-            "The failure rates of --outages and --changes have an effect only with --trigger rates."
-        )
-    if settings.rating is not None and settings.limits == "proportional":
-        said.append("--rating has an effect on cascades only with --limits rated.")
-    if settings.reserve != "case" and (grid.units.max_mw > case.yardstick.grid.units.max_mw).any():
-        said.append("A unit's capacity was raised, which has an effect only with --reserve case.")
-    return said

@@ -82,6 +82,12 @@ class Ensemble:
     step_loading: Floats
     step_shed_mw: Floats
     step_splits: Bools
+    step_generation: NDArray[np.int32]
+    step_note_count: NDArray[np.int32]
+    # By `Note`, one trip after another.
+    note_kind: NDArray[np.int8]
+    note_bus: NDArray[np.int32]
+    note_value: Floats
     # By chance of a wrong trip, one sequence after another.
     chance_branch: NDArray[np.int32]
     chance_ramp: Floats
@@ -92,6 +98,11 @@ class Ensemble:
 
     @classmethod
     def of(cls, arrays: Arrays) -> Self:
+        if "note_kind" not in arrays:
+            # An older result has no generations and no notes.
+            blank = np.zeros(len(arrays["step_branch"]), np.int32)
+            arrays = arrays | dict.fromkeys(["step_generation", "step_note_count"], blank)
+            arrays |= dict.fromkeys(["note_kind", "note_bus", "note_value"], blank[:0])
         parts: dict[str, Any] = {each.name: arrays[each.name] for each in fields(cls)}
         return cls(**parts)
 
@@ -126,6 +137,16 @@ class Ensemble:
     @cached_property
     def sequence_of_chance(self) -> Ints:
         return np.repeat(np.arange(len(self)), self.chance_count)
+
+    @cached_property
+    def step_of_note(self) -> Ints:
+        return np.repeat(np.arange(len(self.step_branch)), self.step_note_count)
+
+    def noted(self, kind: int) -> Floats:
+        """By sequence, the sum of the values of its notes of one kind."""
+        chosen = self.note_kind == kind
+        sequence = self.sequence_of_step[self.step_of_note[chosen]]
+        return np.bincount(sequence, self.note_value[chosen], len(self)).astype(float)
 
     @cached_property
     def first_step(self) -> Ints:

@@ -23,6 +23,9 @@ ENUMERATED_SHARE, SHARE_FOR_TRIGGERS = 0.5, 0.9
 ROUND_SPAN = 20.0
 # Draws from one start share most of their sequences, so this many cost about as much as a start.
 DRAWS_A_START = 10
+LARGEST_CHUNK = 200
+# The stages that a worker keeps, times the grid's buses. That is some 60 MB.
+KEPT_BUSES = 400_000
 
 
 class Frontier(NamedTuple):
@@ -78,9 +81,12 @@ class Estimator:
         self._settings, self._executor, self._label = settings, executor, label
         self._p = relay_probabilities(case, settings.p)
         self._triggers = trigger_probabilities(case, settings.trigger)
-        self._walker = Walker(case.grid, intact, settings, self._p.clip(max=HIGHEST_DESIGN_P))
+        # A DC stage is as quickly found again as it is kept.
+        kept = KEPT_BUSES // max(len(case.grid.buses), 64) if settings.model == "ac" else 0
+        design_p = self._p.clip(max=HIGHEST_DESIGN_P)
+        self._walker = Walker(case.grid, intact, settings, design_p, kept)
         # About the same work in a chunk on any grid.
-        self._chunk_size = int(np.clip(100_000 // len(case.grid.buses), 16, 200))
+        self._chunk_size = int(np.clip(100_000 // len(case.grid.buses), 16, LARGEST_CHUNK))
         self._paths: list[Path] = [()]
         self._enumerated: list[Arrays] = []
         first = np.flatnonzero(self._triggers)
@@ -186,7 +192,10 @@ _NOTHING_HAPPENS: Arrays = {
     **dict.fromkeys(
         ["step_branch", "step_reason", "chance_branch", "end_of_draw"], np.zeros(0, int)
     ),
-    **dict.fromkeys(["step_loading", "step_shed_mw"], np.zeros(0)),
+    **dict.fromkeys(
+        ["step_generation", "step_note_count", "note_kind", "note_bus"], np.zeros(0, int)
+    ),
+    **dict.fromkeys(["step_loading", "step_shed_mw", "note_value"], np.zeros(0)),
     **dict.fromkeys(["chance_ramp", "chance_lost_before_mw"], np.zeros(0)),
     **dict.fromkeys(["step_splits", "chance_tripped"], np.zeros(0, bool)),
 }

@@ -4,9 +4,10 @@ They hold for any model of the grid, which they see as a `Part`.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol, Self
 
+from gridrisk.cascade.sequences.notes import Note
 from gridrisk.model import Grid
 from gridrisk.physics.limits import OVERLOADED, TIE
 
@@ -20,10 +21,6 @@ class Part(Protocol):
     """A part of the grid that goes on alone, at one moment. Nothing changes it."""
 
     @property
-    def is_split(self) -> bool:
-        """Whether the last trip formed a new island. There are no loadings until a redispatch."""
-
-    @property
     def worst(self) -> int | None:
         """The most overloaded branch, if there is one."""
 
@@ -34,10 +31,19 @@ class Part(Protocol):
     def around(self, branch: int) -> Self:
         """Of the intact grid, the part that holds this branch."""
 
-    def without(self, branch: int) -> Self: ...
+    def without(self, branch: int) -> "Outcome":
+        """What the trip does by itself. After a split, the parts are good only to redispatch."""
 
-    def redispatched(self) -> tuple[Sequence[Self], float]:
-        """The parts that still have load, and the load that was lost."""
+    def redispatched(self) -> "Outcome": ...
+
+
+class Outcome(NamedTuple):
+    """The parts that still have load, the load that was lost, and whether a new island formed."""
+
+    parts: Sequence[Part]
+    lost_mw: float
+    notes: list[Note]
+    splits: bool
 
 
 class History(NamedTuple):
@@ -48,13 +54,29 @@ class History(NamedTuple):
 
 
 class Step(NamedTuple):
-    """A trip, the branch's loading just before it, and the load shed before the next trip."""
+    """A trip, the branch's loading just before it, and the load shed before the next trip.
+
+    The first trip is of generation 1, and one that follows it directly of generation 2.
+    """
 
     branch: int
     reason: int
     loading: float
     shed_mw: float
     splits: bool
+    generation: int
+    notes: list[Note]
+
+
+@dataclass(slots=True)
+class Followed:
+    """The stages that follow from one point, by the branch that trips there.
+
+    Within a chunk, sequences come in the order of the tree, and so ask again only for the latest.
+    """
+
+    kept: "dict[int, Stage]" = field(default_factory=dict)
+    latest: "tuple[int, Stage] | None" = None
 
 
 @dataclass(slots=True)
@@ -68,8 +90,7 @@ class Exposure:
     history: History
     branches: list[int]
     ramps: list[float]
-    # Sequences come in the order of the tree, so only the latest outcome is asked for again.
-    latest: "tuple[int, Stage] | None" = None
+    followed: Followed = field(default_factory=Followed)
 
 
 class Stage(NamedTuple):
@@ -80,39 +101,73 @@ class Stage(NamedTuple):
 
 
 class Stages:
-    """Runs the stages of the cascades on one intact grid."""
+    """Runs the stages of the cascades on one intact grid.
 
-    def __init__(self, grid: Grid, intact: Part, interval: int, overload_trip: float) -> None:
+    It keeps the first `kept` of them. Those are the likeliest, which later sequences pass through.
+    """
+
+    def __init__(
+        self, grid: Grid, intact: Part, interval: int, overload_trip: float, kept: int = 0
+    ) -> None:
         self._intact, self._neighbours = intact, _neighbours(grid)
         self._interval, self._trip_above = interval, overload_trip * OVERLOADED
+        self._firsts, self._room = Followed(), kept
 
     def first(self, trigger: int) -> Stage:
-        return self._stage(self._intact.around(trigger), History(), trigger, TRIGGER)
+        return self._known(self._firsts, trigger) or self._remember(
+            self._firsts,
+            trigger,
+            self._stage(self._intact.around(trigger), History(), trigger, TRIGGER),
+        )
 
     def after(self, exposure: Exposure, branch: int) -> Stage:
-        if exposure.latest is None or exposure.latest[0] != branch:
-            exposure.latest = branch, self._stage(exposure.part, exposure.history, branch, HIDDEN)
-        return exposure.latest[1]
+        return self._known(exposure.followed, branch) or self._remember(
+            exposure.followed, branch, self._stage(exposure.part, exposure.history, branch, HIDDEN)
+        )
+
+    def _known(self, followed: Followed, branch: int) -> Stage | None:
+        if followed.latest is not None and followed.latest[0] == branch:
+            return followed.latest[1]
+        return followed.kept.get(branch)
+
+    def _remember(self, followed: Followed, branch: int, stage: Stage) -> Stage:
+        if self._room:
+            followed.kept[branch], self._room = stage, self._room - 1
+        else:
+            followed.latest = branch, stage
+        return stage
 
     def _stage(self, part: Part, history: History, trigger: int, reason: int) -> Stage:
         stage, exposed = Stage([], []), history.exposed
         due = [(part, history.trips, trigger, reason)]
         while due:
             before, trips, branch, reason = due.pop()
-            after, trips = before.without(branch), trips + 1
-            parts: Sequence[Part] = (after,)
-            shed_mw = 0.0
-            is_split = after.is_split
-            if is_split or (after.worst is not None and trips % self._interval == 0):
-                parts, shed_mw = after.redispatched()
+            trips += 1
+            parts, shed_mw, notes, splits = self._tripped(before, branch, trips)
             loading = before.loading(branch)
-            stage.steps.append(Step(branch, reason, loading, shed_mw, is_split))
+            stage.steps.append(Step(branch, reason, loading, shed_mw, splits, trips, notes))
             for each in parts:
                 if each.worst is not None and each.loading(each.worst) > self._trip_above:
                     due.append((each, trips, each.worst, OVERLOAD))
                 elif exposure := self._exposure(each, trips, exposed, branch):
                     stage.exposures.append(exposure)
         return stage
+
+    def _tripped(self, part: Part, branch: int, trips: int) -> Outcome:
+        """A trip, and the redispatch that it may call for."""
+        tripped = part.without(branch)
+        if not (tripped.splits or trips % self._interval == 0):
+            return tripped
+        parts, lost_mw, notes = list[Part](), tripped.lost_mw, list(tripped.notes)
+        for each in tripped.parts:
+            if tripped.splits or each.worst is not None:
+                redispatched = each.redispatched()
+                parts += redispatched.parts
+                lost_mw += redispatched.lost_mw
+                notes += redispatched.notes
+            else:
+                parts.append(each)
+        return Outcome(parts, lost_mw, notes, tripped.splits)
 
     def _exposure(
         self, part: Part, trips: int, exposed: frozenset[int], tripped: int

@@ -54,18 +54,21 @@ class Trace:
 
 
 class Walker:
-    """Turns a chunk of starts into sequences. `p` is by branch."""
+    """Turns a chunk of starts into sequences. `p` is by branch, and `kept` that of `Stages`."""
 
-    def __init__(self, grid: Grid, intact: Part, settings: CascadeSettings, p: Floats) -> None:
+    def __init__(
+        self, grid: Grid, intact: Part, settings: CascadeSettings, p: Floats, kept: int = 0
+    ) -> None:
         self.grid, self.intact, self.settings, self.p = grid, intact, settings, p
-        self._root: tuple[int, Stage] | None = None
+        self._kept = kept
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Walker, (self.grid, self.intact, self.settings, self.p)
+        return Walker, (self.grid, self.intact, self.settings, self.p, self._kept)
 
     @cached_property
     def _stages(self) -> Stages:
-        return Stages(self.grid, self.intact, self.settings.interval, self.settings.overload_trip)
+        rules = self.settings.interval, self.settings.overload_trip
+        return Stages(self.grid, self.intact, *rules, self._kept)
 
     def __call__(self, starts: list[Start]) -> Arrays:
         traces: list[Trace] = []
@@ -92,11 +95,9 @@ class Walker:
                 raise
 
     def _follow(self, path: Path) -> Trace:
-        if self._root is None or self._root[0] != path[0]:
-            self._root = path[0], self._stages.first(path[0])
         trace = Trace()
         waiting: list[Exposure] = []
-        stage: Stage | None = self._root[1]
+        stage: Stage | None = self._stages.first(path[0])
         while stage is not None or waiting:
             if stage is not None:
                 trace.steps += stage.steps
@@ -157,7 +158,9 @@ def hazard(p: Number, ramp: Number) -> Number:
 
 def _arrays(traces: list[Trace]) -> Arrays:
     """The fields of `Ensemble`, and how many of each sequence's chances its path settles."""
-    steps = np.array([step for trace in traces for step in trace.steps], float)
+    trips = [step for trace in traces for step in trace.steps]
+    steps = np.array([step[:-1] for step in trips], float)
+    notes = np.array([note for step in trips for note in step.notes], float).reshape(-1, 3)
     decisions = [decision for trace in traces for decision in trace.decisions]
     sizes = np.array([len(decision.branches) for decision in decisions], np.int64)
     chances_before = np.r_[0, np.cumsum(sizes)]
@@ -175,6 +178,11 @@ def _arrays(traces: list[Trace]) -> Arrays:
         "step_loading": steps[:, 2].copy(),
         "step_shed_mw": steps[:, 3].copy(),
         "step_splits": steps[:, 4] > 0,
+        "step_generation": steps[:, 5].astype(np.int32),
+        "step_note_count": np.array([len(step.notes) for step in trips], np.int32),
+        "note_kind": notes[:, 0].astype(np.int8),
+        "note_bus": notes[:, 1].astype(np.int32),
+        "note_value": notes[:, 2].copy(),
         "chance_count": np.diff(chances_before[first]),
         "chance_branch": np.array([each for one in decisions for each in one.branches], np.int32),
         "chance_ramp": np.array([each for one in decisions for each in one.ramps], float),

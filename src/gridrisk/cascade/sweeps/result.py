@@ -1,8 +1,11 @@
 """The result of a sweep."""
 
-from gridrisk.cascade.estimation.headline import plus_minus
+from typing import Any
+
 from gridrisk.cascade.sweeps.knee import LEAST_POINTS
+from gridrisk.cascade.wording import megawatts, of_outages
 from gridrisk.results.result import Highlight, Result
+from gridrisk.words import rounded, with_error
 
 HISTORICAL_EXPONENT = 2.0
 
@@ -13,58 +16,94 @@ class Sweep(Result):
     study = "sweep"
 
     def findings(self) -> list[str]:
-        vary, first, last = self.summary["vary"], self.sweep.iloc[0], self.sweep.iloc[-1]
-        start, end = (
-            f"{plus_minus(row['expected_loss_mw'], row['expected_loss_stderr_mw'], ' MW')} "
-            f"at {vary} {row['value']:g}"
-            for row in (first, last)
-        )
-        course = f"goes from {start} to {end}" if len(self.sweep) > 1 else f"is {start}"
-        said = [f"The expected loss {course}."]
+        vary, said = self.summary["vary"], self._course()
         if vary == "loading":
-            said += [self._knee_finding(), *self._reserve_findings()]
-        if vary == "p":
-            said.append(self._exponent_finding())
-        return said
+            return [self._knee_finding(), *self._reserve_findings(), *said]
+        return [*said, self._exponent_finding()] if vary == "p" else said
 
     def highlights(self) -> list[Highlight]:
         columns = ["value", "expected_loss_mw", "expected_loss_stderr_mw", "large_probability"]
         if self.sweep["base_shed_mw"].any():
             columns.append("base_shed_mw")
         rows = self.sweep[[*columns, "tail_exponent", "tail_verdict"]]
-        large = f"a large blackout is over {self.summary['large_mw']:,.5g} MW"
-        return [Highlight(f"By {self.summary['vary']} ({large})", rows)]
+        large = f"a large blackout is over {megawatts(self.summary['large_mw'])}"
+        return [Highlight(f"The risk at each value of --{self.summary['vary']} ({large})", rows)]
+
+    def _course(self) -> list[str]:
+        ends = [row for _, row in self.sweep.iloc[[0, -1]].drop_duplicates("value").iterrows()]
+        settings = [setting_in_words(self.summary["vary"], row["value"]) for row in ends]
+        losses = (
+            with_error(row["expected_loss_mw"], row["expected_loss_stderr_mw"], " MW", digits=3)
+            for row in ends
+        )
+        course = ", and ".join(map(" ".join, zip(losses, settings, strict=True)))
+        said = f"On average, a branch outage and its cascade lose {course}."
+        size = megawatts(self.summary["large_mw"])
+        if not any(row["large_probability"] for row in ends):
+            return [said]
+        chances = dict.fromkeys(of_outages(row["large_probability"]) for row in ends)
+        verb = "go from" if len(chances) > 1 else "follow"
+        return [said, f"Blackouts of over {size} {verb} {' to '.join(chances)}."]
 
     def _knee_finding(self) -> str:
         knee, margin = self.summary["knee"], self.summary["margin"]
         if len(self.sweep) < LEAST_POINTS:
             return f"Finding a knee takes at least {LEAST_POINTS} loadings."
         if knee is None:
-            return "The curve has no knee in this range: its slope does not clearly grow by half."
+            return (
+                "No loading in this range is one to stay below: the curve of the loss has no "
+                "knee, where its slope would clearly grow by half."
+            )
         row = self.knees.iloc[0]
         shed = ", counting what the base case sheds" * bool(self.sweep["base_shed_mw"].any())
+        above_mw, below_mw = (row[f"slope_{side}_mw"] / 100 for side in ("above", "below"))
+        above = rounded(above_mw)
+        below = rounded(below_mw if abs(below_mw) > above_mw / 100 else 0)
         return (
-            f"The knee is at a loading of {knee:.3f}, where the slope goes from "
-            f"{row['slope_below_mw']:,.0f} to {row['slope_above_mw']:,.0f} MW per unit of loading"
-            f"{shed}. The case's loading of {self.summary['loading']:.3f} is {abs(margin):.3f} "
-            f"{'below' if margin >= 0 else 'beyond'} it."
+            f"Keep the mean loading of the branches below {_points(knee)} %. The case runs at "
+            f"{_points(self.summary['loading'])} %, which is {_points(abs(margin))} points "
+            f"{'below' if margin >= 0 else 'beyond'} this knee. Above it each point adds {above} "
+            f"MW to the average loss, and below it {below} MW{shed}."
         )
 
     def _reserve_findings(self) -> list[str]:
         (own, knee), *others = self.knees[["reserve", "knee"]].itertuples(index=False)
         said = []
         for reserve, other in others:
-            place = f"the knee is at {other:.3f}" if other > 0 else "there is no knee in this range"
-            shift = f": {other - knee:+.3f} against a reserve of {own}" if other + knee > 0 else ""
-            said.append(f"With a reserve of {reserve} {place}{shift}.")
+            place = "there is no knee in this range"
+            if other > 0:
+                place = f"the knee is at {_points(other)} %"
+            if other + knee > 0:
+                place += f", against {_points(knee)} % {setting_in_words('reserve', own)}"
+            said.append(f"W{setting_in_words('reserve', reserve)[1:]}, {place}.")
         return said
 
     def _exponent_finding(self) -> str:
         if (nearest := self.summary["p_nearest_history"]) is None:
-            return "No tail could be fitted, so none comes near the historical exponent of 2."
+            return "The blackouts have too few sizes to be set against historical ones."
         exponents = self.sweep.set_index("value")["tail_exponent"]
         return (
-            f"The tail exponent comes nearest the historical {HISTORICAL_EXPONENT:g} at p = "
-            f"{nearest:g}, where it is {exponents[nearest]:.2f}. Over the sweep it lies between "
-            f"{exponents.min():.2f} and {exponents.max():.2f}."
+            f"The sizes of blackouts are most like historical ones at p = {nearest:g}. There the "
+            f"tail's exponent is {exponents[nearest]:.1f}, against the historical "
+            f"{HISTORICAL_EXPONENT:g}; over the sweep it lies between {exponents.min():.1f} and "
+            f"{exponents.max():.1f}."
         )
+
+
+def setting_in_words(vary: str, value: Any) -> str:
+    """Such as "at a mean loading of 79 %"."""
+    if value == "case":
+        return "with every unit free to reach its capacity"
+    if vary == "interval":
+        trips = "every trip" if value == 1 else f"every {value:g} trips"
+        return f"with a redispatch after {trips}"
+    share = f"{100 * float(value):.4g} %"
+    return {
+        "loading": f"at a mean loading of {share}",
+        "reserve": f"with a reserve of {share}",
+        "p": f"if {share} of exposed relays trip wrongly",
+    }[vary]
+
+
+def _points(loading: float) -> str:
+    return f"{100 * loading:.1f}"

@@ -22,8 +22,6 @@ DEFAULT_VALUES = {
     "p": (0.001, 0.002, 0.005, 0.01, 0.02, 0.05),
     "interval": (1, 2, 3, 4),
 }
-# As shares of the case's own loading.
-RATED_LOADINGS = (0.8, 0.85, 0.9, 0.95, 1.0, 1.05, 1.1, 1.15, 1.2)
 
 
 @dataclass(frozen=True)
@@ -49,14 +47,14 @@ class SweepSettings(CascadeSettings):
 
     def for_case(self, case: "Case") -> Self:
         """With the usual values if none are given. Rated loadings lie around the case's own."""
+        from gridrisk.cascade.sweeps.own_loading import loadings_around  # loads the solvers
+
         settings = super().for_case(case)
         if self.values is not None:
             return settings
-        if self.vary == "loading" and settings.limits == "rated":
-            own = self.loading or own_loading(case.yardstick)
-            if own > 0:
-                return settings.replace(values=[f"{own * each:.3g}" for each in RATED_LOADINGS])
-        return settings.replace(values=DEFAULT_VALUES[self.vary])
+        is_rated_loading = self.vary == "loading" and settings.limits == "rated"
+        around = loadings_around(case, settings) if is_rated_loading else []
+        return settings.replace(values=around or DEFAULT_VALUES[self.vary])
 
     def _read_value(self, value: Any) -> float:
         try:
@@ -80,9 +78,3 @@ def _listed(values: Any) -> list[Any]:
     if values is None:
         return []
     return list(values) if isinstance(values, Iterable) else [values]
-
-
-def own_loading(case: "Case") -> float:
-    from gridrisk.cascade.dc.scaling import ScalableCase
-
-    return ScalableCase(case).loading(1.0)

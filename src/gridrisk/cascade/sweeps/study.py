@@ -5,21 +5,22 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from gridrisk.cascade.dc.initial_state import InitialState, initial_state
-from gridrisk.cascade.dc.scaling import ScalableCase, load_scale
+from gridrisk.cascade.base.state import InitialState
 from gridrisk.cascade.estimation import distribution, headline
 from gridrisk.cascade.estimation.ensemble import Ensemble
 from gridrisk.cascade.estimation.estimators import Estimator, relay_probabilities
-from gridrisk.cascade.study import base_figures, large_threshold_mw
+from gridrisk.cascade.study import base_figures, initial_state, large_threshold_mw
 from gridrisk.cascade.sweeps.knee import find_knee
+from gridrisk.cascade.sweeps.own_loading import own_loading, own_scale
 from gridrisk.cascade.sweeps.result import HISTORICAL_EXPONENT, Sweep
-from gridrisk.cascade.sweeps.settings import SweepOptions, SweepSettings, own_loading
+from gridrisk.cascade.sweeps.settings import SweepOptions, SweepSettings
 from gridrisk.execution import Executor
 from gridrisk.model import Case
 from gridrisk.options.keywords import keywords_of
 from gridrisk.readers import load
 from gridrisk.readers.cases.sources import CaseSource
 from gridrisk.results.run import conduct
+from gridrisk.words import UNKNOWN_SHARE, Doubt
 
 
 class _Point(NamedTuple):
@@ -42,10 +43,11 @@ def sweep(case: CaseSource, options: SweepOptions) -> Sweep:
 
 
 def run_sweep(case: Case, settings: SweepSettings, executor: Executor) -> Sweep:
-    settings, unchanged = settings.for_case(case), ScalableCase(case.yardstick)
-    large_mw = large_threshold_mw(case, settings, load_scale(unchanged, settings))
+    settings = settings.for_case(case)
+    large_mw = large_threshold_mw(case, settings, own_scale(case, settings))
     points = list(_points(case, settings, executor, large_mw))
     values: dict[str, Any] = {"vary": settings.vary, "large_mw": large_mw}
+    values["held_rating"] = points[0].base.rating
     tables = {
         "sweep": pd.DataFrame([point.row for point in points]),
         **distribution.stacked("value", {point.row["value"]: point.curves for point in points}),
@@ -67,7 +69,7 @@ def run_sweep(case: Case, settings: SweepSettings, executor: Executor) -> Sweep:
                 "All loadings keep the limits' floor of the highest, so a lower one can differ "
                 "from a run of its own.",
             )
-        loading = settings.loading or own_loading(case.yardstick)
+        loading = own_loading(case, settings)
         tables |= _knee_tables(curves, loading)
         values |= {"loading": loading, **tables["knees"].iloc[0][["knee", "margin"]]}
     return Sweep.of(case, settings, values, tables, assumptions=assumed, warnings=said)
@@ -85,17 +87,22 @@ def _points(
         tail = distribution.tail_of(ensemble, tail_from_mw)
         row = {"value": value, **headline.risk_figures(ensemble, large_mw)}
         row |= base_figures(base) | headline.tail_figures(tail)
+        row |= headline.failure_figures(ensemble, large_mw)
         where = f"{settings.vary} {value:g}"
         said = [
-            f"At {where}: {line}" if settings.vary in ("loading", "reserve") else line
+            _at(where, line) if settings.vary in ("loading", "reserve") else line
             for line in base.warnings
         ]
         yield _Point(
             row,
             distribution.curves(ensemble, tail),
             base,
-            said + headline.weight_warnings(ensemble, f" at {where}"),
+            said + headline.warnings(ensemble, f" at {where}"),
         )
+
+
+def _at(where: str, warning: str) -> Doubt:
+    return Doubt(f"At {where}: {warning}", getattr(warning, "share", UNKNOWN_SHARE))
 
 
 def _ensembles(

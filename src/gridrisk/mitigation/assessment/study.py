@@ -42,7 +42,7 @@ def assess(case: CaseSource, options: AssessOptions) -> Assessment:
     settings = AssessmentSettings(
         options.part(RankingSettings),
         options.part(VulnerabilitySettings),
-        options.part(CascadeSettings, trigger=trigger, large_mw=options.critical_mw),
+        options.part(CascadeSettings, model="dc", trigger=trigger, large_mw=options.critical_mw),
     )
     return conduct(run_assessment, loaded, settings, options)
 

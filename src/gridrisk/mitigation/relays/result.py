@@ -1,11 +1,13 @@
 """The result of choosing relay upgrades."""
 
 from gridrisk.cascade.estimation.ensemble import Z_95
-from gridrisk.cascade.estimation.headline import plus_minus
+from gridrisk.cascade.wording import chance, megawatts, of_outages, per_cent
 from gridrisk.results.result import Highlight, Result
-from gridrisk.words import counted
+from gridrisk.words import counted, rounded, with_error
 
 ROWS_SHOWN = 20
+# Where upgrading every branch saves less than this share, relays are not the trouble.
+_LITTLE = 0.1
 
 
 class Mitigation(Result):
@@ -17,34 +19,49 @@ class Mitigation(Result):
         summary, count = self.summary, len(self.upgrades)
         if not count:
             return ["No upgrade within the budget lowers the expected loss."]
-        saved = plus_minus(summary["saving_mw"], summary["saving_stderr_mw"], " MW")
+        saved = with_error(summary["saving_mw"], summary["saving_stderr_mw"], " MW")
+        before_mw = summary["expected_loss_before_mw"]
         cost = f" for {summary['spent']:,.10g}" if summary["has_costs"] else ""
+        first = [f"the {self.names().branch(row)}" for row in self.upgrades["branch"].head(2)]
         said = [
-            f"Upgrading the relays of {counted(count, 'branch', 'branches')}{cost} takes the "
-            f"expected loss from {summary['expected_loss_before_mw']:,.5g} to "
-            f"{summary['expected_loss_after_mw']:,.5g} MW, a saving of {saved}.",
-            "Upgrading every branch would reach {expected_loss_bound_mw:,.5g} MW".format(**summary)
-            + _share(", so this is {:.0%} of that saving", summary["share_of_bound"])
-            + ".",
-            self._large_finding(),
+            f"Upgrade first the relays of {', and then those of '.join(first)}.",
+            f"Upgrading {counted(count, 'branch')}{cost} saves {saved} of the {rounded(before_mw)} "
+            f"MW that a branch outage and its cascade lose on average: "
+            f"{per_cent(summary['saving_mw'] / (before_mw or 1))}.",
         ]
         if summary["saving_mw"] <= Z_95 * summary["saving_stderr_mw"]:
             said.append("The saving is within noise. Raise --samples before acting on this choice.")
+        said += [*self._bound_findings(), self._large_finding()]
         if (gap := summary["greedy_gap_mw"]) is not None:
-            outcome = f"the best saves {gap:.3g} MW more" if gap > 0 else "none saves more"
+            outcome = f"the best saves {rounded(gap)} MW more" if gap > 0 else "none saves more"
             said.append(f"Every choice within the budget was tried, and {outcome}.")
         if summary["draws"]:
-            said.append("All figures are from a fresh ensemble, not the one that made the choice.")
+            said.append("The plan was judged on other random cascades than those that chose it.")
         return said
 
+    def _bound_findings(self) -> list[str]:
+        if (share := self.summary["share_of_bound"]) is None:
+            return []
+        before_mw = self.summary["expected_loss_before_mw"]
+        most_mw = before_mw - self.summary["expected_loss_bound_mw"]
+        said = f"That is {per_cent(share)} of what upgrading every branch would save."
+        if most_mw < _LITTLE * before_mw:
+            said += " For a larger saving, look beyond relays: at ratings, reserve or control."
+        return [said]
+
     def _large_finding(self) -> str:
-        if not self.summary["large_probability_before"]:
-            return f"No sequence was found that loses over {self.summary['large_mw']:,.5g} MW."
+        size = megawatts(self.summary["large_mw"])
+        before, after, bound = (
+            self.summary[f"large_probability_{stage}"] for stage in ("before", "after", "bound")
+        )
+        if not before:
+            return f"No cascade was found that loses over {size}."
+        if chance(before) == chance(after):
+            return f"Blackouts of over {size} still follow {of_outages(after)}."
         return (
-            "The probability of losing over {large_mw:,.5g} MW goes from "
-            "{large_probability_before:.4g} to {large_probability_after:.4g}; "
-            "with every branch, to {large_probability_bound:.4g}."
-        ).format(**self.summary)
+            f"Blackouts of over {size} go from {of_outages(before)} to {chance(after)}. With "
+            f"every branch upgraded it would be {chance(bound)}."
+        )
 
     def highlights(self) -> list[Highlight]:
         costs = ["cost"] * self.summary["has_costs"]
@@ -52,10 +69,11 @@ class Mitigation(Result):
         upgrades = self.upgrades[["branch", "name", *costs, *figures]].head(ROWS_SHOWN)
         part = f" (the first {ROWS_SHOWN})" if len(self.upgrades) > ROWS_SHOWN else ""
         return [
-            Highlight(f"Upgrades in the order chosen{part}", upgrades),
-            Highlight("Beside other choices", self.alternatives[["choice", *figures]]),
+            Highlight(
+                f"The relays to upgrade, in order, and the risk left after each{part}", upgrades
+            ),
+            Highlight(
+                "What other choices within the budget would leave",
+                self.alternatives[["choice", *figures]],
+            ),
         ]
-
-
-def _share(words: str, share: float | None) -> str:
-    return "" if share is None else words.format(share)

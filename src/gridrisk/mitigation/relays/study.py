@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridrisk.cascade.dc.initial_state import InitialState, initial_state
+from gridrisk.cascade.base.state import InitialState
 from gridrisk.cascade.estimation import distribution, headline
 from gridrisk.cascade.estimation.ensemble import Ensemble
 from gridrisk.cascade.estimation.estimators import Estimator, relay_probabilities
-from gridrisk.cascade.study import base_figures, large_threshold_mw
+from gridrisk.cascade.study import base_figures, initial_state, large_threshold_mw
 from gridrisk.cascade.tables import branch_columns
 from gridrisk.errors import InputError
 from gridrisk.execution import Executor
@@ -60,7 +60,9 @@ def run_mitigation(case: Case, settings: MitigationSettings, executor: Executor)
         "spent": offer.cost[chosen].sum(),
         "has_costs": _has_costs(case),
         "large_mw": judge.large_mw,
+        **headline.failure_figures(fresh, judge.large_mw),
         **base_figures(base),
+        "held_rating": base.rating,
         **headline.sampling_figures(fresh),
     }
     rivals = {"greedy": [chosen]} | ({} if best is None else {"best of all": [best]})
@@ -76,7 +78,7 @@ def run_mitigation(case: Case, settings: MitigationSettings, executor: Executor)
         values,
         tables,
         assumptions=[*base.assumptions, *_assumptions(case, offer, chosen)],
-        warnings=[*base.warnings, *headline.weight_warnings(fresh)],
+        warnings=[*base.warnings, *headline.warnings(fresh)],
     )
 
 
@@ -147,9 +149,9 @@ def _gap_mw(ensemble: Ensemble, offer: Offer, chosen: list[int], best: list[int]
 
 def _simple_choices(base: InitialState, offer: Offer, seed: int) -> dict[str, list[list[int]]]:
     """Proportional limits load many branches alike, and then the larger flow goes first."""
-    flow_mw, random = np.abs(base.flow_mw), np.random.default_rng(seed)
-    most_loaded = np.lexsort((-flow_mw, -np.round(flow_mw / base.limit_mw, 9)))
-    shuffles = (random.permutation(len(flow_mw)) for _ in range(RANDOM_CHOICES))
+    flow, random = np.abs(base.flow), np.random.default_rng(seed)
+    most_loaded = np.lexsort((-flow, -np.nan_to_num(base.branch_loadings()).round(9)))
+    shuffles = (random.permutation(len(flow)) for _ in range(RANDOM_CHOICES))
     return {
         "most loaded": [offer.first_that_fit(most_loaded)],
         "random": [offer.first_that_fit(order) for order in shuffles],

@@ -2,6 +2,8 @@ import { all, make } from "./dom.js";
 
 const REACH = 12;
 const DEEPEST = 256;
+// From the bottom up.
+const MARKS = ["low_buses", "limited_buses", "buses", "stressed", "failed", "out"];
 
 function distanceToRoute(route, x, y) {
   let least = Infinity;
@@ -95,13 +97,14 @@ export function startMap(root, { choices, shades, values }, link, geometry) {
   }
 
   function mark(marks) {
-    const paths = ["buses", "stressed", "failed", "out"].flatMap((kind) =>
+    const paths = MARKS.flatMap((kind) =>
       (marks[kind] ?? []).flatMap((each) => {
-        const corners = kind === "buses" ? pointOf.get(String(each)) : routes[each - 1];
+        const isBus = kind.endsWith("buses");
+        const corners = isBus ? pointOf.get(String(each)) : routes[each - 1];
         const d = `M${corners.join(" ")}h0`;
         marked = corners;
         const path = make("path", { class: `mark ${kind}`, d, "data-element": each });
-        return kind === "buses" ? path : [make("path", { class: "halo", d }), path];
+        return isBus ? path : [make("path", { class: "halo", d }), path];
       }),
     );
     // On a large grid one branch is a speck, so a ring shows where it is.

@@ -11,7 +11,7 @@ export function startPanel(root, { first, details, absent, links }, link) {
   const list = (tag, items, attributes = {}) =>
     make(tag, attributes, ...items.map((item) => make("li", {}, item)));
 
-  // Each step's marks add to those of the steps before it.
+  // Each step's marks add to those of the steps before it, but a low voltage can recover.
   function stepper(steps) {
     const buttons = steps.map(({ text }) => make("button", { type: "button" }, text));
     const [back, forward] = ["Back", "Next step"].map((text) =>
@@ -25,6 +25,7 @@ export function startPanel(root, { first, details, absent, links }, link) {
       for (const [kind, rows] of steps.slice(0, now + 1).flatMap((s) => Object.entries(s.marks))) {
         marks[kind] = [...(marks[kind] ?? []), ...rows];
       }
+      marks.low_buses = steps[now].marks.low_buses;
       buttons.forEach((button, at) => {
         button.ariaCurrent = at === now ? "step" : null;
       });

@@ -1,22 +1,22 @@
 """Single cascades, step by step on the map, and the branches that they pass through."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from gridrisk.cascade.wording import megawatts, of_outages
 from gridrisk.report.parts import charts
 from gridrisk.report.parts.blocks import (
     Column,
     Detail,
     Figure,
     Map,
-    Marks,
     Measure,
     Panel,
-    Step,
     Table,
 )
-from gridrisk.report.parts.wording import called, count, number, percent, scientific, thinned
+from gridrisk.report.parts.wording import count, number, percent, scientific, sentence, thinned
+from gridrisk.report.studies.cascade.replay import steps_of
 from gridrisk.report.studies.ranking.outages import LOADING_EDGES
 from gridrisk.words import counted
 
@@ -73,22 +73,27 @@ def cascade_map(result: "Cascades") -> Map:
             _SHARE_EDGES,
             percent,
         ),
-        Measure("expected_loss", "Expected loss that it starts (MW)", starters["expected_loss_mw"]),
+        Measure("expected_loss", "Its part of the average loss (MW)", starters["expected_loss_mw"]),
         relay_measure(result),
         Measure("loading", "Loading before the cascade", limits["loading"], LOADING_EDGES, percent),
     ]
     firsts = listed(result).drop_duplicates("trigger")
+    marks = {"out": "first outage", "stressed": "trips on overload", "failed": "trips wrongly"}
+    if "causes" in result.tables:
+        marks["buses"] = "load is lost"
+    if result.summary["settings"].get("model") == "ac":
+        marks |= {"low_buses": "low voltage", "limited_buses": "units reach a reactive limit"}
     return Map(
         "The grid",
         "Choose a branch or a row, then step through its cascade.",
         [each for each in measures if (each.values > 0).any()] or measures[2:3],
-        {"out": "first outage", "stressed": "trips on overload", "failed": "hidden failure"},
+        marks,
         dict(zip(firsts["trigger"].tolist(), map(str, firsts["row"]), strict=True)),
     )
 
 
 def cascade_steps(result: "Cascades") -> Panel:
-    rows = listed(result)
+    rows, names = listed(result), result.names()
     # The page opens on one that has steps to go through.
     rows = rows.iloc[(rows["branches_out"] < 3).argsort(kind="stable")]
     return Panel(
@@ -96,29 +101,12 @@ def cascade_steps(result: "Cascades") -> Panel:
             str(each.row): Detail(
                 title=f"Cascade {each.row}: {number(each.lost_mw)} MW lost",
                 text=f"{counted(each.branches_out, 'branch', 'branches')} out, "
-                f"with probability {number(each.probability)}.",
-                steps=[_step(trip) for trip in result.replay(each.row).itertuples()],
+                f"after {of_outages(each.path_probability)}.",
+                steps=steps_of(result, each.row, names),
             )
             for each in rows.itertuples()
         }
     )
-
-
-def _step(trip: Any) -> Step:
-    branch, loading = f"Branch {called(trip.branch, trip.name)}", ""
-    if not pd.isna(trip.loading):
-        loading = f" at {percent(trip.loading)}"
-    if trip.reason == "trigger":
-        said, marks = f"{branch} goes out.", Marks(out=[trip.branch])
-    elif trip.reason == "overload":
-        said, marks = f"{branch} trips on overload{loading}.", Marks(stressed=[trip.branch])
-    else:
-        said, marks = f"{branch} trips by hidden failure{loading}.", Marks(failed=[trip.branch])
-    if trip.splits:
-        said += " The grid splits."
-    if trip.shed_mw > 1e-3:
-        said += f" {number(trip.shed_mw)} MW is shed, {number(trip.lost_mw)} MW so far."
-    return Step(text=said, marks=marks)
 
 
 def sequence_table(result: "Cascades") -> Table:
@@ -132,7 +120,8 @@ def sequence_table(result: "Cascades") -> Table:
         Column("hidden_failures", "Hidden failures", count),
     ]
     which = "the riskiest, the largest, and as room allows the riskiest that each branch starts"
-    caption = "By their part in the expected loss. A star marks a hidden failure."
+    caption = "By their part in the average loss. Branches are given by their rows in the case, "
+    caption += "and a star marks a wrong trip by a hidden failure."
     caption += thinned(len(rows), len(result.sequences), which, "sequences")
     return Table("Cascades", caption, rows, columns, "row")
 
@@ -143,11 +132,11 @@ def _shortened(sequence: str) -> str:
 
 
 def leading_branches(result: "Cascades") -> dict[str, Figure]:
-    large = f"Probability of losing over {number(result.summary['large_mw'])} MW"
+    large = f"Probability of losing over {megawatts(result.summary['large_mw'])}"
     plans = {
         "relays": (
             "Relays worth most",
-            "What making the branch's relays perfect would take off the expected loss",
+            "What making the branch's relays perfect would take off the average loss",
             "sensitivity_mw",
             "sensitivity_stderr_mw",
             _RELAYS,
@@ -167,12 +156,13 @@ def leading_branches(result: "Cascades") -> dict[str, Figure]:
             large,
         ),
     }
-    figures = {}
+    figures, names = {}, result.names()
     for name, (title, caption, value, stderr, axis) in plans.items():
         table = result.tables[name]
         rows = charts.with_band(table[table[value] > 0].head(_MOST_BARS), value, stderr)
         if len(rows):
-            rows["label"] = list(map(called, rows["branch"], rows["name"]))
+            rows["low"] = rows["low"].clip(0)
+            rows["label"] = [sentence(names.branch(row)) for row in rows["branch"]]
             tips = [
                 Column("label", "Branch", str),
                 Column(value, axis),

@@ -6,10 +6,13 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
+from gridrisk.cascade.sweeps.result import HISTORICAL_EXPONENT, setting_in_words
+from gridrisk.cascade.wording import megawatts
 from gridrisk.report.parts import charts, style
 from gridrisk.report.parts.blocks import Column, Figure, KeyFigure, Table
-from gridrisk.report.parts.wording import Digits, brief, number
+from gridrisk.report.parts.wording import Digits, brief, percent
 from gridrisk.report.studies.cascade.curves import DENSITY, EXCEEDANCE, overlaid
+from gridrisk.words import rounded
 
 if TYPE_CHECKING:
     from gridrisk.cascade import Sweep
@@ -20,8 +23,7 @@ _AXES = {
     "p": "Probability of a hidden failure",
     "interval": "Redispatch interval (trips)",
 }
-_HISTORICAL_EXPONENT = 2.0
-_LOSS = Column("expected_loss_mw", "Expected loss (MW)", Digits(4))
+_LOSS = Column("expected_loss_mw", "Average loss (MW)", Digits(3))
 _EXPONENT = Column("tail_exponent", "Tail exponent", "{:.2f}".format)
 
 
@@ -29,14 +31,17 @@ def key_figures(result: "Sweep") -> list[KeyFigure]:
     summary, ends = result.summary, result.sweep.iloc[[0, -1]].drop_duplicates("value")
     figures = [
         KeyFigure(
-            f"{number(row.expected_loss_mw)} MW",
-            f"expected loss at {summary['vary']} {brief(row.value)}",
+            f"{rounded(row.expected_loss_mw, 3)} MW",
+            f"lost per branch outage {setting_in_words(summary['vary'], row.value)}",
         )
         for row in ends.itertuples()
     ]
     if summary.get("knee") is not None:
-        figures.append(KeyFigure(f"{summary['knee']:.3f}", "loading at the knee"))
-        figures.append(KeyFigure(f"{summary['margin']:+.3f}", "margin to the knee"))
+        side = "below" if summary["margin"] >= 0 else "beyond"
+        figures[:0] = [
+            KeyFigure(percent(summary["knee"]), "mean loading above which the loss climbs faster"),
+            KeyFigure(f"{100 * abs(summary['margin']):.1f} points", f"the case lies {side} that"),
+        ]
     return figures
 
 
@@ -49,7 +54,7 @@ def expected_loss(result: "Sweep") -> Figure:
         )
     drawing = _course(result, rows, _LOSS, _LOSS.heading, guides)
     return Figure(
-        "Expected loss",
+        "Average loss",
         "For one branch outage and its cascade, with the 95 % interval.",
         drawing,
     )
@@ -58,8 +63,10 @@ def expected_loss(result: "Sweep") -> Figure:
 def large_blackouts(result: "Sweep") -> Figure:
     rows = charts.with_band(_by_reserve(result), "large_probability", "large_probability_stderr")
     drawing = _course(result, rows, Column("large_probability", "Probability"), "Probability", [])
-    large_mw = number(result.summary["large_mw"])
-    caption = f"The chance of losing over {large_mw} MW, with the 95 % interval."
+    size = megawatts(result.summary["large_mw"])
+    caption = (
+        f"The chance that a branch outage ends in a loss of over {size}, with the 95 % interval."
+    )
     return Figure("Large blackouts", caption, drawing)
 
 
@@ -68,7 +75,7 @@ def tail_exponent(result: "Sweep") -> Figure | None:
     if rows.empty:
         return None
     rows = rows.assign(low=rows["tail_exponent_low"], high=rows["tail_exponent_high"], kind="")
-    guide = charts.guide("y", _HISTORICAL_EXPONENT)
+    guide = charts.guide("y", HISTORICAL_EXPONENT)
     drawing = _course(result, rows, _EXPONENT, "Tail exponent (no unit)", guide)
     caption = (
         "Of the best power law, whether or not one fits well, with the 95 % interval. A lower "
@@ -113,8 +120,8 @@ def curves(result: "Sweep") -> dict[str, Figure]:
     colours = dict(zip(map(brief, values), style.ramp(len(values)), strict=True))
     figures = {}
     for name, title, curve in (
+        ("exceedance", "How likely each loss is", EXCEEDANCE),
         ("size_distribution", "Distribution of blackout size", DENSITY),
-        ("exceedance", "Exceedance curves", EXCEEDANCE),
     ):
         rows = result.tables[curve.table]
         rows = rows.assign(kind=list(map(brief, rows["value"])))

@@ -6,6 +6,7 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
+from gridrisk.cascade.wording import megawatts, per_cent
 from gridrisk.report.parts import charts, style
 from gridrisk.report.parts.blocks import (
     Column,
@@ -17,8 +18,9 @@ from gridrisk.report.parts.blocks import (
     Panel,
     Table,
 )
-from gridrisk.report.parts.wording import Digits, brief, called, count, number, percent, sentence
+from gridrisk.report.parts.wording import NOTHING, Digits, brief, count, percent, sentence
 from gridrisk.report.studies.cascade.curves import DENSITY, EXCEEDANCE, overlaid
+from gridrisk.words import rounded, with_error
 
 if TYPE_CHECKING:
     from gridrisk.mitigation import Mitigation
@@ -26,26 +28,28 @@ if TYPE_CHECKING:
 _STAGES = {"before": "as it is", "after": "upgraded", "bound": "every branch upgraded"}
 _COLOURS = dict(zip(_STAGES.values(), (style.RED, style.BLUE, style.MUTED), strict=True))
 _DASHES = dict(zip(_STAGES.values(), ([6, 3], [1, 0], [2, 3]), strict=True))
-_LOSS = Column("expected_loss_mw", "Expected loss (MW)", Digits(5))
-_LARGE = Column("large_probability", "Probability of a large blackout", Digits(4))
+_LOSS = Column("expected_loss_mw", "Average loss (MW)", Digits(4))
+_LARGE = Column("large_probability", "Probability of a large blackout", Digits(3))
 _SAVING = Column("saving_mw", "Saving (MW)")
-_SHARE = Column("share_of_bound", "Share of the bound", percent)
+_SHARE = Column("share_of_bound", "Share of what all would save", percent)
 
 
 def key_figures(result: "Mitigation") -> list[KeyFigure]:
-    summary = result.summary
+    summary, share = result.summary, result.summary["share_of_bound"]
     return [
-        KeyFigure(count(len(result.upgrades)), "branches upgraded"),
-        KeyFigure(f"{number(summary['saving_mw'])} MW", "off the expected loss"),
-        KeyFigure(percent(summary["share_of_bound"]), "of what upgrading all would save"),
-        KeyFigure(f"{number(summary['expected_loss_after_mw'], 4)} MW", "expected loss left"),
+        KeyFigure(count(len(result.upgrades)), "branches whose relays to upgrade"),
+        KeyFigure(f"{rounded(summary['saving_mw'])} MW", "saved per branch outage, on average"),
+        KeyFigure(
+            NOTHING if share is None else per_cent(share), "of what upgrading all would save"
+        ),
+        KeyFigure(f"{rounded(summary['expected_loss_after_mw'])} MW", "still lost, on average"),
     ]
 
 
 def _numbered(result: "Mitigation") -> pd.DataFrame:
     """With each upgrade's `step`, and its `gain` over those before it."""
     rows, steps = result.upgrades, np.arange(1, len(result.upgrades) + 1)
-    labels = np.array(list(map(called, rows["branch"], rows["name"])), object)
+    labels = np.array(list(map(result.names().branch, rows["branch"])), object)
     gain = np.diff(rows["saving_mw"], prepend=0)
     return rows.assign(step=steps, key=steps.astype(str), label=labels, gain=gain)
 
@@ -53,11 +57,11 @@ def _numbered(result: "Mitigation") -> pd.DataFrame:
 def after_each_upgrade(result: "Mitigation") -> dict[str, Figure]:
     if result.upgrades.empty:
         return {}
-    large = f"The chance of losing over {number(result.summary['large_mw'])} MW."
-    bound = " The dashed line is the bound."
+    large = f"The chance of losing over {megawatts(result.summary['large_mw'])}."
+    bound = " The dashed line is the most that relays can do."
     return {
         "expected_loss": Figure(
-            "Expected loss after each upgrade",
+            "Average loss after each upgrade",
             "For one branch outage and its cascade." + bound,
             _descent(result, _LOSS, "expected_loss_{}_mw"),
         ),
@@ -106,13 +110,11 @@ def upgrade_details(result: "Mitigation") -> Panel:
     return Panel(
         {
             row.key: Detail(
-                title=f"Upgrade {row.step}: branch {row.label}",
+                title=f"Upgrade {row.step}: {row.label}",
                 text=(
-                    f"It joins buses {row.from_bus} and {row.to_bus}. Taking its chance of a "
-                    f"hidden failure from {brief(row.p_before)} to {new_p} saves "
-                    f"{number(row.gain)} MW. With any upgrades before it, the saving is "
-                    f"{number(row.saving_mw)} MW, with a standard error of "
-                    f"{number(row.saving_stderr_mw, 2)} MW."
+                    f"Taking its chance of a wrong trip from {brief(row.p_before)} to {new_p} "
+                    f"saves {rounded(row.gain)} MW. With any upgrades before it, the saving is "
+                    f"{with_error(row.saving_mw, row.saving_stderr_mw, ' MW')}."
                 ),
                 marks={"stressed": [row.branch]},
             )
@@ -124,7 +126,8 @@ def upgrade_details(result: "Mitigation") -> Panel:
 def upgrade_table(result: "Mitigation") -> Table:
     costs = [Column("cost", "Cost", brief), Column("spent", "Spent", brief)]
     columns = [
-        *(Column("step", "Upgrade", str), Column("label", "Branch", str)),
+        *(Column("step", "Upgrade", str), Column("branch", "Branch", str)),
+        Column("label", "Name", sentence),
         *costs * result.summary["has_costs"],
         *(_LOSS, _SAVING, Column("saving_stderr_mw", "Its standard error (MW)", Digits(2))),
         *(_SHARE, _LARGE),
@@ -136,13 +139,13 @@ def upgrade_table(result: "Mitigation") -> Table:
 def curves(result: "Mitigation") -> dict[str, Figure]:
     figures = {}
     for name, title, curve in (
+        ("exceedance", "How likely each loss is", EXCEEDANCE),
         ("size_distribution", "Distribution of blackout size", DENSITY),
-        ("exceedance", "Exceedance curve", EXCEEDANCE),
     ):
         rows = result.tables[curve.table]
         rows = rows.assign(kind=rows["stage"].map(_STAGES))
         if drawing := overlaid(rows, curve, _COLOURS, dashes=_DASHES):
-            caption = "The upgraded grid, beside the grid as it is and the bound."
+            caption = "The upgraded grid, beside the grid as it is and with every branch upgraded."
             figures[name] = Figure(title, caption, drawing)
     return figures
 
@@ -153,7 +156,7 @@ def alternatives(result: "Mitigation") -> Figure:
         "greedy": "this choice",
         "random": "a random choice",
         "most loaded": "the most loaded",
-        "every branch": "the bound: every branch",
+        "every branch": "every branch, whatever the budget",
     }
     rows["label"] = [sentence(names.get(choice, choice)) for choice in rows["choice"]]
     drawing = charts.bars(

@@ -1,0 +1,1 @@
+"""The AC model of a cascade: the state before any trip, and what each trip does."""

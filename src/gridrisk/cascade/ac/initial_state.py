@@ -1,0 +1,166 @@
+"""The intact grid in AC: the case's own power flow, and limits under which it loses nothing."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gridrisk.cascade.ac import flows
+from gridrisk.cascade.ac.flows import MARGIN_MVA, State
+from gridrisk.cascade.ac.model import COLLAPSE_PU, AcModel
+from gridrisk.cascade.ac.parts import AcPart
+from gridrisk.cascade.ac.scaling import AcSnapshot
+from gridrisk.cascade.base.limits import mean_loading, proportional_limits
+from gridrisk.cascade.base.snapshot import NOISE_MW, ceiling_mw
+from gridrisk.cascade.base.state import (
+    InitialState,
+    held_rating,
+    shared_assumptions,
+    shared_warnings,
+)
+from gridrisk.cascade.settings import CascadeSettings
+from gridrisk.model import Case, Grid
+from gridrisk.model.arrays import Bools, Floats
+from gridrisk.physics.dispatch import Dispatch
+from gridrisk.physics.limits import OVERLOADED
+from gridrisk.physics.rules import BY_POWER, WORSENED_PU, Limits, Rules
+from gridrisk.physics.shedding.ac.levers import regulating_units
+from gridrisk.physics.shedding.ac.limits import INTACT_OVERLOAD_ALLOWANCE, OperatingLimits
+from gridrisk.results.names import Names
+from gridrisk.results.result import grid_tables
+from gridrisk.words import Doubt, counted, rounded, some
+
+# The band of a bus that has none, such as a transformer's star point.
+_WIDEST_PU = (0.5, 1.5)
+# An interior point leaves a voltage this near the end of its band.
+_ROUNDING_PU = 1e-6
+
+
+def ac_initial_state(
+    case: Case, settings: CascadeSettings, highest_loading: float | None
+) -> InitialState:
+    grid, rules = case.grid, Rules.of(case, str(settings.rules), settings.rating)
+    snapshot = AcSnapshot(case, settings)
+    unchanged = snapshot.unchanged
+    scale = settings.load_scale(unchanged.scale_for)
+    flow, normal, after = snapshot.solved(scale), rules.intact(grid), rules.after_outage(grid)
+    if settings.limits == "proportional" and unchanged.grid.branches.in_service.any():
+        assert settings.loading is not None
+        flow_mva = unchanged.flows_mva(unchanged.solved(1.0))
+        limit_mva = proportional_limits(case, flow_mva, settings.loading, highest_loading)
+        by_power = np.tile(BY_POWER, (len(limit_mva), 1))
+        normal = after = replace(after, rating_mva=limit_mva, weights=by_power)
+
+    max_mw = np.maximum(ceiling_mw(case, flow.dispatch, settings.reserve), flow.dispatch.output_mw)
+    state = flow.replace(dispatch=flow.dispatch.replace(max_mw=max_mw))
+    model = _model(snapshot, state, rules, after)
+    load_mw = float(state.dispatch.customers_mw(grid).sum())
+    shed_mw = snapshot.customers_mw(scale) - load_mw
+    shed_mw = shed_mw if shed_mw > NOISE_MW * (1 + load_mw) else 0.0
+    limit_mva = model.limits.network.rating_mva
+    assumptions = shared_assumptions(grid, state.dispatch, settings, rules, limit_mva)
+    warnings = shared_warnings(case, snapshot, settings) + _warnings(snapshot, state, after)
+    if shed_mw:
+        text = (
+            f"The base case has {shed_mw:,.1f} MW of load that no unit can reach or supply, which "
+            "no cascade's loss includes."
+        )
+        warnings.append(Doubt(text, 1))
+    return InitialState(
+        AcPart(model, np.ones(len(grid.buses), bool), state),
+        snapshot.flows_mva(state),
+        limit_mva,
+        held_rating(grid, rules),
+        mean_loading(grid, snapshot.loadings(state, normal), normal.rating_mva),
+        load_mw,
+        scale,
+        shed_mw,
+        (*assumptions, *_assumptions(rules)),
+        tuple(warnings),
+    )
+
+
+def _model(snapshot: AcSnapshot, state: State, rules: Rules, network: Limits) -> AcModel:
+    """With the limits widened wherever the intact grid breaks them."""
+    grid, units, dispatch = snapshot.grid, snapshot.grid.units, state.dispatch
+    size = np.where(state.voltage != 0, np.abs(state.voltage), 1.0)
+    band = {
+        "low_pu": np.maximum(network.low_pu, np.where(network.judged, COLLAPSE_PU, _WIDEST_PU[0])),
+        "high_pu": np.minimum(network.high_pu, _WIDEST_PU[1]),
+    }
+    limits = OperatingLimits.under(grid, replace(network, **band))
+    if not rules.controls.q_limits:
+        unlimited = np.full(len(units), np.inf)
+        limits = replace(limits, min_mvar=-unlimited, max_mvar=unlimited)
+    elif rules.controls.file_outputs_allowed:
+        least, most = (
+            np.minimum(units.min_mvar, units.output_mvar),
+            np.maximum(units.max_mvar, units.output_mvar),
+        )
+        limits = replace(limits, min_mvar=least, max_mvar=most)
+    regulating = np.zeros(len(units), bool)
+    for label in np.unique(snapshot.island[state.voltage != 0]):
+        regulating |= regulating_units(grid, dispatch, snapshot.island == label)
+    limits = (
+        limits.admitting_loading(snapshot.loadings(state, network))
+        .admitting_voltage(state.voltage)
+        .admitting_output(grid, dispatch, regulating, flows.given_mva(snapshot.network, state))
+    )
+    # A bus at the edge of its band, or beyond it, is in trouble once it has moved noticeably.
+    sound_pu = (
+        np.minimum(limits.network.low_pu - _ROUNDING_PU, size - WORSENED_PU),
+        np.maximum(limits.network.high_pu + _ROUNDING_PU, size + WORSENED_PU),
+    )
+    collapse_pu = np.minimum(COLLAPSE_PU - _ROUNDING_PU, sound_pu[0])
+    return AcModel(snapshot.network, rules.controls, limits, sound_pu, collapse_pu, snapshot.island)
+
+
+def _assumptions(rules: Rules) -> list[str]:
+    said = [
+        "Loads draw constant power, taps stay where they are, and no unit trips. Where the voltage "
+        "collapses, the least load that restores it is shed in time: a real collapse can lose more."
+    ]
+    if not rules.controls.q_limits:
+        said.append("Under the paper's rules units have no reactive limits, so few voltages fall.")
+    return said
+
+
+def _warnings(snapshot: AcSnapshot, state: State, limits: Limits) -> list[str]:
+    """Where the intact grid breaks a limit, which is then widened."""
+    grid, said = snapshot.grid, []
+    names = Names(*grid_tables(grid).values())
+    loadings = snapshot.loadings(state, limits)
+    if len(rows := _worst_first(loadings, loadings > OVERLOADED)):
+        listed = some(
+            (f"{names.branch(row + 1)} at {100 * loadings[row]:.0f} %" for row in rows), 3
+        )
+        said.append(
+            f"The intact grid overloads {counted(len(rows), 'branch')}: {listed}. Such a branch "
+            f"trips only above {100 * INTACT_OVERLOAD_ALLOWANCE:.0f} % of what it carries now."
+        )
+    size = np.abs(state.voltage)
+    if len(buses := _worst_first(np.abs(size - 1), limits.is_outside(size))):
+        listed = some(
+            (f"{names.bus(grid.buses.number[at])} at {size[at]:.3f} pu" for at in buses), 3
+        )
+        said.append(
+            f"The intact grid has {counted(len(buses), 'bus')} outside the voltage band: {listed}. "
+            "Such a bus need only stay where it is."
+        )
+    beyond_mw = _beyond_capacity_mw(grid, snapshot.given, state.dispatch)
+    if len(buses := _worst_first(beyond_mw, beyond_mw > MARGIN_MVA)):
+        listed = some((names.bus(grid.buses.number[at]) for at in buses), 3)
+        said.append(
+            f"In the intact grid's power flow, the units at {listed} give "
+            f"{rounded(beyond_mw.sum())} MW more than their capacity. They may go on giving that."
+        )
+    return said
+
+
+def _beyond_capacity_mw(grid: Grid, given: Dispatch, found: Dispatch) -> Floats:
+    """By bus. Fixed infeed scales with the load, capacity and all."""
+    beyond_mw = (found.output_mw - given.capacity_mw) * (found.online & ~grid.units.is_fixed)
+    return grid.per_bus(beyond_mw.clip(0))
+
+
+def _worst_first(badness: Floats, chosen: Bools) -> list[int]:
+    return sorted(np.flatnonzero(chosen).tolist(), key=lambda at: -badness[at])
