@@ -73,3 +73,12 @@ def test_chances_and_shares_are_never_rounded_to_all_or_nothing():
         "100 %",
     ]
     assert per_cent(0.0004) == "0.04 %"
+
+
+def test_a_branch_that_was_seldom_drawn_is_given_its_own_loss():
+    lines, load_mw = [(1, bus, 0.1) for bus in range(2, 42)], [0] + [7] * 40
+    case = small_case(load_mw, lines, [(1, 280, 999)], branches={"rating_mva": 9})
+    result = simulate(case, p=0, method="plain", samples=10)
+    assert result.starters["loss_if_first_mw"].dropna().to_numpy() == pytest.approx(7)
+    assert "It loses 7.0 MW on average" in result.findings()[0]
+    assert f"only {len(result.sequences)} of 40 first outages" in result.findings()[0]

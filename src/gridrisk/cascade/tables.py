@@ -65,10 +65,22 @@ def starters_table(grid: Grid, ensemble: Ensemble, is_large: Floats) -> pd.DataF
     branch = ensemble.step_branch[first].astype(np.int64)
     columns = {"trigger_probability": ensemble.trigger_probability}
     columns |= _involvement(ensemble, first, is_large)
+    columns["loss_if_first_mw"] = losses_if_first_mw(ensemble)
     for kind, cause in enumerate(CAUSES):
         loss_mw = (ensemble.weight * ensemble.noted(kind))[started]
         columns[f"{cause}_mw"] = sum_by(branch, loss_mw, len(ensemble.p))
     return _by_share(grid, columns)
+
+
+def losses_if_first_mw(ensemble: Ensemble) -> Floats:
+    """By branch, the mean loss of the cascades that it starts. NaN if none was followed."""
+    started = ensemble.step_count > 0
+    branch = ensemble.step_branch[ensemble.first_step[started]].astype(np.int64)
+    loss_mw, weight = (
+        sum_by(branch, amount[started], len(ensemble.p))
+        for amount in (ensemble.weight * ensemble.lost_mw, ensemble.weight)
+    )
+    return np.asarray(loss_mw / np.where(weight > 0, weight, np.nan))
 
 
 def spreaders_table(grid: Grid, ensemble: Ensemble, is_large: Floats) -> pd.DataFrame:

@@ -92,25 +92,33 @@ def megawatts(value: float) -> str:
 def _first_outage(summary: Summary, starters: pd.DataFrame, names: Names) -> str:
     if not summary["expected_loss_mw"] > 0:
         return ""
-    # Of twins, whose losses differ only by rounding, the first row.
-    ranked = starters.assign(
-        share=(starters["expected_loss_mw"] / summary["expected_loss_mw"]).round(9)
+    # A branch that was seldom drawn has far more, or far less, than its due of `expected_loss_mw`.
+    starters = starters[starters["trigger_probability"] > 0]
+    loss_mw = starters.get(
+        "loss_if_first_mw", starters["expected_loss_mw"] / starters["trigger_probability"]
     )
+    share = (loss_mw * starters["trigger_probability"] / summary["expected_loss_mw"]).clip(upper=1)
+    # Of twins, whose losses differ only by rounding, the first row.
+    ranked = starters.assign(loss_mw=loss_mw, share=share.round(9)).dropna(subset="share")
     ranked = ranked.sort_values(["share", "branch"], ascending=[False, True])
     row = ranked.iloc[0]
-    lost_mw = rounded(row["expected_loss_mw"] / row["trigger_probability"])
     causes = {cause: row[f"{cause}_mw"] for cause in CAUSES if f"{cause}_mw" in row}
     why = ""
     if causes and causes[main := max(causes, key=causes.__getitem__)] > row["expected_loss_mw"] / 2:
         why = f", mostly {BECAUSE[main]}"
     said = (
-        f"Guard first against an outage of the {names.branch(row['branch'])}. It loses {lost_mw} "
-        f"MW on average{why}, and accounts for {per_cent(row['share'])} of all the load that "
-        "cascades lose."
+        f"Guard first against an outage of the {names.branch(row['branch'])}. It loses "
+        f"{rounded(row['loss_mw'])} MW on average{why}, and accounts for {per_cent(row['share'])} "
+        "of all the load that cascades lose."
     )
-    if len(ranked) < 2 or (second := ranked.iloc[1])["share"] < row["share"] / 2:
-        return said
-    return f"{said} Next is the {names.branch(second['branch'])}, with {per_cent(second['share'])}."
+    if len(ranked) > 1 and (second := ranked.iloc[1])["share"] >= row["share"] / 2:
+        said += f" Next is the {names.branch(second['branch'])}, with {per_cent(second['share'])}."
+    if len(ranked) < len(starters):
+        said += (
+            f" But only {len(ranked):,} of {len(starters):,} first outages were followed, so a "
+            "worse one may be missing: raise --samples."
+        )
+    return said
 
 
 def _mean_loss(summary: Summary, causes: pd.DataFrame | None) -> str:

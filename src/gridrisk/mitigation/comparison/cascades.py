@@ -1,21 +1,26 @@
 """Two studies of cascades: ensembles, sweeps or plans of relay upgrades."""
 
 import numpy as np
+import pandas as pd
 
 from gridrisk.cascade import Cascades, Difference, cascade_differences
+from gridrisk.cascade.difference import outages_alone
+from gridrisk.cascade.tables import losses_if_first_mw
+from gridrisk.cascade.wording import BECAUSE, megawatts
 from gridrisk.mitigation.comparison.movements import Movements, side_by_side
 from gridrisk.results.result import Result
-from gridrisk.words import some
+from gridrisk.words import Doubt, counted, rounded, some
 
 # The two figures of a cascade study: the columns of each and of its error, and its words.
 _SAMPLED = {
-    "expected_loss_mw": ("expected_loss_stderr_mw", "the expected loss of a cascade"),
-    "large_probability": ("large_probability_stderr", "the probability of a large cascade"),
+    "expected_loss_mw": ("expected_loss_stderr_mw", "the average loss of a cascade"),
+    "large_probability": ("large_probability_stderr", "the chance of a large blackout"),
 }
 _UNPAIRED = (
-    "These results keep no single draws, so the standard errors treat the two runs as independent. "
-    "Under one seed that overstates them."
+    "The ± of a change takes the two runs to be independent. If they had one seed, the change is "
+    "more certain than it says."
 )
+_NAMED = 3
 
 
 def compare_cascades(before: Cascades, after: Cascades, moved: Movements) -> None:
@@ -24,8 +29,17 @@ def compare_cascades(before: Cascades, after: Cascades, moved: Movements) -> Non
         moved.figures["cascade", name, words] = differences[name]
     _base_shedding(before, after, moved)
     moved.assumptions.append(
-        f"A large cascade loses over {before.summary['large_mw']:,.5g} MW. Cascade figures are for "
-        "one branch outage, so a failure rate changes which comes first but not how many there are."
+        f"A large blackout loses over {megawatts(before.summary['large_mw'])}. Cascade figures are "
+        "for one branch outage, so a failure rate changes which comes first but not how many "
+        "there are."
+    )
+    if _model(before) != _model(after):
+        dc, ac = (before, after) if _model(before) == "dc" else (after, before)
+        _compare_models(dc, ac, moved)
+    moved.tables["moved_starters"] = side_by_side(
+        *map(_losses_if_first, (before, after)),
+        keys=["branch", "name"],
+        values=["loss_if_first_mw"],
     )
     moved.tables["moved_relays"] = side_by_side(
         before.relays,
@@ -38,6 +52,7 @@ def compare_cascades(before: Cascades, after: Cascades, moved: Movements) -> Non
 
 def compare_sweeps(before: Result, after: Result, moved: Movements) -> None:
     vary = before.summary["vary"]
+    _ratings(before, after, moved)
     if once := set(before.sweep["value"]) ^ set(after.sweep["value"]):
         moved.warnings.append(
             f"Only one run has {vary} {some(sorted(once, key=str))}. That is left out, and so is "
@@ -69,7 +84,7 @@ def compare_upgrades(before: Result, after: Result, moved: Movements) -> None:
         ("bound", "with every relay upgraded"),
     ):
         name, error = f"expected_loss_{stage}_mw", f"expected_loss_{stage}_stderr_mw"
-        moved.figures["mitigate", name, f"the expected loss {words}"] = Difference(
+        moved.figures["mitigate", name, f"the average loss {words}"] = Difference(
             first[name], second[name], np.hypot(first[error], second[error]), False
         )
     moved.assumptions.append(_UNPAIRED)
@@ -80,7 +95,72 @@ def compare_upgrades(before: Result, after: Result, moved: Movements) -> None:
     )
 
 
+def _compare_models(dc: Cascades, ac: Cascades, moved: Movements) -> None:
+    """Name the first outages that lose nothing in DC, and in AC lose load or collapse."""
+    in_dc, in_ac, names = outages_alone(dc), outages_alone(ac), ac.names()
+    both = in_ac[in_ac["branch"].isin(in_dc["branch"])]
+    harmless = both[both["branch"].isin(in_dc["branch"][in_dc["cause"] == ""])]
+    missed = harmless[(harmless["cause"] != "") | harmless["collapses"]]
+    missed = missed.sort_values("lost_mw", ascending=False, kind="stable", ignore_index=True)
+    moved.tables["missed_outages"] = missed
+    losing, failed = missed[missed["cause"].isin(BECAUSE)], missed["cause"] == "failed solve"
+    worst = [
+        f"the {names.branch(row['branch'])}, {rounded(row['lost_mw'])} MW {BECAUSE[row['cause']]}"
+        for row in losing.head(_NAMED).to_dict("records")
+    ]
+    said = "No outage that is harmless in DC loses load in AC."
+    if worst:
+        said = (
+            f"DC takes {counted(len(losing), 'outage')} for harmless that in AC "
+            f"{'loses' if len(losing) == 1 else 'lose'} load with no relay failing"
+            f"{', above all' * (len(losing) > _NAMED)}: {'; '.join(worst)}."
+        )
+    moved.leads.append(said)
+    for rows, fate in (
+        (missed[missed["cause"] == ""], "the voltage collapses unless operators act, at no loss"),
+        (missed[failed], "no solution was found, even with load shed"),
+    ):
+        if len(rows):
+            moved.leads.append(
+                f"After {counted(len(rows), 'outage')} more that DC takes for harmless, in AC "
+                f"{fate}: {some((f'the {names.branch(row)}' for row in rows['branch']), _NAMED)}."
+            )
+    if unseen := (count := (ac.starters["trigger_probability"] > 0).sum()) - len(both):
+        text = (
+            f"{unseen:,} of {count:,} first outages were not followed by themselves in both runs, "
+            "so DC may miss more. Raise --samples above the number of branches, with --method "
+            "stratified."
+        )
+        moved.warnings.append(Doubt(text, unseen / count))
+
+
+def _model(result: Result) -> str:
+    return str(result.summary["settings"].get("model", "dc"))
+
+
+def _losses_if_first(result: Cascades) -> pd.DataFrame:
+    """Of the first outages that the run came upon."""
+    rows = result.grid_branches.assign(loss_if_first_mw=losses_if_first_mw(result.ensemble))
+    return rows.dropna(subset="loss_if_first_mw")
+
+
+def _ratings(before: Result, after: Result, moved: Movements) -> None:
+    """Only results of two models can differ in this, as each model has its own default."""
+    first, second = (
+        each.summary.get("held_rating") or each.summary["settings"].get("rating") or "A"
+        for each in (before, after)
+    )
+    is_rated = after.summary["settings"]["limits"] == "rated"
+    if _model(before) != _model(after) and is_rated and first != second:
+        text = (
+            f"The first run holds branches to rating {first} and the second to {second}, so not "
+            "all of the difference is the model's. Give both the same --rating."
+        )
+        moved.warnings.append(Doubt(text, 1))
+
+
 def _base_shedding(before: Result, after: Result, moved: Movements) -> None:
+    _ratings(before, after, moved)
     first, second = (each.summary["base_shed_mw"] for each in (before, after))
     moved.exact(before.study, "base_shed_mw", "the load shed before any cascade", first, second)
     moved.unserved(first, second, "the cascades' losses")

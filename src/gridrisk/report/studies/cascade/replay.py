@@ -21,11 +21,6 @@ _LEAST_MW = 1e-3
 Events = dict[int, list[Any]]
 
 
-class _Marks(Marks, total=False):
-    low_buses: list[int]
-    limited_buses: list[int]
-
-
 def steps_of(result: "Cascades", row: int, names: Names) -> list[Step]:
     trips = result.replay(row)
     events: list[Events] = [{} for _ in range(len(trips))]
@@ -38,11 +33,11 @@ def _step(trip: Any, events: Events, names: Names) -> Step:
     branch = sentence(names.branch(trip.branch))
     loading = "" if pd.isna(trip.loading) else f", at {100 * trip.loading:.0f}\u00a0% of its limit"
     if trip.reason == "trigger":
-        said, marks = [f"{branch} goes out."], _Marks(out=[trip.branch])
+        said, marks = [f"{branch} goes out."], Marks(out=[trip.branch])
     elif trip.reason == "overload":
-        said, marks = [f"{branch} trips on overload{loading}."], _Marks(stressed=[trip.branch])
+        said, marks = [f"{branch} trips on overload{loading}."], Marks(stressed=[trip.branch])
     else:
-        said, marks = [f"{branch} trips wrongly{loading}."], _Marks(failed=[trip.branch])
+        said, marks = [f"{branch} trips wrongly{loading}."], Marks(failed=[trip.branch])
     said += ["The grid splits."] * trip.splits
     said += [*_voltages(events, names), *_actions(trip, events, names)]
     if shed := _buses(events, *range(len(notes.CAUSES))):
