@@ -43,7 +43,8 @@ def test_help_loads_nothing_heavy():
 def test_a_run_prints_the_top_outages_and_where_the_report_is(command, tmp_path):
     finished = command("rank", "rts-gmlc")
     assert finished.code == 0
-    assert finished.out.splitlines()[2].split()[:2] == ["86", "C7"]
+    assert finished.out.startswith("Look first at the loss of line A10 (Alber 106 to Allen 110)")
+    assert finished.out.partition("Top outages")[2].splitlines()[2].split()[:2] == ["86", "C7"]
     assert "Outages that cut off load" in finished.out
     report = finished.out.splitlines()[-1].removeprefix("Report: ")
     assert (tmp_path / report).stat().st_size > 0
@@ -52,7 +53,7 @@ def test_a_run_prints_the_top_outages_and_where_the_report_is(command, tmp_path)
 def test_assumptions_are_printed_and_warnings_go_to_standard_error(command):
     finished = command("rank", CASES / "awkward.m", "--no-report")
     assert "8 of 8 branches in service have no reliability data" in finished.out
-    assert "warning: PI leaves out 1 unrated branch, of 8" in finished.err
+    assert "warning: No overload can be seen on 1 unrated branch, of 8" in finished.err
 
 
 @pytest.mark.parametrize(

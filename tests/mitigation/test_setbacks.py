@@ -100,13 +100,15 @@ def test_hours_that_lose_a_solution(before, after, first_words):
     assert second.summary["expected_piv"] < first.summary["expected_piv"]
     comparison = gridrisk.compare(first, second)
     assert comparison.findings()[0].startswith(first_words)
-    assert figure(comparison, "expected_piv")["change"] >= 0
-    assert (comparison.differences["change"] >= -1e-12).all()
+    assert figure(comparison, "expected_piv")["before"] > 0
+    assert comparison.differences.query("change < 0")["within_noise"].all()
 
 
 def test_a_rating_that_is_removed():
     comparison = gridrisk.compare(rank(feeder()), rank(feeder(rating_mva=[np.inf, 100, 100])))
-    assert "The rating is gone from 1 branch (1)" in comparison.findings()[0]
+    assert (
+        "The rating is gone from 1 branch (the line from bus 1 to bus 2" in comparison.findings()[0]
+    )
 
 
 def test_pairs_that_one_screen_chose_are_in_neither_mean():

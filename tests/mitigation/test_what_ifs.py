@@ -66,7 +66,7 @@ def test_the_snapshot_as_one_state_breaks_the_same_limits():
         gridrisk.rank("rts-gmlc", states=states),
     )
     assert over_time.breaks_limit.tolist() == snapshot.breaks_limit.tolist()
-    assert any("15.0 MW on average" in each for each in over_time.findings())
+    assert any("15 MW unsupplied on average" in each for each in over_time.findings())
 
 
 def test_without_inertia_constants_an_idle_unit_has_no_rate_either():

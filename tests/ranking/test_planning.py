@@ -168,7 +168,7 @@ def test_a_diverged_outage_gets_the_least_shedding_and_its_place():
     assert table["status"].tolist()[:4] == ["diverged"] * 3 + ["solved"]
     assert table["relief_mw"][:3].tolist() == pytest.approx([140, 150, 150] - served_mw, abs=0.01)
     assert ranking.relief[["outage", "bus"]].to_numpy().tolist() == [["4", 3], ["1", 2], ["2", 2]]
-    assert "45.1 MW shed at bus 3" in ranking.findings()[0]
+    assert "45 MW shed at bus 3" in ranking.findings()[0]
 
 
 def test_on_rts_gmlc_a_reactor_out_is_relief_enough():
@@ -259,8 +259,8 @@ def test_the_distance_from_a_solved_file_is_given_with_its_remedy():
         == inspection.distance_from_file_pu
         == pytest.approx(gap_pu)
     )
-    assert "--rules planning closes the gap" in ranking.summary["warnings"][0]
-    assert ranking.summary["warnings"][0] in inspection.problems
+    (said,) = (each for each in ranking.summary["warnings"] if "planning closes the gap" in each)
+    assert said in inspection.problems
     assert gridrisk.check(solved, rules="planning").distance_from_file_pu < 1e-9
     more = pd.DataFrame({"bus": [2], "load_mw": [80]})
     assert planned(solved, changes=more)[0].summary["distance_from_file_pu"] < 1e-9

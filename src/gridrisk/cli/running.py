@@ -1,18 +1,26 @@
 """Run a study from a command's options, and print its result."""
 
+import math
 import re
+import shutil
 import sys
+import textwrap
 from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TextIO
 
 import gridrisk
 from gridrisk.cli.stopping import stoppable
 from gridrisk.errors import printable
+from gridrisk.words import rounded
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from gridrisk.results.result import Highlight, Result
+
+_WIDEST = 100
 
 
 def run(command: str, function: str, options: Mapping[str, Any]) -> None:
@@ -35,24 +43,34 @@ def print_places(out: Path) -> None:
 
 
 def print_result(result: "Result") -> None:
+    print_sentences(result.findings())
     for highlight in result.highlights():
         print_table(highlight)
-    print_lines(result.findings())
     if assumptions := result.summary["assumptions"]:
         print()
-        print_lines(assumptions, "Assumed: ")
+        print_sentences(f"Assumed: {each}" for each in assumptions)
     print_warnings(result.summary["warnings"])
 
 
-def print_lines(lines: Iterable[str], prefix: str = "") -> None:
+def print_lines(lines: Iterable[str]) -> None:
     for line in lines:
-        print(prefix + printable(line))
+        print(printable(line))
+
+
+def print_sentences(sentences: Iterable[str], stream: TextIO | None = None) -> None:
+    """A line each, which on a terminal is folded between words."""
+    stream = stream or sys.stdout
+    width = min(shutil.get_terminal_size().columns, _WIDEST)
+    folding = textwrap.TextWrapper(
+        width, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
+    )
+    for sentence in map(printable, sentences):
+        print(folding.fill(sentence) if stream.isatty() else sentence, file=stream)
 
 
 def print_warnings(warnings: Iterable[str]) -> None:
     sys.stdout.flush()
-    for warning in warnings:
-        print(f"warning: {printable(warning)}", file=sys.stderr)
+    print_sentences((f"warning: {each}" for each in warnings), sys.stderr)
 
 
 def print_table(highlight: "Highlight") -> None:
@@ -62,18 +80,27 @@ def print_table(highlight: "Highlight") -> None:
         return
     columns = []
     for name, values in rows.items():
-        absent = values.isna().tolist()
-        cells = ["" if gone else _cell(value) for value, gone in zip(values, absent, strict=True)]
+        digits, present = _digits(values), zip(values, values.notna(), strict=True)
+        cells = [_cell(value, digits) if is_there else "" for value, is_there in present]
         width = max(map(len, [name, *cells]))
         align = str.rjust if values.dtype.kind in "iuf" else str.ljust
         columns.append([align(cell, width) for cell in [name, *cells]])
-    print(printable(highlight.title))
+    print_lines(["", highlight.title])
     for line in zip(*columns, strict=True):
         print(("  " + "  ".join(line)).rstrip())
-    print()
 
 
-def _cell(value: object) -> str:
+def _digits(values: "pd.Series") -> int:
+    """Three, and up to two more in a column whose values differ only after those."""
+    if values.dtype.kind != "f":
+        return 3
+    least, most = values.abs().astype(float).agg(["min", "max"])
+    return 3 + min(int(math.log10(most / (most - least))), 2) if least < most < math.inf else 3
+
+
+def _cell(value: object, digits: int) -> str:
     if isinstance(value, Real) and not isinstance(value, Integral):
-        return f"{float(value):.5g}"
+        # Whole digits are all kept, so that no zero stands in for one.
+        is_long = abs(float(value)) >= 10**digits
+        return f"{float(value):,.0f}" if is_long else rounded(float(value), digits)
     return printable(str(value))

@@ -9,6 +9,7 @@ from gridrisk.model import BusKind, Case, Demand, Grid, OperatingStates
 from gridrisk.model.arrays import Bools, Complexes, Floats, Ints
 from gridrisk.physics.limits import VAST_MW
 from gridrisk.physics.topology import choose_reference, islands
+from gridrisk.words import Doubt
 
 # Outputs that differ from the load by up to this share are taken to include the losses.
 PLAUSIBLE_LOSSES = 0.1
@@ -111,7 +112,7 @@ def scheduled_states(case: Case) -> tuple[OperatingStates, list[str]]:
     """
     grid, states = case.yardstick.grid, case.operating_states
     given = closed = Dispatch.of(grid)
-    island, warnings = islands(grid, grid.branches.in_service), []
+    island, warnings = islands(grid, grid.branches.in_service), list[str]()
     drawn_mw = (given.load_mw + grid.buses.shunt_mw) * (grid.buses.kind != BusKind.ISOLATED)
     load_mw = np.bincount(island, np.maximum(drawn_mw, 0))
     gap_mw = np.bincount(island, drawn_mw - grid.per_bus(given.output_mw * given.online))
@@ -128,12 +129,13 @@ def scheduled_states(case: Case) -> tuple[OperatingStates, list[str]]:
         after_mw = np.clip(before_mw + gap_mw[each], least_mw, max(capacity_mw, before_mw))
         if after_mw != before_mw:
             closed = closed.with_balance(grid, reference, after_mw - before_mw)
-            warnings.append(
+            said = (
                 f"The units' outputs are {abs(gap_mw[each]):,.1f} MW "
                 f"{'below' if gap_mw[each] > 0 else 'above'} the load, so the reference, "
                 f"{grid.describe_bus(reference)}, starts from {after_mw:,.1f} MW in place of "
                 f"{before_mw:z,.1f} MW."
             )
+            warnings.append(Doubt(said, abs(gap_mw[each]) / max(load_mw.sum(), abs(gap_mw[each]))))
     if not warnings:
         return states, []
     output_mw, count = states.output_mw.copy(), len(grid.units)

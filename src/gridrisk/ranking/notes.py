@@ -9,7 +9,9 @@ from gridrisk.physics.outages import NOTHING
 from gridrisk.ranking.outages.components import Listing
 from gridrisk.ranking.outages.evaluation import Evaluator
 from gridrisk.ranking.outages.scope import Scope
-from gridrisk.words import counted
+from gridrisk.results.names import Names
+from gridrisk.results.result import grid_tables
+from gridrisk.words import Doubt, counted, rounded
 
 
 def assumptions(scope: Scope, listing: Listing) -> list[str]:
@@ -53,13 +55,16 @@ def hourly_assumptions(scope: Scope, hours: pd.DataFrame) -> list[str]:
     return notes
 
 
-def unsolved_islands(measures: Arrays) -> list[str]:
-    if not (count := (measures["unsolved_island_load_mw"] > 0).sum()):
+def unsolved_islands(scope: Scope, measures: Arrays) -> list[str]:
+    island_mw = measures["unsolved_island_load_mw"]
+    if not (apart := island_mw > 0).any():
         return []
-    return [
-        f"After {counted(count, 'outage')} a smaller island stays live with load of its own. "
-        "Its capacity is checked, but not its flows or voltages; see `unsolved_island_load_mw`."
-    ]
+    said = (
+        f"After {counted(apart.sum(), 'outage')} a smaller island stays live, with up to "
+        f"{rounded(island_mw.max(), 3)} MW of load. Its capacity is checked, but not its flows or "
+        "voltages; see `unsolved_island_load_mw`."
+    )
+    return [Doubt(said, _share_of_load(scope, island_mw.max()))]
 
 
 def scope_warnings(scope: Scope, by: str) -> list[str]:
@@ -80,34 +85,32 @@ def _rating_warnings(scope: Scope, by: str) -> list[str]:
     if rated == count:
         return []
     if rated:
-        return [f"PI leaves out {counted(count - rated, 'unrated branch')}, of {count:,}."]
+        said = (
+            f"No overload can be seen on {counted(count - rated, 'unrated branch')}, of "
+            f"{count:,}, and the severity index (PI) leaves them out."
+        )
+        return [Doubt(said, 1 - rated / count)]
     instead = "" if by == scope.settings.by else ", and the outages are ranked by PIv"
-    return [f"No branch has a rating, so PI is undefined{instead}."]
+    said = f"No branch has a rating, so no overload can be seen. PI is undefined{instead}."
+    return [Doubt(said, 1.0)]
 
 
 def base_case_warnings(evaluator: Evaluator, measures: Arrays) -> list[str]:
     """`measures` begin with the intact state's."""
     grid, reference = evaluator.grid, evaluator.island.reference
     notes = island_warnings(grid, evaluator.island)
+    names = Names(*grid_tables(grid).values())
     if overloads := int(measures["overloads"][0]):
-        worst = grid.describe_branch(int(measures["max_loading_branch"][0]))
         notes.append(
-            f"The base case has {counted(overloads, 'overloaded branch')}; the worst is {worst}, "
-            f"at {100 * measures['max_loading'][0]:.1f} %. "
-            "An outage is charged only for what it adds."
+            f"Before any outage the grid has {counted(overloads, 'overloaded branch')}, at worst "
+            f"{names.branch(int(measures['max_loading_branch'][0]) + 1)} at "
+            f"{100 * measures['max_loading'][0]:.1f} %. An outage is charged only for what it adds."
         )
     if violations := int(measures["voltage_violations"][0]):
-        notes.append(f"The base case has {counted(violations, 'bus')} outside voltage limits.")
-    if measures["reference_above_max"][0]:
         notes.append(
-            f"In the base case the reference, {grid.describe_bus(reference)}, gives "
-            f"{measures['reference_mw'][0]:,.1f} MW, which is above its capacity."
+            f"Before any outage the grid has {counted(violations, 'bus')} outside voltage limits."
         )
-    elif above := measures["reference_above_max"].sum():
-        notes.append(
-            f"After {counted(above, 'outage')} the reference bus gives more than its capacity; "
-            "`reference_above_max` marks which."
-        )
+    notes += _beyond_capacity(evaluator, measures, names.bus(grid.buses.number[reference]))
     if (in_base := evaluator.solver.base.stuck) + (after := measures["stuck"].sum()):
         notes.append(
             "Some voltages stayed outside the band of a tap or shunt that is not at an end, since "
@@ -115,8 +118,30 @@ def base_case_warnings(evaluator: Evaluator, measures: Arrays) -> list[str]:
             f"grid, and more after {counted(after, 'outage')}."
         )
     if moved := (measures["solved"] & (measures["reference"] != reference)).sum():
-        notes.append(
+        said = (
             f"After {counted(moved, 'outage')} another bus takes over as the reference; "
             "`reference_bus` names it."
         )
+        notes.append(Doubt(said, moved / len(measures["solved"])))
     return notes
+
+
+def _beyond_capacity(evaluator: Evaluator, measures: Arrays, reference: str) -> list[str]:
+    """Flows are wrong by the power that would have to come from elsewhere."""
+    if not (is_above := measures["reference_above_max"]).any():
+        return []
+    excess_mw = measures["reference_excess_mw"][is_above]
+    if is_above[0]:
+        excess_mw = excess_mw[:1]
+        said = f"Before any outage the reference, {reference}, gives"
+    else:
+        said = f"After {counted(is_above.sum(), 'outage')} the reference bus gives up to"
+    said += f" {rounded(excess_mw.max())} MW more than its capacity; see `reference_above_max`."
+    if not evaluator.scope.rules.controls.distributed_slack:
+        said += " --slack distributed shares that among the units."
+    share_of_outages = 1 if is_above[0] else is_above.mean()
+    return [Doubt(said, _share_of_load(evaluator.scope, excess_mw.max()) * share_of_outages)]
+
+
+def _share_of_load(scope: Scope, power_mw: float) -> float:
+    return float(power_mw / max(scope.case.grid.demand().customers.real.sum(), power_mw))

@@ -5,7 +5,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from gridrisk.ranking import wording
+from gridrisk.ranking.wording import printed
+from gridrisk.ranking.wording.findings import Findings
+from gridrisk.ranking.wording.troubles import MAY_BE_ABSENT
 from gridrisk.results.result import Highlight, Result
 
 
@@ -41,20 +43,18 @@ class Ranking(Result):
             "risk_mw": outages["probability"] * (outages["cut_off_load_mw"] + added_mva.fillna(0)),
             "pi_rise": outages["pi"] - intact["pi"],
             "blackout": False,
-            **dict.fromkeys(wording.MAY_BE_ABSENT, np.nan),
+            **dict.fromkeys(MAY_BE_ABSENT, np.nan),
         }
         lacking = {name: values for name, values in stand_ins.items() if name not in outages}
         return outages.assign(**lacking, breaks_limit=self.breaks_limit)
 
     def highlights(self) -> list[Highlight]:
-        return wording.Findings(self, self.effects, self.indices).highlights()
+        return printed.highlights(self, self.effects)
 
     def headlines(self) -> list[str]:
         """The findings on single outages: which lead, and what they break."""
-        return wording.Findings(self, self.effects, self.indices).headlines()
+        return Findings(self, self.effects, self.indices[0]).headlines()
 
     def findings(self) -> list[str]:
-        return [
-            *self.headlines(),
-            *wording.Findings(self, self.effects, self.indices).background(),
-        ]
+        findings = Findings(self, self.effects, self.indices[0])
+        return [*findings.headlines(), *findings.background()]

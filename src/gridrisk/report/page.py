@@ -108,7 +108,7 @@ def _asset(name: str) -> str:
 
 def _columns(rows: pd.DataFrame) -> list[Column]:
     return [
-        Column(name, name, Digits(5) if dtype.kind == "f" else str)
+        Column(name, name, Digits(4) if dtype.kind == "f" else str)
         for name, dtype in rows.dtypes.items()
     ]
 

@@ -7,8 +7,17 @@ import numpy as np
 import pandas as pd
 
 from gridrisk.cascade import Difference
+from gridrisk.ranking.wording.phrases import megawatts
 
 SIDES = ("before", "after")
+# Flows are solved to 10⁻⁸ pu, and an index of small shifts in voltage then has six good digits.
+SAME = 1e-6
+
+
+class _Exact(Difference):
+    @property
+    def within_noise(self) -> bool:
+        return abs(self.change) <= SAME * abs(self.before)
 
 
 @dataclass
@@ -16,13 +25,15 @@ class Movements:
     """`figures` are by (study, name, words).
 
     `setbacks` are said first. They are what got worse in a way that makes figures look better.
-    `leads` come next: what a study has to say that is in no figure.
+    `leads` come next: what a study has to say that is in no figure. `examples` follow what
+    differed in the inputs, and name the rows that moved most.
     """
 
     figures: dict[tuple[str, str, str], Difference] = field(default_factory=dict)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     setbacks: list[str] = field(default_factory=list)
     leads: list[str] = field(default_factory=list)
+    examples: list[str] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -31,13 +42,14 @@ class Movements:
     ) -> None:
         """A figure that one side lacks is left out."""
         if before is not None and after is not None and not np.isnan([before, after]).any():
-            self.figures[study, name, words] = Difference(before, after, 0.0, False)
+            self.figures[study, name, words] = _Exact(before, after, 0.0, False)
 
     def unserved(self, before_mw: float, after_mw: float, losses: str) -> None:
         """Load that is shed from the start is in no later loss."""
-        if after_mw > before_mw and not Difference(before_mw, after_mw, 0.0, False).within_noise:
+        if after_mw > before_mw and not _Exact(before_mw, after_mw, 0.0, False).within_noise:
             self.setbacks.append(
-                f"The intact grid now sheds {after_mw:,.5g} MW, against {before_mw:,.5g} MW. "
+                f"The intact grid now sheds {megawatts(after_mw)}, against "
+                f"{megawatts(before_mw)}. "
                 f"That load is not in {losses}, so a fall in them may be no gain."
             )
 

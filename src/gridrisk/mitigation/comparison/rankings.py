@@ -7,9 +7,10 @@ import pandas as pd
 
 from gridrisk.mitigation.comparison.movements import Movements, side_by_side
 from gridrisk.ranking import Ranking
+from gridrisk.ranking.wording.phrases import ORDERS, Phrases
 from gridrisk.words import counted, some
 
-_MEANS = {"pi": "the expected PI", "piv": "the expected PIv"}
+_MEANS = {index: f"the mean {ORDERS[index]}" for index in ("pi", "piv")}
 _LEFT_OUT_OF_AN_HOUR = ["diverged_outages", "probability_blackout"]
 _NAMED = 3
 
@@ -36,7 +37,7 @@ def compare_rankings(before: Ranking, after: Ranking, moved: Movements) -> None:
     ]
     lost = _lost_solutions(first, second.drop(screened, errors="ignore"))
     if len(lost):
-        moved.setbacks.append(_setback(lost, over_time="hours" in after.tables))
+        moved.setbacks.append(_setback(lost, Phrases(after)))
         moved.tables["lost_solutions"] = lost
     if len(screened):
         moved.warnings.append(
@@ -46,6 +47,7 @@ def compare_rankings(before: Ranking, after: Ranking, moved: Movements) -> None:
     _note_unrated(before, after, moved)
     if _same_hours_solved(before, after, moved):
         _over_outages(sides, moved)
+        _name_examples(before, after, moved)
     else:
         _over_hours(sides, moved)
     intact = (each.summary["probability_intact"] for each in (before, after))
@@ -92,8 +94,8 @@ def _lost_solutions(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
     return lost.sort_values("probability", ascending=False, kind="stable", ignore_index=True)
 
 
-def _setback(lost: pd.DataFrame, *, over_time: bool) -> str:
-    named = some((f"{row.outage} ({row.name})" for row in lost.itertuples()), _NAMED)
+def _setback(lost: pd.DataFrame, say: Phrases) -> str:
+    named, over_time = some(map(say.loss, lost["outage"], lost["name"]), _NAMED), say.over_time
     has, it = ("has", "it") if len(lost) == 1 else ("have", "them")
     return (
         f"{counted(len(lost), 'outage')} now {has} no solution{' in some hours' * over_time}, as "
@@ -107,10 +109,32 @@ def _note_unrated(before: Ranking, after: Ranking, moved: Movements) -> None:
     was_rated = first["rating_mva"].notna().reindex(second.index, fill_value=False)
     unrated = second.index[was_rated & second["rating_mva"].isna() & second["in_service"]]
     if len(unrated):
+        named = some(map(Phrases(after).branch, unrated), _NAMED)
         moved.setbacks.append(
-            f"The rating is gone from {counted(len(unrated), 'branch')} ({some(unrated)}), so PI "
+            f"The rating is gone from {counted(len(unrated), 'branch')} ({named}), so the indices "
             "and the overloads no longer count what flows there. That is no gain."
         )
+
+
+def _name_examples(before: Ranking, after: Ranking, moved: Movements) -> None:
+    """Of the outages that both runs solved, the one whose risk rose most, and that fell most."""
+    first, second = (each.effects.set_index("outage", drop=False) for each in (before, after))
+    both = first.index[_is_solved(first)].intersection(second.index[_is_solved(second)])
+    if both.empty or not all("worst_branch" in each.outages for each in (before, after)):
+        return
+    # By what it does alone: a new branch makes every other outage a little less likely.
+    was, now = (rows.loc[both, ["lost_load_mw", "added_overload_mva"]] for rows in (first, second))
+    change = (now - was).sum(axis=1).round(1) * second.loc[both, "probability"]
+    then, say = Phrases(before), Phrases(after)
+    # Beside a setback a gain may be that setback's doing.
+    for sign, word in ((1, "rises"), (-1, "falls"))[: 1 if moved.setbacks else 2]:
+        if (sign * change).max() > 0:
+            outage = (sign * change).idxmax()
+            did, does = then.does(first.loc[outage]), say.does(second.loc[outage])
+            moved.examples.append(
+                f"The risk {word} most for {say.of(second.loc[outage])}. Before: it "
+                f"{did or 'breaks no limit'}. After: it {does or 'breaks no limit'}."
+            )
 
 
 def _solved_hours(ranking: Ranking) -> pd.Series:

@@ -1,11 +1,11 @@
 """The difference between two results."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from gridrisk.cascade.estimation.headline import plus_minus
 from gridrisk.errors import InputError
 from gridrisk.mitigation.comparison.adequacy import compare_adequacy
 from gridrisk.mitigation.comparison.cascades import (
@@ -19,9 +19,11 @@ from gridrisk.mitigation.comparison.comparability import (
     require_comparable,
 )
 from gridrisk.mitigation.comparison.events import compare_event_graphs
-from gridrisk.mitigation.comparison.movements import Movements
+from gridrisk.mitigation.comparison.movements import SAME, Movements
 from gridrisk.mitigation.comparison.rankings import compare_rankings
+from gridrisk.mitigation.comparison.wording import sentence
 from gridrisk.results.result import Highlight, Result, heading
+from gridrisk.words import UNKNOWN_SHARE, Doubt, gravest_first
 
 _BY_STUDY: dict[str, Callable[[Any, Any, Movements], None]] = {
     "rank": compare_rankings,
@@ -59,8 +61,9 @@ class Comparison(Result):
             opening = f"In the second run: {'; '.join(differing)}."
         figures = self.differences
         still = (figures["stderr"] == 0) & figures["within_noise"]
-        moved = map(_sentence, figures[~still].to_dict("records"))
-        sentences = [*self.setbacks, *self.summary.get("leads", []), opening, *moved]
+        moved = map(sentence, figures[~still].to_dict("records"))
+        leads, examples = (self.summary.get(name, []) for name in ("leads", "examples"))
+        sentences = [*self.setbacks, *leads, opening, *examples, *moved]
         if still.any():
             sentences.append(f"Unchanged: {'; '.join(figures['words'][still])}.")
         return sentences
@@ -78,7 +81,8 @@ class Comparison(Result):
                 table = self.tables[name]
                 value = next(each for each in table if each.endswith("_change"))
                 sides = [value.replace("_change", side) for side in ("_before", "_after")]
-                moved = table[sides[0]].fillna(0) != table[sides[1]].fillna(0)
+                first, second = table[sides].fillna(0).to_numpy(float).T
+                moved = ~np.isclose(first, second, rtol=SAME, atol=0)
                 # An empty cell alone would read as a risk that has gone.
                 status = list(table.filter(like="status_"))
                 rows = table.loc[moved, [*who, *sides, *status]].head(_SHOWN)
@@ -111,12 +115,15 @@ def compare_results(before: Result, after: Result) -> Comparison:
         }
         for (study, name, words), difference in moved.figures.items()
     )
-    sides = {"before": before.summary, "after": after.summary}
+    # What bears on the comparison itself comes before any doubt of one run.
+    of_runs = _of_either(before.doubts(), after.doubts())
+    doubts = gravest_first([*(Doubt(each, 1.0) for each in moved.warnings), *of_runs])
     summary = {
         **heading(Comparison.study, after.summary["case"]),
         "compared": before.study,
         "setbacks": moved.setbacks,
         "leads": moved.leads,
+        "examples": moved.examples,
         "differences_in_input": differences_in_input(before, after),
         **{
             name: after.summary[name] for name in ("assumed_rates", "changes", "inputs", "settings")
@@ -124,38 +131,23 @@ def compare_results(before: Result, after: Result) -> Comparison:
         "before": {
             name: before.summary[name] for name in ("case", "changes", "inputs", "settings")
         },
-        "assumptions": [*_of_either(sides, "assumptions"), *moved.assumptions],
-        "warnings": [*moved.warnings, *_of_either(sides, "warnings")],
+        "assumptions": [
+            *_of_either(before.summary["assumptions"], after.summary["assumptions"]),
+            *moved.assumptions,
+        ],
+        "warnings": doubts,
+        "warning_shares": [doubt.share for doubt in doubts],
     }
     grid = {name: after.tables[name] for name in ("grid_buses", "grid_branches")}
     return Comparison(summary, {"differences": differences, **moved.tables, **grid})
 
 
-def _of_either(sides: dict[str, dict[str, Any]], name: str) -> list[str]:
+def _of_either(before: Sequence[str], after: Sequence[str]) -> list[str]:
     """The notes of both runs, marked where only one has it."""
-    shared = [note for note in sides["after"][name] if note in sides["before"][name]]
+    shared = [note for note in after if note in before]
     return shared + [
-        f"{side.capitalize()}: {note}"
-        for side, summary in sides.items()
-        for note in summary[name]
+        Doubt(f"{side}: {note}", getattr(note, "share", UNKNOWN_SHARE))
+        for side, notes in (("Before", before), ("After", after))
+        for note in notes
         if note not in shared
     ]
-
-
-def is_in_mw(figure: str) -> bool:
-    return "mw" in figure.replace(" ", "_").split("_")
-
-
-def _sentence(figure: dict[str, Any]) -> str:
-    words, before, change = figure["words"], figure["before"], figure["change"]
-    unit = " MW" if is_in_mw(figure["figure"]) else ""
-    share = f" ({100 * change / abs(before):+,.2f} %)" if before else ""
-    said = f"{words[0].upper()}{words[1:]} goes from {before:.5g} to {figure['after']:.5g}{unit}"
-    if not figure["stderr"]:
-        return f"{said}{share}."
-    pairing = "paired" if figure["paired"] else "unpaired"
-    verdict = "within noise" if figure["within_noise"] else "more than noise"
-    return (
-        f"{said}{share}: a change of {plus_minus(change, figure['stderr'], unit)} ({pairing}), "
-        f"which is {verdict}."
-    )

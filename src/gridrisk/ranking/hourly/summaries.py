@@ -12,7 +12,7 @@ from gridrisk.model.arrays import Floats, Ints
 from gridrisk.ranking import tables
 from gridrisk.ranking.hourly.sums import ALWAYS_KNOWN, HOUR_COLUMNS, MEANS
 from gridrisk.ranking.outages.components import Listing
-from gridrisk.words import some
+from gridrisk.words import Doubt, some
 from gridrisk.year import Hours
 
 
@@ -112,7 +112,7 @@ def summary(hours: pd.DataFrame) -> dict[str, Any]:
 
 
 def warnings(hours: pd.DataFrame) -> list[str]:
-    found = []
+    found: list[str] = []
     for chosen, what in (
         (hours["status"] == "diverged", "the base case has no solution; the means leave that out"),
         (
@@ -122,9 +122,10 @@ def warnings(hours: pd.DataFrame) -> list[str]:
         (hours["no_inertia_left"], "losing one unit can leave no inertia, so the rate is empty"),
     ):
         if len(numbers := hours["hour"][chosen]):
-            found.append(
+            said = (
                 f"In {len(numbers):,} of {len(hours):,} hours or states ({some(numbers)}) {what}."
             )
+            found.append(Doubt(said, np.average(chosen, weights=hours["duration_hours"])))
     return found
 
 

@@ -92,6 +92,7 @@ class Evaluator:
             "effort": solutions.effort,
             "reference": solutions.reference,
             "reference_mw": solutions.reference_mw,
+            "reference_excess_mw": solutions.reference_mw - solutions.reference_max_mw,
             "reference_above_max": solutions.solved & (solutions.reference_mw > limit_mw),
             "stuck": np.isin(
                 np.arange(len(outages)),

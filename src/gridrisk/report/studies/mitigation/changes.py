@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gridrisk.mitigation.comparison.result import is_in_mw
+from gridrisk.mitigation.comparison.movements import SAME
+from gridrisk.mitigation.comparison.wording import is_in_mw
 from gridrisk.report.parts import charts, style
 from gridrisk.report.parts.blocks import (
     Column,
@@ -181,7 +182,7 @@ def _moved(result: "Comparison") -> Iterator[_Moved]:
             table[[f"{each}_{side}" for each in values]].fillna(0).to_numpy(float)
             for side in ("before", "after")
         )
-        rows = table[~np.isclose(before, after, rtol=1e-9, atol=0).all(axis=1)]
+        rows = table[~np.isclose(before, after, rtol=SAME, atol=0).all(axis=1)]
         yield _Moved(
             name, values, rows, "" if name in ("moved_events", "moved_buses") else naming[0].name
         )

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gridrisk.ranking.outages.severity import MOVED_PU
-from gridrisk.ranking.wording import how_often, relief_words
+from gridrisk.ranking.wording.phrases import Phrases, megawatts, occurs
 from gridrisk.report.parts.blocks import (
     Column,
     Detail,
@@ -25,7 +25,6 @@ from gridrisk.report.parts.wording import (
     bus_names,
     called,
     count,
-    number,
     percent,
     thinned,
 )
@@ -191,12 +190,12 @@ def details_of(result: "Ranking", rows: pd.DataFrame) -> dict[str, Detail]:
     places: dict[str, list[int]] = defaultdict(list)
     if "relief" in result.tables:
         places.update(result.relief.groupby("outage")["bus"].agg(list))
-    details = {}
+    details, say = {}, Phrases(result)
     for row in rows.itertuples():
         out = [int(each) for each in row.outage.split("+") if each.isdecimal()]
         detail = Detail(
             title=f"Outage {called(row.outage, row.name)}",
-            text=_story(result, row, branches, buses),
+            text=_story(say, row),
         )
         detail["marks"] = {"out": out}
         if "overloads" in result.tables and row.status != "diverged" and not row.blackout:
@@ -258,15 +257,13 @@ def per_unit(voltage: float) -> str:
     return f"{voltage:.3f}\u00a0pu"
 
 
-def _story(result: "Ranking", row: Any, branches: dict[int, str], buses: dict[int, str]) -> str:
-    over_time = hasattr(row, "hours_diverged")
-    said = [f"The outage has rank {row.rank:,} and probability {number(row.probability)}."]
-    if row.frequency_per_year > 0:
-        said.append(f"It occurs {how_often(row.frequency_per_year)}.")
+def _story(say: Phrases, row: Any) -> str:
+    over_time, bus = say.over_time, say.names.bus
+    said = [f"It has rank {row.rank:,}." + occurs("It", row.frequency_per_year)]
     if row.outage.startswith("G") and "+" not in row.outage:
-        said.append(f"The unit is at bus {buses[row.from_bus]}.")
+        said.append(f"The unit is at {bus(row.from_bus)}.")
     elif pd.notna(row.to_bus):
-        said.append(f"The branch joins buses {buses[row.from_bus]} and {buses[row.to_bus]}.")
+        said.append(f"The branch joins {bus(row.from_bus)} and {bus(row.to_bus)}.")
     if row.blackout:
         said.append("No unit is left that can form a grid.")
     if row.status == "diverged":
@@ -274,18 +271,14 @@ def _story(result: "Ranking", row: Any, branches: dict[int, str], buses: dict[in
         said.append(f"The power flow has no solution{when}.")
     if row.relief_mw >= 0:
         when = f"In hour {row.relief_hour}, it" if over_time else "It"
-        said.append(f"{when} needs {relief_words(result, row)}.")
-    average = " on average" * over_time
+        said.append(f"{when} needs {say.needs(row)}.")
     if row.cut_off_load_mw > 0 or row.cut_off_generation_mw > 0:
         said.append(
-            f"It cuts off {number(row.cut_off_load_mw)} MW of load and "
-            f"{number(row.cut_off_generation_mw)} MW of generation{average}."
+            f"It cuts off {megawatts(row.cut_off_load_mw)} of load and "
+            f"{megawatts(row.cut_off_generation_mw)} of generation{' on average' * over_time}."
         )
-    if abs(row.lost_load_mw - row.cut_off_load_mw) > 1e-6:
-        said.append(f"The load that is lost is {number(row.lost_load_mw)} MW{average}.")
-    if pd.notna(row.worst_branch):
-        said.append(
-            f"It loads branch {branches[row.worst_branch]} from {percent(row.worst_base_loading)} "
-            f"to {percent(row.worst_loading)}{' in its worst hour' * over_time}."
-        )
+    if does := say.does(row):
+        said.append(f"It {does}.")
+    elif row.cut_off_load_mw > 0:
+        said.append("That load has units of its own to supply it.")
     return " ".join(said)

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from gridrisk.ranking import wording
+from gridrisk.ranking.wording.phrases import Phrases
+from gridrisk.ranking.wording.troubles import losing, overloading, unsettling
 from gridrisk.report.parts.blocks import Column, Table
 from gridrisk.report.parts.wording import branch_names, bus_names, called, count, percent, thinned
 from gridrisk.report.studies.ranking.outages import (
@@ -71,10 +72,10 @@ def weak_elements(result: "Ranking") -> dict[str, Table]:
 
 
 def diverged(result: "Ranking") -> Table:
-    outages, shown = result.effects, listed(result).index
+    outages, shown, say = result.effects, listed(result).index, Phrases(result)
     rows = outages[outages["status"] == "diverged"]
     needs = [
-        wording.relief_words(result, row) if row.relief_mw >= 0 and row.Index in shown else None
+        say.needs(row) if row.relief_mw >= 0 and row.Index in shown else None
         for row in rows.itertuples()
     ]
     return _of_outages(
@@ -98,7 +99,7 @@ def troubling_outages(result: "Ranking") -> dict[str, Table]:
         "violations": table(
             "Outages that overload a branch",
             "By the overload that each adds to the intact grid's, with the branch that takes most.",
-            wording.overloading(outages),
+            overloading(outages),
             *(
                 ADDED,
                 Column("branch", "Branch", str),
@@ -110,7 +111,7 @@ def troubling_outages(result: "Ranking") -> dict[str, Table]:
         "voltage_violations": table(
             "Outages that break a voltage limit",
             "Each with the bus that it takes the furthest.",
-            wording.unsettling(outages),
+            unsettling(outages),
             *(Column("bus", "Bus", str), Column("worst_base_voltage_pu", "From (pu)", _PU)),
             Column("worst_voltage_pu", "To (pu)", _PU),
             Column("new_voltage_violations", "Buses"),
@@ -118,7 +119,7 @@ def troubling_outages(result: "Ranking") -> dict[str, Table]:
         "cut_offs": table(
             "Outages that lose load",
             "Customers in an island with no supply, or with too little.",
-            wording.losing(outages),
+            losing(outages),
             *(LOST, PROBABILITY),
         ),
     }

@@ -1,0 +1,1 @@
+"""What a ranking says, in sentences and short tables."""
