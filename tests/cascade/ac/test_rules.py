@@ -117,6 +117,17 @@ def test_losses_beyond_the_reserve_are_a_shortage():
     assert losses(in_ac(case, reserve=0.05))["1"] == 0
 
 
+def test_a_single_slack_that_would_take_in_power_hands_the_surplus_to_all():
+    lines, resistive = [(1, 2, 0.1), (2, 3, 0.1), (2, 3, 0.1)], {"resistance_pu": [0, 0.5, 0.01]}
+    case = small_case([0, 0, 50], lines, [(1, 0, 99), (2, 50, 99)], branches=RATED | resistive)
+    intact = base_of(case, model="ac", rules="paper").intact
+    surplus = intact.state.dispatch.replace(output_mw=np.array([0.0, 60.0]))
+    intact.state = intact.state.replace(dispatch=surplus)
+    # The line that is left loses r P² = 0.25 MW.
+    (part,) = intact.without(1).parts
+    assert part.state.dispatch.output_mw == pytest.approx([0, 50.25], abs=0.01)
+
+
 def test_loading_is_that_of_the_more_loaded_end_and_the_rating_is_b():
     def lost_mw(**options):
         ratings = {"rating_mva": 45, "rating_b_mva": 51}

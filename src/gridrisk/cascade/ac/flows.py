@@ -94,11 +94,9 @@ def merged(state: State, point: OperatingPoint, buses: Bools) -> State:
 
 def is_unbalanced(grid: Grid, planned: Dispatch, found: Dispatch) -> bool:
     """Whether a reference was left to give more than it can, or to take in power."""
-    beyond_mw = (found.output_mw - planned.capacity_mw) * planned.online
-    below_mw = (np.minimum(planned.output_mw, 0) - found.output_mw) * planned.online
-    if below_mw.max(initial=0) > MARGIN_MVA and below_mw @ ~absorbing(grid, planned) > MARGIN_MVA:
-        return True
-    return bool(beyond_mw.max(initial=0) > MARGIN_MVA)
+    beyond_mw = found.output_mw - planned.capacity_mw
+    below_mw = (np.minimum(planned.output_mw, 0) - found.output_mw) * ~absorbing(grid, planned)
+    return bool((planned.online & (np.maximum(beyond_mw, below_mw) > MARGIN_MVA)).any())
 
 
 def given_mva(network: AcNetwork, state: State) -> Complexes:

@@ -67,11 +67,11 @@ class AcModel:
         """The lowest voltage, the lowest of those under their band, and the new reactive limits."""
         size = np.where(buses & self.limits.network.judged, np.abs(after.voltage), np.inf)
         lowest, (low,) = int(size.argmin()), (size < self.sound_pu[0]).nonzero()
-        said = [Note(notes.LOWEST, lowest, size[lowest])] if size[lowest] < np.inf else []
+        noted = [Note(notes.LOWEST, lowest, size[lowest])] if size[lowest] < np.inf else []
         if len(low):
             low = low[np.argsort(size[low], kind="stable")][: notes.MOST_BUSES]
-            said += [Note(notes.LOW, bus, size[bus]) for bus in low.tolist()]
-        return said + _limit_notes(before, after, buses)
+            noted += [Note(notes.LOW, bus, size[bus]) for bus in low.tolist()]
+        return noted + _limit_notes(before, after, buses)
 
     def shed(self, state: State, buses: Bools, *, rated: bool) -> AcShedding | None:
         """The least shedding in the islands of these buses. None: the solve failed."""
@@ -97,8 +97,10 @@ class AcModel:
         least, most = self._reactive_range(after)
         given = self.grid.per_bus(after.dispatch.output_mvar * after.dispatch.online)
         at_limit = 1 * (given > most - _BINDING_MVA) - (given < least + _BINDING_MVA)
-        after = after.replace(at_limit=at_limit)
-        said = [
+        regulates = self.grid.per_bus(self.grid.regulating & after.dispatch.online) > 0
+        has_range = regulates & (most - least > 2 * _BINDING_MVA)
+        after = after.replace(at_limit=np.where(has_range, at_limit, state.at_limit))
+        noted = [
             Note(kind, bus)
             for kind, chosen in (
                 (notes.SHUNT_OUT, shedding.switched & ~state.shunts_out),
@@ -108,8 +110,8 @@ class AcModel:
         ]
         size = np.where(buses & self.limits.network.judged & (size > 0), size, np.inf)
         if size.min() < np.inf:
-            said.append(Note(notes.RESTORED, int(size.argmin()), size.min()))
-        return after, said + _limit_notes(state, after, buses)
+            noted.append(Note(notes.RESTORED, int(size.argmin()), size.min()))
+        return after, noted + _limit_notes(state, after, buses)
 
     def is_out_of_capacity(self, state: State, island: Ints) -> Bools:
         """By bus: whether its island is live, and every unit there gives all that it can."""

@@ -61,15 +61,15 @@ class AcPart:
         lost_mw[lost_mw < NOISE_MW] = 0
         state, powered = state.replace(dispatch=dispatch), grid.units.bus_index[dispatch.online]
         is_live = np.bincount(island[powered], minlength=len(island))[island] > 0
-        said = loss_notes(notes.DARK, lost_mw * ~is_live)
-        said += loss_notes(notes.SHORTAGE, lost_mw * is_live)
+        noted = loss_notes(notes.DARK, lost_mw * ~is_live)
+        noted += loss_notes(notes.SHORTAGE, lost_mw * is_live)
         parts: list[Part] = []
         for buses in _loaded_groups(model, state, island, start):
             labels = np.unique(island[buses]).tolist()
             outcome = _settled(model, _within(model, state, buses), buses, island, labels)
             parts += outcome.parts
-            said += outcome.notes
-        return Outcome(parts, lost_in(said), said, True)
+            noted += outcome.notes
+        return Outcome(parts, lost_in(noted), noted, True)
 
     def redispatched(self) -> Outcome:
         """Where the limits hold, the dispatch that moves least is the one that there is."""
@@ -88,50 +88,55 @@ class AcPart:
             unrated = model.shed(state, buses, rated=False)
             if unrated is not None:
                 for_voltage = min(_lost_mw(unrated, buses).sum() / lost_mw.sum(), 1.0)
-        after, said = model.after(state, shedding, buses)
-        said += loss_notes(notes.VOLTAGE, lost_mw * for_voltage)
-        said += loss_notes(notes.OVERLOAD, lost_mw * (1 - for_voltage))
+        after, noted = model.after(state, shedding, buses)
+        noted += loss_notes(notes.VOLTAGE, lost_mw * for_voltage)
+        noted += loss_notes(notes.OVERLOAD, lost_mw * (1 - for_voltage))
         parts = _parts(model, after, islands(model.grid, after.branch_on))
-        return Outcome(parts, lost_in(said), said, False)
+        return Outcome(parts, lost_in(noted), noted, False)
 
 
 def _settled(
     model: AcModel, planned: State, buses: Bools, island: Ints, labels: list[int]
 ) -> Outcome:
-    """Solve these islands of a part. If the voltage collapses, or the losses take more than the
-    units have, shed the least load that restores the band, whatever the ratings."""
-    state, said = planned, list[Note]()
+    """Solve these islands of a part.
+
+    If the voltage collapses, or the losses take more than the units have, shed the least load that
+    restores the band, whatever the ratings.
+    """
+    state, noted = planned, list[Note]()
     for label in labels:
         found = model.solved(state, island == label)
         if found is None:
-            said.append(Note(notes.NO_SOLUTION))
+            noted.append(Note(notes.NO_SOLUTION))
             break
         state = found
     else:
-        said += model.voltage_notes(planned, state, buses)
+        noted += model.voltage_notes(planned, state, buses)
         size = np.abs(state.voltage)
         (collapsed,) = (buses & (size < model.collapse_pu)).nonzero()
         if len(collapsed):
             bus = int(collapsed[size[collapsed].argmin()])
-            said.append(Note(notes.COLLAPSED, bus, size[bus]))
-        elif not (flows.is_unbalanced(model.grid, planned.dispatch, state.dispatch)):
-            return Outcome([AcPart(model, buses, state)], 0.0, said, False)
+            noted.append(Note(notes.COLLAPSED, bus, size[bus]))
+        elif not flows.is_unbalanced(model.grid, planned.dispatch, state.dispatch):
+            return Outcome([AcPart(model, buses, state)], 0.0, noted, False)
         planned = planned.replace(at_limit=state.at_limit)
     shedding = model.shed(planned, buses, rated=False)
     if shedding is None:
-        return _failed(model, planned, buses, said)
+        return _failed(model, planned, buses, noted)
     state, done = model.after(planned, shedding, buses)
     island, lost_mw = islands(model.grid, state.branch_on), _lost_mw(shedding, buses)
     is_short = model.is_out_of_capacity(state, island)
-    said += done + loss_notes(notes.SHORTAGE, lost_mw * is_short)
-    said += loss_notes(notes.VOLTAGE, lost_mw * ~is_short)
-    return Outcome(_parts(model, state, island), lost_in(said), said, bool(shedding.dropped.any()))
+    noted += done + loss_notes(notes.SHORTAGE, lost_mw * is_short)
+    noted += loss_notes(notes.VOLTAGE, lost_mw * ~is_short)
+    return Outcome(
+        _parts(model, state, island), lost_in(noted), noted, bool(shedding.dropped.any())
+    )
 
 
-def _failed(model: AcModel, state: State, buses: Bools, said: list[Note]) -> Outcome:
+def _failed(model: AcModel, state: State, buses: Bools, noted: list[Note]) -> Outcome:
     """The cascade stops here. It may lose no more of this part's load, or all of it."""
     at_stake_mw = float(state.dispatch.customers_mw(model.grid) @ buses)
-    return Outcome([], 0.0, [*said, Note(notes.FAILED, value=at_stake_mw)], False)
+    return Outcome([], 0.0, [*noted, Note(notes.FAILED, value=at_stake_mw)], False)
 
 
 def _lost_mw(shedding: AcShedding, buses: Bools) -> Floats:

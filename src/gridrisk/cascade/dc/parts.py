@@ -89,9 +89,9 @@ class DcPart:
             lost_mw, notes = float(dark_mw.sum()), loss_notes(DARK, dark_mw)
         for part in parts:
             if (load_mw := part.load_mw) > NOISE_MW:
-                shed_mw, said = part._shed(island, may_be_short=self.side is not None)
+                shed_mw, noted = part._shed(island, may_be_short=self.side is not None)
                 lost_mw += shed_mw
-                notes += said
+                notes += noted
                 if load_mw - shed_mw > NOISE_MW:
                     loaded.append(part)
         if lost_mw <= NOISE_MW:
