@@ -78,6 +78,13 @@ def test_shedding_in_the_base_case_counts_towards_the_knee():
     assert "counting what the base case sheds" in result.findings()[0]
 
 
+def test_a_step_that_lies_before_the_knee_is_said():
+    result = sweep(parallel_lines([500] * 2), values=np.linspace(0.1, 0.3, 5), p=0)
+    assert "has risen" not in result.findings()[0]
+    result.sweep.loc[1, "expected_loss_mw"] = result.sweep.loc[2, "expected_loss_mw"] = 5
+    assert "has risen before that, from 0 MW at 10.0 % to 5.0 MW at" in result.findings()[0]
+
+
 def test_default_loadings_lie_around_a_rated_cases_own():
     rated, unrated = (sweep(parallel_lines([rating] * 2), p=0) for rating in (250, 0))
     assert rated.sweep["value"].tolist() == pytest.approx(np.linspace(0.16, 0.24, 9))

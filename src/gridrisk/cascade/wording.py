@@ -24,6 +24,8 @@ BECAUSE = {
 # A likelier event is given in per cent.
 _RARE = 0.095
 _LEAST_SHARE_SAID = 0.005
+# An outage with less than this share of the lost load is one among many.
+_STANDS_OUT = 0.05
 
 
 def findings(summary: Summary, tables: Tables, names: Names) -> list[str]:
@@ -106,8 +108,11 @@ def _first_outage(summary: Summary, starters: pd.DataFrame, names: Names) -> str
     why = ""
     if causes and causes[main := max(causes, key=causes.__getitem__)] > row["expected_loss_mw"] / 2:
         why = f", mostly {BECAUSE[main]}"
+    opening = "Guard first against an outage of"
+    if row["share"] < _STANDS_OUT:
+        opening = "No single outage stands out. The costliest is that of"
     said = (
-        f"Guard first against an outage of the {names.branch(row['branch'])}. It loses "
+        f"{opening} the {names.branch(row['branch'])}. It loses "
         f"{rounded(row['loss_mw'])} MW on average{why}, and accounts for {per_cent(row['share'])} "
         "of all the load that cascades lose."
     )

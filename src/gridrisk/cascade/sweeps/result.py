@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from gridrisk.cascade.estimation.distribution import LEAST_LOSS_MW
+from gridrisk.cascade.estimation.ensemble import Z_95
 from gridrisk.cascade.sweeps.knee import LEAST_POINTS
 from gridrisk.cascade.wording import megawatts, of_outages
 from gridrisk.results.result import Highlight, Result
@@ -32,8 +34,11 @@ class Sweep(Result):
     def _course(self) -> list[str]:
         ends = [row for _, row in self.sweep.iloc[[0, -1]].drop_duplicates("value").iterrows()]
         settings = [setting_in_words(self.summary["vary"], row["value"]) for row in ends]
+        # A third digit shows a small change.
+        least_mw, most_mw = sorted(each["expected_loss_mw"] for each in (ends[0], ends[-1]))
+        digits = 3 if least_mw > 0.9 * most_mw else 2
         losses = (
-            with_error(row["expected_loss_mw"], row["expected_loss_stderr_mw"], " MW", digits=3)
+            with_error(row["expected_loss_mw"], row["expected_loss_stderr_mw"], " MW", digits)
             for row in ends
         )
         course = ", and ".join(map(" ".join, zip(losses, settings, strict=True)))
@@ -63,7 +68,20 @@ class Sweep(Result):
             f"Keep the mean loading of the branches below {_points(knee)} %. The case runs at "
             f"{_points(self.summary['loading'])} %, which is {_points(abs(margin))} points "
             f"{'below' if margin >= 0 else 'beyond'} this knee. Above it each point adds {above} "
-            f"MW to the average loss, and below it {below} MW{shed}."
+            f"MW to the average loss, and below it {below} MW{shed}.{self._rise_before(knee)}"
+        )
+
+    def _rise_before(self, knee: float) -> str:
+        """A steeper climb further on can hide a step that lies nearer the case."""
+        rows = self.sweep[self.sweep["value"] <= knee]
+        own = rows.loc[(rows["value"] - self.summary["loading"]).abs().idxmin()]
+        last, loss = rows.iloc[-1], "expected_loss_mw"
+        noise_mw = Z_95 * (own["expected_loss_stderr_mw"] + last["expected_loss_stderr_mw"])
+        if last[loss] <= 2 * own[loss] + noise_mw + LEAST_LOSS_MW:
+            return ""
+        return (
+            f" But the loss has risen before that, from {rounded(own[loss])} MW at "
+            f"{_points(own['value'])} % to {rounded(last[loss])} MW at {_points(last['value'])} %."
         )
 
     def _reserve_findings(self) -> list[str]:

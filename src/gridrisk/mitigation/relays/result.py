@@ -6,7 +6,7 @@ from gridrisk.results.result import Highlight, Result
 from gridrisk.words import counted, rounded, with_error
 
 ROWS_SHOWN = 20
-# Where upgrading every branch saves less than this share, relays are not the trouble.
+# Where upgrading every branch saves less than this share, these upgrades are no cure.
 _LITTLE = 0.1
 
 
@@ -46,7 +46,7 @@ class Mitigation(Result):
         most_mw = before_mw - self.summary["expected_loss_bound_mw"]
         said = f"That is {per_cent(share)} of what upgrading every branch would save."
         if most_mw < _LITTLE * before_mw:
-            said += " For a larger saving, look beyond relays: at ratings, reserve or control."
+            said += " Even that is little, so look at ratings, reserve or faster control too."
         return [said]
 
     def _large_finding(self) -> str:

@@ -31,7 +31,7 @@ def key_figures(result: "Sweep") -> list[KeyFigure]:
     summary, ends = result.summary, result.sweep.iloc[[0, -1]].drop_duplicates("value")
     figures = [
         KeyFigure(
-            f"{rounded(row.expected_loss_mw, 3)} MW",
+            f"{rounded(row.expected_loss_mw)} MW",
             f"lost per branch outage {setting_in_words(summary['vary'], row.value)}",
         )
         for row in ends.itertuples()
@@ -53,11 +53,11 @@ def expected_loss(result: "Sweep") -> Figure:
             "x", knee, f"knee at {knee:.3f}", before=bool(knee > rows["value"].mean())
         )
     drawing = _course(result, rows, _LOSS, _LOSS.heading, guides)
-    return Figure(
-        "Average loss",
-        "For one branch outage and its cascade, with the 95 % interval.",
-        drawing,
-    )
+    caption = "For one branch outage and its cascade, with the 95 % interval."
+    if shed_mw := rows["base_shed_mw"].max():
+        caption += f" It leaves out up to {megawatts(shed_mw)} that is shed before any outage"
+        caption += "." if knee is None else ", which the knee counts."
+    return Figure("Average loss", caption, drawing)
 
 
 def large_blackouts(result: "Sweep") -> Figure:

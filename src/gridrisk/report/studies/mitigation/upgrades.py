@@ -58,7 +58,7 @@ def after_each_upgrade(result: "Mitigation") -> dict[str, Figure]:
     if result.upgrades.empty:
         return {}
     large = f"The chance of losing over {megawatts(result.summary['large_mw'])}."
-    bound = " The dashed line is the most that relays can do."
+    bound = " The dashed line has every branch upgraded."
     return {
         "expected_loss": Figure(
             "Average loss after each upgrade",
