@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from gridrisk.adequacy import assess_adequacy
     from gridrisk.cascade import simulate_cascades, sweep
     from gridrisk.inspection import check
-    from gridrisk.mitigation import assess, mitigate
+    from gridrisk.mitigation import assess, mitigate, reinforce
     from gridrisk.model import Case
     from gridrisk.ranking import rank
     from gridrisk.readers import load
@@ -30,6 +30,7 @@ _HOMES = {
     "simulate_cascades": "cascade",
     "sweep": "cascade",
     "mitigate": "mitigation",
+    "reinforce": "mitigation",
     "check": "inspection",
     "load": "readers",
     "open_result": "reopen",
@@ -50,6 +51,7 @@ __all__ = [
     "mitigate",
     "open_result",
     "rank",
+    "reinforce",
     "simulate_cascades",
     "sweep",
 ]

@@ -26,6 +26,7 @@ _RESULTS = {
     "sweep": ("cascade", "Sweep"),
     "mitigate": ("mitigation", "Mitigation"),
     "assess": ("mitigation", "Assessment"),
+    "reinforce": ("mitigation", "Reinforcement"),
     "compare": ("mitigation", "Comparison"),
 }
 

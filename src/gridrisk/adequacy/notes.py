@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from gridrisk.adequacy.estimation.sampling import FIRST_DRAWS
+from gridrisk.adequacy.system.calendar import is_a_year
 from gridrisk.adequacy.system.components import is_outside_grid
 from gridrisk.adequacy.system.losses import System
 from gridrisk.model import BusKind, Case
 from gridrisk.model.reliability import HOURS_PER_YEAR, TYPICAL_UNIT
+from gridrisk.physics.limits import VAST_MW
 from gridrisk.words import Doubt, counted, rounded, some
 
 Values = Mapping[str, Any]
@@ -23,6 +25,14 @@ def assumptions(case: Case, system: System, values: Values) -> Iterator[str]:
     )
     if off_mw := values["off_capacity_mw"]:
         yield f"Units that are off in the case stay off: {off_mw:,.0f} MW of capacity."
+    if nameplate_mw := _at_nameplate_mw(system):
+        yield (
+            f"Wind, sun and other units that cannot form a grid can give their full capacity in "
+            f"every hour: {nameplate_mw:,.0f} MW more than the case has them give. Lower "
+            "`capacity_mw` with --changes where that is too hopeful."
+        )
+    if case.grid.dc_lines:
+        yield "DC lines never fail, and carry at most what the case schedules."
     if typical := case.unit_reliability.assumed[system.components.unit].sum():
         yield ("{} no reliability data, so {:g} failures a year and {:g} h were assumed.").format(
             _have(typical, "unit"), *TYPICAL_UNIT
@@ -44,10 +54,10 @@ def assumptions(case: Case, system: System, values: Values) -> Iterator[str]:
 
 def warnings(case: Case, system: System, values: Values) -> Iterator[Doubt]:
     lost_mwh, hours = values["eens_mwh_per_year"], values["hours"]
-    if not system.calendar.is_whole_year:
+    if not is_a_year(hours):
         yield Doubt(
-            f'Each figure "a year" is a sum over the {hours:,.6g} hours that were studied, '
-            f"which are no year: that has {HOURS_PER_YEAR:,}.",
+            f'What equipment outages lose "a year" is a sum over the {hours:,.6g} hours '
+            f"that were studied, which are not the {HOURS_PER_YEAR:,} of a year.",
             abs(HOURS_PER_YEAR - hours) / hours,
         )
     if (intact_mwh := values["intact_eens_mwh_per_year"]) > 0:
@@ -67,6 +77,12 @@ def warnings(case: Case, system: System, values: Values) -> Iterator[Doubt]:
             f"while {values['off_capacity_mw']:,.0f} MW is off in the case. If that could be "
             "started, switch it on with --changes.",
             short_mwh / lost_mwh,
+        )
+    if (nameplate_mw := _at_nameplate_mw(system)) > max(values["least_margin_mw"] / 4, 0):
+        yield Doubt(
+            f"The least margin of generation, {values['least_margin_mw']:,.0f} MW, counts on "
+            f"{nameplate_mw:,.0f} MW more from wind, sun and the like than the case has them give.",
+            0.5,
         )
     if not values["precision_reached"] and values["eens_stderr_mwh_per_year"]:
         share = values["eens_stderr_mwh_per_year"] / max(lost_mwh, 1e-300)
@@ -94,6 +110,14 @@ def warnings(case: Case, system: System, values: Values) -> Iterator[Doubt]:
             f"{_have(dark.sum(), 'bus')} no supply even with nothing out, so "
             f"{rounded(customers_mw[dark].sum())} MW is left out: {some(buses.number[dark])}."
         )
+
+
+def _at_nameplate_mw(system: System) -> float:
+    """The headroom of units that cannot form a grid, unless the year says what they can give."""
+    units, states = system.grid.units, system.calendar.states
+    is_steady = (states.max_mw == states.max_mw[0]).all(axis=0)
+    counts = ~units.forms_grid & ~units.is_fixed & states.ever_online & is_steady
+    return float((states.max_mw[0] - states.output_mw.max(axis=0))[counts].clip(0, VAST_MW).sum())
 
 
 def _have(count: int, noun: str) -> str:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gridrisk.adequacy.estimation.estimate import Estimate, Figures
+from gridrisk.adequacy.estimation.sampling import with_unseen
 from gridrisk.adequacy.system.components import NEVER
 from gridrisk.adequacy.system.measures import GENERATION, SYSTEM
 from gridrisk.model import Grid
@@ -53,7 +54,9 @@ def indices_table(estimate: Estimate, places: pd.DataFrame) -> pd.DataFrame:
         added = total[name] - generation[name]
         # A loss that the network lengthens may join two into one, so only the frequency can fall.
         network[name] = added if name == "lolf_per_year" else np.maximum(added, 0)
-        network[error] = np.nan if np.isnan(added) else float(estimate.with_unseen(added, stderr))
+        network[error] = (
+            np.nan if np.isnan(added) else float(with_unseen(added, stderr, estimate.sums.count))
+        )
     table = pd.DataFrame([total.to_dict(), generation.to_dict(), network])
     table.insert(0, "part", ["total", "generation", "network"])
     return table

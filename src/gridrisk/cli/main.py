@@ -24,6 +24,7 @@ from gridrisk.errors import GridriskError
 from gridrisk.inspection.settings import CheckOptions
 from gridrisk.lazy import OBJECTS_BETWEEN_COLLECTIONS
 from gridrisk.mitigation.assessment.settings import AssessOptions
+from gridrisk.mitigation.reinforcement.settings import ReinforceOptions
 from gridrisk.mitigation.relays.settings import MitigateOptions
 from gridrisk.ranking.settings import RankOptions
 from gridrisk.vulnerability.settings import VulnerabilityOptions
@@ -60,6 +61,7 @@ for _name, _function, _options in (
     ("sweep", "sweep", SweepOptions),
     ("mitigate", "mitigate", MitigateOptions),
     ("assess", "assess", AssessOptions),
+    ("reinforce", "reinforce", ReinforceOptions),
 ):
     app.command(_name)(command_of(_options, partial(run, _name, _function)))
 app.command()(compare)

@@ -8,6 +8,8 @@ if TYPE_CHECKING:
     from gridrisk.mitigation.assessment.result import Assessment
     from gridrisk.mitigation.assessment.study import assess
     from gridrisk.mitigation.comparison.result import Comparison, compare_results
+    from gridrisk.mitigation.reinforcement.result import Reinforcement
+    from gridrisk.mitigation.reinforcement.study import reinforce
     from gridrisk.mitigation.relays.result import Mitigation
     from gridrisk.mitigation.relays.settings import MitigationSettings
     from gridrisk.mitigation.relays.study import mitigate, run_mitigation
@@ -19,6 +21,8 @@ else:
         "comparison.result",
         "relays.result",
         "relays.study",
+        "reinforcement.result",
+        "reinforcement.study",
     )
 
 __all__ = [
@@ -26,8 +30,10 @@ __all__ = [
     "Comparison",
     "Mitigation",
     "MitigationSettings",
+    "Reinforcement",
     "assess",
     "compare_results",
     "mitigate",
+    "reinforce",
     "run_mitigation",
 ]

@@ -4,7 +4,7 @@ from gridrisk.report.parts.blocks import Maker
 from gridrisk.report.parts.outline import Outline, Section
 from gridrisk.report.studies.adequacy import energy
 from gridrisk.report.studies.cascade import models, sequences, sizes, spread, sweeps
-from gridrisk.report.studies.mitigation import branches, changes, upgrades
+from gridrisk.report.studies.mitigation import branches, candidates, changes, upgrades
 from gridrisk.report.studies.ranking import indices, outages, over_time, troubles
 from gridrisk.report.studies.vulnerability import barriers, events
 
@@ -58,6 +58,13 @@ _UPGRADES: list[Maker] = [
     upgrades.upgrade_map,
     upgrades.upgrade_details,
     upgrades.upgrade_table,
+]
+_CANDIDATES: list[Maker] = [
+    candidates.savings,
+    candidates.candidate_map,
+    candidates.candidate_details,
+    candidates.candidate_table,
+    candidates.rejected_table,
 ]
 _BRANCHES: list[Maker] = [
     branches.branch_map,
@@ -116,10 +123,18 @@ OUTLINES = {
     "assess": Outline(
         "Risk assessment",
         branches.key_figures,
+        Section("What to do first", [branches.first_steps]),
+        Section("Equipment outages", [*_ENERGY, energy.over_time], part="adequacy"),
         Section("Branch by branch", _BRANCHES),
         Section("Barrier failures", _EVENTS, part="vulnerability"),
         Section("Barriers", _BARRIERS[:2], part="vulnerability"),
         Section("Cascades", [*_SIZES, *_CASCADES, sizes.size_distribution], part="cascade"),
+    ),
+    "reinforce": Outline(
+        "What to build first",
+        candidates.key_figures,
+        Section("The plan", [candidates.plan_table]),
+        Section("Candidates", _CANDIDATES),
     ),
     "compare": Outline(
         "Comparison of two results",

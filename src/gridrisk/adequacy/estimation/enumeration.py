@@ -99,6 +99,8 @@ class Enumeration:
 
     def _adding(self, outages: Ints, known: Terms, intact: Rows, screened: Ints) -> Terms:
         """`known`, and the outages whose loss at a `screened` knot it does not foretell."""
+        if not len(outages):
+            return known
         knots, tried = self.knots, known.tried + len(outages)
 
         def added(some: Ints, at: Ints) -> tuple[Rows, Rows]:
@@ -107,6 +109,8 @@ class Enumeration:
 
         matters = self._matters(*added(outages, screened))
         outages = outages[matters.reshape(len(outages), len(screened)).any(axis=1)]
+        if not len(outages):
+            return known._replace(tried=tried)
         every, probes = np.arange(len(knots)), knots.probes
         probed = added(outages, probes)[0]
         is_straight = self._is_straight(probed, probes)

@@ -11,14 +11,18 @@ from gridrisk.adequacy.estimation.generation import Expected, OutageTable
 from gridrisk.adequacy.estimation.guess import Guess
 from gridrisk.adequacy.estimation.knots import Knots
 from gridrisk.adequacy.estimation.likely import likely_pairs
-from gridrisk.adequacy.estimation.sampling import Sampler, Sums, default_samples, sample
+from gridrisk.adequacy.estimation.sampling import (
+    Sampler,
+    Sums,
+    default_samples,
+    sample,
+    with_unseen,
+)
 from gridrisk.adequacy.settings import AdequacySettings
 from gridrisk.adequacy.system.losses import System
 from gridrisk.adequacy.system.measures import GENERATION, SYSTEM
 from gridrisk.execution import Executor
 from gridrisk.model.arrays import Floats, Ints, sum_by
-
-_NEXT_TO_NONE = 0.01
 
 
 class Figures(NamedTuple):
@@ -69,13 +73,9 @@ class Estimate:
         is_open = np.arange(len(value)) % measures.place_count != GENERATION
         is_open[measures.short.stop :] = True
         return Figures(
-            value[columns], np.where(is_open, self.with_unseen(value, stderr), stderr)[columns]
+            value[columns],
+            np.where(is_open, with_unseen(value, stderr, self.sums.count), stderr)[columns],
         )
-
-    def with_unseen(self, value: Floats, stderr: Floats) -> Floats:
-        """Where the draws found next to no error, one draw's worth stands for what they missed."""
-        one_draw = np.abs(value) / self.sums.count
-        return np.where(stderr < _NEXT_TO_NONE * one_draw, one_draw, stderr)
 
     @cached_property
     def short_hours(self) -> Figures:

@@ -27,9 +27,7 @@ def likely_pairs(system: System) -> Ints:
     count, branches = len(components), len(components.branch)
     if branches * (count - branches / 2) * (system.grid_size + 100) <= _PAIR_EFFORT:
         return np.column_stack(np.triu_indices(branches, 1, count))
-    pairs = _cuts(system)
-    chance = components.mean_unavailability[pairs].prod(axis=1)
-    return np.asarray(pairs[np.sort(np.argsort(-chance, kind="stable")[:_MOST_CUTS])])
+    return cuts(system)
 
 
 def overlapping_pairs(system: System, alone: Ints, added_mw: Rows) -> Ints:
@@ -57,7 +55,8 @@ def likely_triples(system: System, members: Ints, added_mw: Floats) -> Ints:
     return np.array(nlargest(_MOST_TRIPLES, risk, risk.__getitem__), np.int64).reshape(-1, 3)
 
 
-def _cuts(system: System) -> Ints:
+def cuts(system: System) -> Ints:
+    """The likeliest of the pairs of branches that split the grid together."""
     grid, of_branch = system.grid, system.components.of_branch
     island, pairs = islands(grid, grid.branches.in_service), set[tuple[int, int]]()
     for root in np.flatnonzero(np.bincount(island, system.counted) > 1).tolist():
@@ -69,4 +68,6 @@ def _cuts(system: System) -> Ints:
         for branch in np.flatnonzero(inside & (signature != 0) & (of_branch != NEVER)).tolist():
             alike[signature[branch]].add(int(of_branch[branch]))
         pairs.update(pair for group in alike.values() for pair in combinations(sorted(group), 2))
-    return np.array(sorted(pairs), np.int64).reshape(-1, 2)
+    found = np.array(sorted(pairs), np.int64).reshape(-1, 2)
+    chance = system.components.mean_unavailability[found].prod(axis=1)
+    return np.asarray(found[np.argsort(-chance, kind="stable")[:_MOST_CUTS]])

@@ -140,6 +140,25 @@ class Sums:
         return np.asarray((products - first * second / self.count) / (self.count - 1) / self.count)
 
 
+def with_unseen(value: Floats, stderr: Floats, draws: int) -> Floats:
+    """Where the draws found next to no error, one draw's worth stands for what they missed."""
+    one_draw = np.abs(value) / max(draws, 1)
+    return np.where(stderr < one_draw / 100, one_draw, stderr)
+
+
+def paired_stderr(first: Floats, second: Floats) -> float:
+    """Of the difference of two means, whose i-th values share their random numbers."""
+    common = min(len(first), len(second))
+    if common < 2:
+        return math.inf
+    both = second[:common] / len(second) - first[:common] / len(first)
+    # Values beyond the shorter run's have no partner, and count with their own variance.
+    alone = sum(
+        (len(each) - common) * np.var(each, ddof=1) / len(each) ** 2 for each in (first, second)
+    )
+    return float(np.sqrt(common * np.var(both, ddof=1) + alone))
+
+
 def default_samples(system: System) -> int:
     return int(min(max(1e8 / system.grid_size, FIRST_DRAWS), 1e6))
 

@@ -4,7 +4,8 @@ A period is an hour, or an operating state. Periods that are alike share a level
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
+from pathlib import Path
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from gridrisk.model import Case, Grid, OperatingStates
 from gridrisk.model.arrays import Bools, Floats, Ints, sum_by
 from gridrisk.model.reliability import HOURS_PER_YEAR
 from gridrisk.physics.dispatch import Dispatch
-from gridrisk.readers.cases.rts_gmlc.series import read_series
+from gridrisk.readers.cases.rts_gmlc.series import Series, read_series
 from gridrisk.readers.tables.profile import named_profile
 from gridrisk.year.hours import hour_numbers
 from gridrisk.year.series import series_states
@@ -55,10 +56,6 @@ class Calendar:
         """By period. A state is followed by no other."""
         return np.roll(self.level, -1) if self.is_hourly else self.level
 
-    @property
-    def is_whole_year(self) -> bool:
-        return bool(abs(self.hours.sum() - HOURS_PER_YEAR) <= _YEAR_WITHIN_HOURS)
-
     def dispatch(self, levels: Ints, unit_out: Bools | None = None) -> Dispatch:
         """A row for each level, without the units that are out in it."""
         if self.share is None:
@@ -72,6 +69,10 @@ class Calendar:
     @cached_property
     def _peak(self) -> Dispatch:
         return Dispatch.in_state(self.grid, self.states, 0)
+
+
+def is_a_year(hours: float) -> bool:
+    return bool(abs(hours - HOURS_PER_YEAR) <= _YEAR_WITHIN_HOURS)
 
 
 def calendar_of(case: Case, hours: str | None) -> Calendar:
@@ -113,8 +114,7 @@ def _of_profile(case: Case) -> Calendar:
 
 
 def _of_states(grid: Grid, states: OperatingStates) -> Calendar:
-    is_a_year = abs(states.hours.sum() - HOURS_PER_YEAR) <= _YEAR_WITHIN_HOURS
-    hours = states.hours if is_a_year else states.share * HOURS_PER_YEAR
+    hours = states.hours if is_a_year(states.hours.sum()) else states.share * HOURS_PER_YEAR
     assumed = (
         "Operating states have no order in time, so only a repair ends a loss. Losses that end "
         "because the load falls are missing from the frequency, and lengthen the mean duration."
@@ -125,7 +125,7 @@ def _of_states(grid: Grid, states: OperatingStates) -> Calendar:
 
 def _of_series(case: Case) -> Calendar:
     assert case.series_folder is not None
-    series = read_series(case.series_folder, case.yardstick.grid)
+    series = _series(case.series_folder, case.yardstick.grid, str(case.inputs.get("series")))
     level = np.arange(len(series.name))
     states = series_states(case, series, level)
     # Any start gives the same shedding. This one is seldom far from a feasible dispatch.
@@ -134,6 +134,12 @@ def _of_series(case: Case) -> Calendar:
     return Calendar(
         case.grid, "the hourly series", np.ones(len(level)), level, states, assumptions=(assumed,)
     )
+
+
+@lru_cache(maxsize=1)
+def _series(folder: Path, grid: Grid, _fingerprint: str) -> Series:
+    """Read once for all the changed copies of one case."""
+    return read_series(folder, grid)
 
 
 def _scaled(grid: Grid, peak: Dispatch, share: Floats) -> Dispatch:

@@ -49,11 +49,8 @@ class System:
     @classmethod
     def of(cls, case: Case, hours: HourChoice, rating: str | None) -> Self:
         calendar, grid = calendar_of(case, spelled(hours)), case.grid
-        counted = _ever_live(grid, calendar.states.ever_online)
-        before = case.yardstick
-        counted[: len(before.grid.buses)] |= _ever_live(
-            before.grid, before.operating_states.ever_online
-        )
+        before, counted = case.yardstick, supplied_buses(case)
+        counted[: len(before.grid.buses)] |= supplied_buses(before)
         measures = Measures(grid, case.prices_per_mwh())
         rating = Rules.of(case, "paper", rating).rating
         components = Components.of(case, calendar)
@@ -117,7 +114,9 @@ class System:
             limited_mw[rows] *= (added_mw / limited_mw[rows].sum(axis=1).clip(1e-300))[:, None]
         # Where an equivalent is dropped, the duals may be prices of that.
         rest = np.column_stack([limited_mw, saved * ~is_dropping[:, None], is_unsolved])
-        return self.measures.rows(shed_mw, self.shared_out(-margin_mw, customers_mw), rest)
+        # With no unit left that can form a grid, the others give nothing.
+        shortage_mw = np.where(forming @ self.counted > 0, -margin_mw, np.inf)
+        return self.measures.rows(shed_mw, self.shared_out(shortage_mw, customers_mw), rest)
 
     def _shed(
         self,
@@ -149,7 +148,9 @@ class System:
         return np.array([rating_mw, np.full(len(rating_mw), np.inf)])
 
 
-def _ever_live(grid: Grid, online: Bools) -> Bools:
+def supplied_buses(case: Case) -> Bools:
+    """Those that are live in the intact grid, in some state."""
+    grid, online = case.grid, case.operating_states.ever_online
     units, island = grid.units, islands(grid, grid.branches.in_service)
     forming = sum_by(
         island[units.bus_index], online & units.forms_grid & (units.max_mw > 0), len(island)

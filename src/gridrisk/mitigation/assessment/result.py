@@ -2,6 +2,7 @@
 
 from typing import cast
 
+from gridrisk.adequacy import Adequacy
 from gridrisk.cascade import Cascades
 from gridrisk.mitigation.assessment import wording
 from gridrisk.ranking import Ranking
@@ -10,7 +11,7 @@ from gridrisk.vulnerability import Vulnerability
 
 
 class Assessment(Result):
-    """`branches` sets the three studies side by side; each is also here whole."""
+    """`branches` sets the studies side by side; each is also here whole."""
 
     study = "assess"
 
@@ -26,13 +27,19 @@ class Assessment(Result):
     def cascades(self) -> Cascades:
         return cast(Cascades, self.parts["cascade"])
 
+    @property
+    def adequacy(self) -> Adequacy | None:
+        """None in a result from before there was such a study."""
+        return cast(Adequacy | None, self.parts.get("adequacy"))
+
     def highlights(self) -> list[Highlight]:
         planning = self.ranking.summary["settings"].get("rules") == "planning"
         return [wording.leaders(self.summary["case"], self.branches, planning=planning)]
 
     def findings(self) -> list[str]:
         return [
-            *self.ranking.headlines(),
-            *wording.blackouts(self.vulnerability.summary, self.branches),
-            *wording.cascades(self.cascades.summary, self.branches),
+            *(wording.energy(self) if self.adequacy else ()),
+            self.vulnerability.findings()[0],
+            *self.ranking.headlines()[:2],
+            *wording.cascades(self.cascades),
         ]

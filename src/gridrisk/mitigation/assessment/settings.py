@@ -1,14 +1,15 @@
 """The options of `assess`. Each goes to every study that has one of its name."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from gridrisk.adequacy.settings import AdequacySettings, YearTables
 from gridrisk.cascade.settings import CascadeSettings
-from gridrisk.options.fields import Options, same_as
+from gridrisk.options.fields import Options, option, same_as
 from gridrisk.options.shared import (
     CommonTables,
+    HourChoice,
     RelaysTable,
     RunOptions,
-    StatesTable,
     seed_option,
 )
 from gridrisk.ranking.settings import RankingSettings
@@ -20,6 +21,7 @@ class AssessmentSettings:
     rank: RankingSettings
     vulnerability: VulnerabilitySettings
     cascade: CascadeSettings
+    adequacy: AdequacySettings = field(default_factory=AdequacySettings)
 
 
 @dataclass(frozen=True)
@@ -32,12 +34,23 @@ class _OfStudies(Options):
     p: float = same_as(CascadeSettings, "p")
     limits: str | None = same_as(CascadeSettings, "limits")
     loading: float | None = same_as(CascadeSettings, "loading")
-    samples: int = same_as(CascadeSettings, "samples")
+    samples: int | None = option(
+        None,
+        "The draws of the ranking and of the cascades, and the most for adequacy.",
+        kind=int,
+        shown_default="each study's own",
+        at_least=10,
+        at_most=10**7,
+    )
     seed: int = seed_option()
     rules: str = same_as(RankingSettings, "rules")
     rating: str | None = same_as(RankingSettings, "rating")
+    precision: float = same_as(AdequacySettings, "precision")
+    hours: HourChoice = same_as(AdequacySettings, "hours")
+    restoration_hours: float | None = same_as(VulnerabilitySettings, "restoration_hours")
+    pairs: str | None = same_as(VulnerabilitySettings, "pairs")
 
 
 @dataclass(frozen=True)
-class AssessOptions(RunOptions, StatesTable, RelaysTable, CommonTables, _OfStudies):
-    """Run all three studies, and set them side by side for each branch."""
+class AssessOptions(RunOptions, YearTables, RelaysTable, CommonTables, _OfStudies):
+    """Run all the studies: the energy lost in a year, what to do first, and each branch's part."""

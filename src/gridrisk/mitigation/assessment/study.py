@@ -1,13 +1,17 @@
-"""The three studies on one case, and their verdicts on each branch side by side."""
+"""All the studies on one case, and their verdicts on each branch side by side."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gridrisk.adequacy import AdequacySettings
+from gridrisk.adequacy.study import run_adequacy, with_year_noted
 from gridrisk.cascade import Cascades, CascadeSettings, run_cascades
 from gridrisk.errors import InputError
 from gridrisk.execution import Executor
+from gridrisk.mitigation import leads, totals
+from gridrisk.mitigation.assessment.first_steps import first_steps
 from gridrisk.mitigation.assessment.result import Assessment
 from gridrisk.mitigation.assessment.settings import AssessmentSettings, AssessOptions
 from gridrisk.model import Case
@@ -26,23 +30,32 @@ _HEADLINES = {
         "expected_lost_mw_per_year",
     ),
     "cascade": ("expected_loss_mw", "expected_loss_stderr_mw", "large_probability"),
+    "adequacy": ("lole_hours_per_year", "lolf_per_year"),
 }
 
 
 @keywords_of(AssessOptions)
 def assess(case: CaseSource, options: AssessOptions) -> Assessment:
-    """Run `rank`, `assess_vulnerability` and `simulate_cascades` on one case.
+    """Run `assess_adequacy`, `rank`, `assess_vulnerability` and `simulate_cascades` on one case.
 
-    `critical_mw` is also the size of a large cascade, and `samples` serves both the ranking and
-    the cascades. Cascades are triggered by failure rate if the case has rates. They are always DC,
-    and take only the rating from `rules`.
+    `critical_mw` is also the size of a large cascade, and `hours` is for adequacy alone. Cascades
+    are triggered by failure rate if the case has rates. They are always DC, and take only the
+    rating from `rules`.
     """
-    loaded = load(case, **options.tables)
+    loaded = with_year_noted(load(case, **options.tables))
     trigger = "uniform" if loaded.yardstick.branch_reliability.assumed.all() else "rates"
+    samples = options.samples or CascadeSettings.samples
     settings = AssessmentSettings(
-        options.part(RankingSettings),
-        options.part(VulnerabilitySettings),
-        options.part(CascadeSettings, model="dc", trigger=trigger, large_mw=options.critical_mw),
+        options.part(RankingSettings, samples=samples, hours=None),
+        options.part(VulnerabilitySettings, hours=None),
+        options.part(
+            CascadeSettings,
+            trigger=trigger,
+            large_mw=options.critical_mw,
+            samples=samples,
+            model="dc",
+        ),
+        options.part(AdequacySettings),
     )
     return conduct(run_assessment, loaded, settings, options)
 
@@ -53,16 +66,31 @@ def run_assessment(case: Case, settings: AssessmentSettings, executor: Executor)
         raise InputError(cause, "contingencies", "Give the list to `rank`.")
     # The longest goes last, so that what the others refuse is refused early.
     ranking = run_ranking(case, settings.rank, executor)
+    adequacy = run_adequacy(case, settings.adequacy, executor)
     cascades = run_cascades(case, settings.cascade, executor)
     vulnerability = run_vulnerability(case, settings.vulnerability, executor)
-    parts: dict[str, Result] = {each.study: each for each in (ranking, vulnerability, cascades)}
+    parts: dict[str, Result] = {
+        each.study: each for each in (ranking, vulnerability, cascades, adequacy)
+    }
+    headlines = {
+        name: parts[study].summary[name] for study, names in _HEADLINES.items() for name in names
+    }
+    branches = _side_by_side(ranking, vulnerability, cascades)
+    at_stake = leads.by_branch(adequacy, vulnerability).add_suffix("_at_stake_mwh_per_year")
     return Assessment.of(
         case,
         settings,
-        {name: parts[study].summary[name] for study in parts for name in _HEADLINES[study]},
-        {"branches": _side_by_side(ranking, vulnerability, cascades)},
+        totals.yearly_losses(adequacy, vulnerability) | headlines,
+        {
+            "branches": branches.join(at_stake, on="branch"),
+            "first_steps": first_steps(adequacy, vulnerability),
+        },
         assumptions=[note for part in parts.values() for note in part.summary["assumptions"]],
-        warnings=[note for part in parts.values() for note in part.doubts()],
+        warnings=[
+            *totals.weighed_doubts(adequacy, vulnerability),
+            *ranking.doubts(),
+            *cascades.doubts(),
+        ],
         parts=parts,
     )
 

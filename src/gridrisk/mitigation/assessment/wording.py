@@ -1,15 +1,11 @@
 """An assessment in sentences fit for a memo, and its short table."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import pandas as pd
 
-from gridrisk.cascade.estimation.headline import plus_minus
-from gridrisk.results.result import Highlight
-from gridrisk.vulnerability.wording import doubt_per_year
+from gridrisk.mitigation import totals
+from gridrisk.results.result import Highlight, Result
+from gridrisk.words import rounded, with_error
 
-Summary = Mapping[str, Any]
 _LEADERS = 3
 
 
@@ -33,52 +29,31 @@ def leaders(case: str, branches: pd.DataFrame, *, planning: bool) -> Highlight:
     )
 
 
-def blackouts(summary: Summary, branches: pd.DataFrame) -> list[str]:
-    """From the event graph's summary."""
-    size = f"A blackout of {summary['critical_mw']:,.0f} MW or more"
-    per_year, doubt = summary["critical_frequency_per_year"], doubt_per_year(summary)
-    if per_year is None:
-        return [
-            "No sequence of barrier failures was followed to its end, so blackouts are unknown."
-        ]
-    sentences = [f"{size} follows from none of the sequences of barrier failures studied."]
-    if summary["critical_events"]:
-        branch = branches.loc[branches["critical_share"].idxmax()]
-        sentences = [
-            f"{size} is expected {'at least ' * bool(doubt)}{per_year:.2g} times a year, "
-            f"or {summary['critical_frequency_low']:.2g} to "
-            f"{summary['critical_frequency_high']:.2g} as the barriers' probabilities vary. "
-            f"Branch {_called(branch)} is in {100 * branch['critical_share']:.0f} % of that."
-        ]
-    if doubt:
-        sentences.append(
-            f"Sequences of up to {doubt:.2g} a year were not followed or not solved, and could "
-            "end in such a blackout."
+def energy(result: Result) -> list[str]:
+    """What is lost in a year, and what to do first."""
+    summary, steps = result.summary, result.first_steps
+    said = totals.opening(summary)
+    for order, step in zip(("First", "Second", "Third"), steps.itertuples(), strict=False):
+        mwh = step.at_stake_mwh_per_year
+        share = rounded(min(100 * mwh / summary["eens_mwh_per_year"], 100))
+        action = step.action[0].lower() + step.action[1:]
+        said.append(
+            f"{order}, {action}. That could save up to {rounded(mwh)} MWh a year ({share} %)."
         )
-    return sentences
+    if len(steps):
+        said[-1] += " `gridrisk reinforce` works out what such steps would really save."
+    return [*said, *totals.beyond_dc(summary, result.parts["vulnerability"])]
 
 
-def cascades(summary: Summary, branches: pd.DataFrame) -> list[str]:
-    """From the cascades' summary."""
-    loss = plus_minus(summary["expected_loss_mw"], summary["expected_loss_stderr_mw"], " MW")
-    large = plus_minus(summary["large_probability"], summary["large_probability_stderr"])
-    size = f"more than {summary['large_mw']:,.0f} MW"
-    tail = f"and {size} with probability {large}"
-    if not summary["large_probability"]:
-        tail = f"and no simulated cascade loses {size}"
-    sentences = [
-        f"By DC flows, which see no voltage collapse, a branch outage and the cascade after it "
-        f"lose {loss} on average, {tail}."
-    ]
-    if (branches["sensitivity_mw"] > 0).any():
-        branch = branches.loc[branches["sensitivity_mw"].idxmax()]
-        saved = plus_minus(branch["sensitivity_mw"], branch["sensitivity_stderr_mw"], " MW")
-        sentences.append(
-            f"The relays to improve first are on branch {_called(branch)}: perfect ones "
-            f"would save {saved} of that average."
-        )
-    return sentences
-
-
-def _called(branch: pd.Series) -> str:
-    return f"{branch['branch']} ({branch['name']})"
+def cascades(result: Result) -> list[str]:
+    summary, relays = result.summary, result.relays
+    loss = with_error(summary["expected_loss_mw"], summary["expected_loss_stderr_mw"], " MW")
+    said = (
+        "Cascades of hidden failures are another model of the same events, and are in no total. By "
+        f"DC flows, which see no voltage collapse, a branch outage and its cascade lose {loss} on "
+        "average."
+    )
+    for relay in relays[relays["sensitivity_mw"] > 0].nlargest(1, "sensitivity_mw").itertuples():
+        branch = result.names().branch(relay.branch)
+        said += f" The relays that matter most there are those of {branch}."
+    return [said]

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from gridrisk.adequacy.estimation.sampling import paired_stderr, with_unseen
 from gridrisk.adequacy.tables import EENS, EENS_STDERR, INDICES
 from gridrisk.cascade import Difference
 from gridrisk.mitigation.comparison.movements import Movements, side_by_side
-from gridrisk.model.arrays import Floats
 from gridrisk.results.result import Result
 
+_DEMAND = "demand_mwh_per_year"
 # In the order of the columns of a result's `groups`.
 _WORDS = {
     EENS: "the energy not supplied, in MWh a year,",
@@ -26,12 +27,18 @@ def compare_adequacy(before: Result, after: Result, moved: Movements) -> None:
             stderr = np.hypot(first[INDICES[name]], second[INDICES[name]])
             if paired:
                 stderr = paired_stderr(groups[0][:, column], groups[1][:, column])
+                stderr = float(with_unseen(second[name] - first[name], stderr, second["draws"]))
             moved.figures["adequacy", name, words] = Difference(
                 first[name], second[name], stderr, paired
             )
     if first["hours"] != second["hours"]:
         moved.warnings.append(
             f"One year has {first['hours']:,g} hours and the other {second['hours']:,g}."
+        )
+    elif not np.isclose(first[_DEMAND], second[_DEMAND]):
+        moved.warnings.append(
+            f"The first run has {first[_DEMAND]:,.0f} MWh of load to serve, and the second "
+            f"{second[_DEMAND]:,.0f}. Load with no supply at all is in neither, and is no loss."
         )
     moved.tables["moved_buses"] = side_by_side(
         before.buses,
@@ -42,14 +49,3 @@ def compare_adequacy(before: Result, after: Result, moved: Movements) -> None:
         values=[EENS],
         absent=0,
     )
-
-
-def paired_stderr(first: Floats, second: Floats) -> float:
-    """Of the difference of two means, whose i-th values share their random numbers."""
-    common = min(len(first), len(second))
-    both = second[:common] / len(second) - first[:common] / len(first)
-    # Values beyond the shorter run's have no partner, and count with their own variance.
-    alone = sum(
-        (len(each) - common) * np.var(each, ddof=1) / len(each) ** 2 for each in (first, second)
-    )
-    return float(np.sqrt(common * np.var(both, ddof=1) + alone))

@@ -33,7 +33,10 @@ def require_comparable(before: Result, after: Result) -> None:
     if before.study != after.study:
         raise _refusal(f"one is of `{before.study}` and the other of `{after.study}`", _WHAT_IF)
     if before.study not in _YARDSTICKS:
-        raise _refusal("they are comparisons themselves", "Name the results of two studies.")
+        raise _refusal(
+            f"they are results of `{before.study}`, which compares itself",
+            "Name the results of two studies.",
+        )
     first, second = _settings(before), _settings(after)
     if not _same_origin(before, after):
         _require_same_elements(before, after)
@@ -82,6 +85,8 @@ def cautions(before: Result, after: Result) -> list[str]:
 def differences_in_input(before: Result, after: Result) -> list[str]:
     """What the second run did otherwise, as clauses."""
     first, second = before.summary, after.summary
+    # An older assessment has no adequacy.
+    lacking = {} if before.parts.keys() == after.parts.keys() else {"precision": None}
     is_one_file = _hash(before, "case") == _hash(after, "case")
     return [
         *(["the grid differs"] if is_one_file and not _same_origin(before, after) else []),
@@ -92,7 +97,7 @@ def differences_in_input(before: Result, after: Result) -> list[str]:
             for role in first["inputs"] | second["inputs"]
             if role != "changes" and _hash(before, role) != _hash(after, role)
         ),
-        *_differing(_settings(before), _settings(after)),
+        *_differing(_settings(before) | lacking, _settings(after) | lacking),
     ]
 
 

@@ -93,7 +93,9 @@ class Comparison(Result):
 
 def compare_results(before: Result, after: Result) -> Comparison:
     require_comparable(before, after)
-    parts = [(part, after.parts[name]) for name, part in before.parts.items()]
+    parts = [
+        (part, after.parts[name]) for name, part in before.parts.items() if name in after.parts
+    ]
     for first, second in parts:
         require_comparable(first, second)
     moved = Movements(warnings=cautions(before, after))

@@ -5,12 +5,14 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from gridrisk.report.parts import charts
 from gridrisk.report.parts.blocks import Column, Detail, Figure, KeyFigure, Map, Panel, Table
 from gridrisk.report.parts.tables import written
 from gridrisk.report.parts.wording import called, count, percent, thinned
 from gridrisk.report.studies.cascade import sequences, sizes
 from gridrisk.report.studies.ranking import indices, outages
 from gridrisk.report.studies.vulnerability import events
+from gridrisk.words import rounded
 
 if TYPE_CHECKING:
     from gridrisk.mitigation import Assessment
@@ -28,13 +30,25 @@ _VERDICTS = [
 def key_figures(result: "Assessment") -> list[KeyFigure]:
     ranked, breaking, *_ = outages.key_figures(result.ranking)
     critical, *_ = events.key_figures(result.vulnerability)
-    loss, large, *_ = sizes.key_figures(result.cascades)
-    return [
-        KeyFigure(breaking.value, f"of {ranked.value} outages break a limit"),
-        critical,
-        loss,
-        large,
-    ]
+    summary = result.summary
+    outage_figure = KeyFigure(breaking.value, f"of {ranked.value} outages break a limit")
+    if result.adequacy is None:
+        return [outage_figure, critical, *sizes.key_figures(result.cascades)[:2]]
+    lost = [KeyFigure(f"{rounded(summary['eens_mwh_per_year'], 3)} MWh", "not supplied a year")]
+    if summary["cost_per_year"] is not None:
+        lost.append(KeyFigure(rounded(summary["cost_per_year"], 3), "is what that costs a year"))
+    return [*lost, critical, outage_figure]
+
+
+def first_steps(result: "Assessment") -> Figure | None:
+    if (steps := result.tables.get("first_steps")) is None or steps.empty:
+        return None
+    value = Column("at_stake_mwh_per_year", "Energy at stake (MWh a year)", rounded)
+    drawing = charts.bars(
+        steps.assign(label=steps["action"]), value.name, value.heading, tips=[value]
+    )
+    caption = "The most that each could save, if it were perfect."
+    return Figure("Where most is at stake", caption, drawing, "whole")
 
 
 def _overloads(mean: float) -> str:

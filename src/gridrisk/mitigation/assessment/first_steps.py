@@ -1,0 +1,59 @@
+"""The few things to do first, by the energy that is at stake in each."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import pandas as pd
+
+from gridrisk.mitigation import leads
+from gridrisk.results.result import Result
+from gridrisk.vulnerability.wording.stories import Stories
+
+COUNT = 3
+_ACTIONS = {
+    leads.TWIN: "Build a twin of {}",
+    leads.UPRATING: "Raise the rating of {}",
+    leads.PROTECTION: "Improve the protection of {}",
+}
+
+
+class _Step(NamedTuple):
+    remedy: str
+    branch: int | None
+    action: str
+    at_stake_mwh_per_year: float
+
+
+def first_steps(adequacy: Result, graph: Result) -> pd.DataFrame:
+    """No two are for one branch, or for two branches that lose their energy together."""
+    steps: list[_Step] = []
+    covered: set[int] = set()
+    for step in sorted(_candidates(adequacy, graph), key=lambda each: -each.at_stake_mwh_per_year):
+        if len(steps) < COUNT and step.at_stake_mwh_per_year > 0 and step.branch not in covered:
+            steps.append(step)
+            if step.branch is not None:
+                covered |= {step.branch, *leads.partners(adequacy, graph, step.branch)}
+    table = pd.DataFrame(steps, columns=_Step._fields, dtype=object)
+    table.insert(0, "step", range(1, len(steps) + 1))
+    return table.astype({"branch": "Int64", "at_stake_mwh_per_year": float})
+
+
+def _candidates(adequacy: Result, graph: Result) -> Iterator[_Step]:
+    names = graph.names()
+    for remedy, at_stake in leads.by_branch(adequacy, graph).items():
+        for row, mwh in at_stake.nlargest(3 * COUNT).items():
+            yield _Step(remedy, row, _ACTIONS[remedy].format(names.branch(row)), mwh)
+    yield _Step(
+        "generation",
+        None,
+        "Add generating capacity",
+        adequacy.summary["generation_eens_mwh_per_year"],
+    )
+    islands = graph.barriers[graph.barriers["barrier"] == "islanding"]
+    for row in islands.nlargest(1, "removed_mwh_per_year").itertuples():
+        yield _Step(
+            "islanding",
+            None,
+            f"Secure {Stories(graph.tables).barrier(row)}",
+            row.removed_mwh_per_year,
+        )

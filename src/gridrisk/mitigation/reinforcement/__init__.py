@@ -1,0 +1,1 @@
+"""What to build first: candidates judged in energy and money, and a plan."""

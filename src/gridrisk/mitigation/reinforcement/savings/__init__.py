@@ -1,0 +1,1 @@
+"""What a set of candidates saves, in each study."""

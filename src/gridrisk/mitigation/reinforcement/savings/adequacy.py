@@ -1,0 +1,77 @@
+"""The energy that equipment outages lose with a plan built, on the same draws as without it."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from gridrisk.adequacy import AdequacySettings
+from gridrisk.adequacy.estimation.estimate import Estimate
+from gridrisk.adequacy.estimation.likely import cuts, likely_pairs
+from gridrisk.adequacy.estimation.sampling import GROUP, paired_stderr, with_unseen
+from gridrisk.adequacy.system.components import NEVER, Components
+from gridrisk.adequacy.system.losses import System
+from gridrisk.adequacy.system.measures import SYSTEM
+from gridrisk.execution import Arrays, Executor
+from gridrisk.model import Case
+from gridrisk.model.arrays import Floats, Ints
+
+# A difference on the same draws needs fewer of them than either of its two figures.
+_FEWER, _LEAST_DRAWS = 4, 4096
+
+
+@dataclass(frozen=True, eq=False)
+class AdequacyAgain:
+    """Of the old pairs, only the cuts and those that mattered are enumerated again.
+
+    In `pairs` and in the old `elements`, a branch is its index and a unit the complement of its index.
+    """
+
+    settings: AdequacySettings
+    pairs: Ints
+    elements: Ints
+
+    @classmethod
+    def like(cls, estimate: Estimate, settings: AdequacySettings) -> Self:
+        members, draws = estimate.guess.terms.members, estimate.sums.count
+        pairs = members[(members[:, 1] != NEVER) & (members[:, 2] == NEVER), :2]
+        draws = max(min(draws, _LEAST_DRAWS), draws // _FEWER, 2 * GROUP)
+        elements = _elements(estimate.system.components)
+        return cls(settings.replace(samples=draws, precision=0), elements[pairs], elements)
+
+    def losses(self, case: Case) -> Arrays:
+        system = System.of(case, self.settings.hours, self.settings.rating)
+        elements, likely = _elements(system.components), likely_pairs(system)
+        is_new = ~np.isin(elements, self.elements)
+        component = {element: at for at, element in enumerate(elements.tolist())}
+        kept = [[component.get(each, NEVER) for each in pair] for pair in self.pairs.tolist()]
+        pairs = np.vstack(
+            [
+                np.array(kept, np.int64).reshape(-1, 2),
+                likely[is_new[likely].any(axis=1)],
+                cuts(system),
+            ]
+        )
+        return losses_of(
+            Estimate.of(system, self.settings, Executor(), pairs[(pairs != NEVER).all(axis=1)])
+        )
+
+
+def losses_of(estimate: Estimate) -> Arrays:
+    """The energy and its cost, and the errors of the guess at them in each group of draws."""
+    measures = estimate.system.measures
+    totals = [estimate.yearly(columns).value[SYSTEM] for columns in (measures.lost, measures.cost)]
+    return {"totals": np.array(totals), "groups": estimate.sums.whole_groups()[:, :2]}
+
+
+def saved(before: Arrays, after: Arrays) -> tuple[Floats, Floats]:
+    """The energy and the money, and their standard errors."""
+    stderr = [
+        paired_stderr(*pair) for pair in zip(before["groups"].T, after["groups"].T, strict=True)
+    ]
+    fall = before["totals"] - after["totals"]
+    return fall, with_unseen(fall, np.array(stderr), GROUP * len(after["groups"]))
+
+
+def _elements(components: Components) -> Ints:
+    return np.append(components.branch, ~components.unit)

@@ -1,0 +1,159 @@
+"""What a candidate takes off the losses from barrier failures, without growing the whole graph.
+
+New rates only reweight the events, and new protection reaches only the faults beside it. Any other
+change can reach every event. Then those that are near or large are followed again, and a sample
+of the rest, each counted for as many as it stands for.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from gridrisk.mitigation.reinforcement.savings.catalogue import Catalogue, Plan
+from gridrisk.mitigation.reinforcement.savings.events import BEYOND_DC, VALUES, Events, values_of
+from gridrisk.model.arrays import Bools, Floats, Ints
+from gridrisk.vulnerability import Vulnerability
+
+# The work of following a single fault, with its protection, and of following a pair.
+_EFFORT = (15.0, 1.0)
+# A graph of up to so much work is followed whole. Of a larger one, a candidate gets the larger
+# of a share and a least amount.
+_WHOLE, _SHARE, _LEAST = 1500, 0.025, 400
+# How much less an event is taken to change with each bus further off, and at the very least.
+_FADING, _FAINTEST = 0.3, 0.02
+# An event that lost nothing is taken to be able to lose this share of its kind's mean.
+_DORMANT = 0.3
+
+
+class BarrierLosses:
+    """Keeps each event's values under each set of candidates that was seen to bear on it."""
+
+    def __init__(self, catalogue: Catalogue, base: Vulnerability, seed: int) -> None:
+        self._catalogue, self.events = catalogue, Events(catalogue, base)
+        self._base = base_values = values_of(base, self.events.rows) * self.events.in_base[:, None]
+        self._known: dict[Plan, Floats] = defaultdict(
+            lambda: np.full((len(self.events), VALUES), np.nan)
+        )
+        # A graph that its budget cut short is less deep than one grown from a few events.
+        if base.summary["stopped_by"] != "budget":
+            self._known[()][:] = base_values
+        self._uniform = np.random.default_rng([seed, 1]).random(len(self.events))
+        self._hops: list[Floats] = [
+            self.events.hops_from(catalogue.buses(each)) for each in range(len(catalogue))
+        ]
+        case = catalogue.case
+        # In storms, or from a rate of 0, no simple factor gives a new rate's effect.
+        is_scalable = (
+            case.weather is None
+            and (case.branch_reliability.unavailability > 0)[case.grid.branches.in_service].all()
+        )
+        self._reweights = [
+            is_scalable
+            and catalogue.changes_branch_rates(each)
+            and not (catalogue.changes_flows(each) or catalogue.changes_protection(each))
+            for each in range(len(catalogue))
+        ]
+
+    def lacking(self, changes: Iterable[tuple[Plan, Plan]]) -> dict[Plan, Ints]:
+        """By plan, the events that must be followed to judge these pairs of plans."""
+        wanted: dict[Plan, Bools] = defaultdict(lambda: np.zeros(len(self.events), bool))
+        for before, after in changes:
+            chosen = self._uniform < self._chance(before, after)
+            for plan in (before, after):
+                wanted[self._solved(plan)] |= chosen & np.isnan(self._values(plan)[:, 0])
+        return {plan: np.flatnonzero(mask) for plan, mask in wanted.items() if mask.any()}
+
+    def keep(self, plan: Plan, chosen: Ints, values: Floats) -> None:
+        for bearing, events in self._by_bearing(plan):
+            self._known[bearing][chosen[events[chosen]]] = values[events[chosen]]
+
+    def saved(self, before: Plan, after: Plan) -> tuple[Floats, Floats]:
+        """The fall in each of an event's values, summed over all, and its standard error."""
+        chance = self._chance(before, after)
+        chosen = self._uniform < chance
+        fall = (self._values(before) - self._values(after))[chosen] / chance[chosen, None]
+        stderr, is_drawn = np.sqrt((1 - chance[chosen]) @ fall**2), (chance > 0) & (chance < 1)
+        if is_drawn.any():
+            # Where the sample shows next to no change, one draw's worth stands for what it missed.
+            one_draw = np.median(self._likely_change(before, after)[is_drawn] / chance[is_drawn])
+            if stderr[0] < one_draw / 100:
+                totals = self._base.sum(axis=0)
+                stderr = one_draw * totals / (totals[0] or 1)
+        return fall.sum(axis=0), stderr
+
+    def _solved(self, plan: Plan) -> Plan:
+        """Those of the plan that no reweighting accounts for."""
+        return tuple(each for each in plan if not self._reweights[each] and self._reach(each).any())
+
+    def _reach(self, candidate: int) -> Bools:
+        """The events that it can change."""
+        catalogue, is_beside = self._catalogue, np.asarray(self._hops[candidate] == 0)
+        if catalogue.changes_flows(candidate):
+            return np.ones(len(self.events), bool)
+        if catalogue.changes_branch_rates(candidate):
+            return is_beside
+        return np.asarray(
+            is_beside & self.events.is_single & catalogue.changes_protection(candidate)
+        )
+
+    def _by_bearing(self, plan: Plan) -> Iterator[tuple[Plan, Bools]]:
+        """The events on which the same part of the plan bears."""
+        solved = np.array(self._solved(plan), np.int64)
+        reached = np.array([self._reach(each) for each in solved], bool).reshape(
+            -1, len(self.events)
+        )
+        kinds, kind = np.unique(np.pad(reached, ((0, 1), (0, 0))), axis=1, return_inverse=True)
+        for number, bears in enumerate(kinds[:-1].T):
+            yield tuple(solved[bears].tolist()), kind.ravel() == number
+
+    def _values(self, plan: Plan) -> Floats:
+        """By event; NaN where it has not been followed."""
+        values = np.zeros((len(self.events), VALUES))
+        for bearing, events in self._by_bearing(plan):
+            values[events] = self._known[bearing][events]
+        values[~self.events.exist_with(plan)] = 0
+        if reweighting := tuple(each for each in plan if self._reweights[each]):
+            values *= self.events.rate_factors(self._catalogue.built(reweighting))
+        return values
+
+    def _chance(self, before: Plan, after: Plan) -> Floats:
+        """That each event is followed."""
+        events, added = self.events, sorted(set(after) - set(before))
+        can_change = np.any([self._reach(each) for each in added], axis=0) & events.exist_with(
+            after
+        )
+        effort = np.where(events.is_single, *_EFFORT)
+        is_free = (
+            not self._solved(after) and () in self._known and not np.isnan(self._known[()]).any()
+        )
+        if is_free or effort @ can_change <= _WHOLE:
+            return np.asarray(can_change, float)
+        size = self._likely_change(before, after) * can_change / np.sqrt(effort)
+        allowed = max(_SHARE * effort.sum(), _LEAST) * len(added) ** 0.5
+        scale = 0.0
+        for _ in range(20):
+            is_sure = scale * size >= 1
+            scale = max(allowed - effort @ is_sure, 0) / max(effort @ (size * ~is_sure), 1e-300)
+        # The single faults beside it are followed in any case, and so are those that AC adds to.
+        is_sure = (events.is_single & (self._hops_of(before, after) == 0)) | (
+            self._base[:, BEYOND_DC] > 0
+        )
+        return np.where(is_sure & can_change, 1, np.minimum(scale * size, 1))
+
+    def _hops_of(self, before: Plan, after: Plan) -> Floats:
+        return np.asarray(
+            np.min([self._hops[each] for each in after if each not in before], axis=0)
+        )
+
+    def _likely_change(self, before: Plan, after: Plan) -> Floats:
+        """By event, in MWh: what it loses or might, and the less the further off it is."""
+        lost, frequency, size = (
+            self._base[:, 0],
+            self.events.frequency(),
+            np.zeros(len(self.events)),
+        )
+        for kind in (self.events.is_single, ~self.events.is_single):
+            mean = (lost[kind].sum() or lost.sum() or 1) / (frequency[kind].sum() or 1)
+            size[kind] = lost[kind] + _DORMANT * mean * frequency[kind]
+        return np.asarray(size * np.maximum(_FADING ** self._hops_of(before, after), _FAINTEST))

@@ -1,0 +1,90 @@
+"""The candidates of a study, and what each of them can affect."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+
+from gridrisk.model import Case, Change
+from gridrisk.model.arrays import Ints
+from gridrisk.readers.changes.candidates import Candidate, conflict, with_candidates
+
+# Candidates by their place in the catalogue, in rising order.
+Plan = tuple[int, ...]
+
+_OF_PROTECTION = {"branch.pm", "branch.pu"}
+_OF_BRANCH_RATES = {"branch.failure_rate_per_year", "branch.repair_hours"}
+_OF_UNIT_RATES = {"unit.failure_rate_per_year", "unit.repair_hours"}
+_OF_CASCADES = {"branch.p", "branch.cost"}
+
+
+def joined(plan: Plan, candidate: int) -> Plan:
+    return tuple(sorted((*plan, candidate)))
+
+
+@dataclass(frozen=True, eq=False)
+class Catalogue:
+    case: Case
+    candidates: tuple[Candidate, ...]
+
+    def __len__(self) -> int:
+        return len(self.candidates)
+
+    def built(self, plan: Plan) -> Case:
+        return with_candidates(self.case, [self.candidates[each] for each in plan])
+
+    def cost(self, plan: Plan) -> float:
+        return sum(self.candidates[each].cost_per_year for each in plan)
+
+    def fits(self, plan: Plan) -> bool:
+        """Whether no two of them set the same thing."""
+        return not any(
+            conflict(*(self.candidates[each] for each in two)) for two in combinations(plan, 2)
+        )
+
+    def changes_flows(self, candidate: int) -> bool:
+        others = _OF_PROTECTION | _OF_BRANCH_RATES | _OF_UNIT_RATES | _OF_CASCADES
+        return bool(self._settings(candidate) - others)
+
+    def changes_adequacy(self, candidate: int) -> bool:
+        return bool(self._settings(candidate) - _OF_PROTECTION - _OF_CASCADES)
+
+    def changes_protection(self, candidate: int) -> bool:
+        return bool(self._settings(candidate) & _OF_PROTECTION)
+
+    def changes_branch_rates(self, candidate: int) -> bool:
+        return bool(self._settings(candidate) & _OF_BRANCH_RATES)
+
+    def changes_only_cascades(self, candidate: int) -> bool:
+        return self._settings(candidate) <= _OF_CASCADES
+
+    @cached_property
+    def alone(self) -> list[Case]:
+        """The case with each one built."""
+        return [self.built((each,)) for each in range(len(self))]
+
+    def buses(self, candidate: int) -> Ints:
+        """Those of the case at which it changes something."""
+        grid, old = self.alone[candidate].grid, self.case.grid
+        ends = np.column_stack([grid.branches.from_index, grid.branches.to_index])
+
+        def of_change(change: Change) -> Ints:
+            element = change.setting.partition(".")[0]
+            if element in ("branch", "unit"):
+                return np.ravel(
+                    (ends if element == "branch" else grid.units.bus_index)[change.index]
+                )
+            if element in ("bus", "new_unit"):
+                return np.array([change.index])
+            return (
+                ends[len(old.branches) :].ravel()
+                if element == "new_branch"
+                else np.arange(len(old.buses))
+            )
+
+        found = np.unique(np.concatenate([*map(of_change, self.candidates[candidate].changes)]))
+        return np.asarray(found[found < len(old.buses)])
+
+    def _settings(self, candidate: int) -> set[str]:
+        return {change.setting for change in self.candidates[candidate].changes}

@@ -1,0 +1,156 @@
+"""The candidates for reinforcement, and the plan."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from gridrisk.mitigation.reinforcement import wording
+from gridrisk.report.parts import charts, style
+from gridrisk.report.parts.blocks import (
+    Column,
+    Detail,
+    Figure,
+    KeyFigure,
+    Map,
+    Measure,
+    Panel,
+    Table,
+)
+from gridrisk.report.parts.wording import count, sentence, thinned
+from gridrisk.words import rounded
+
+if TYPE_CHECKING:
+    from gridrisk.mitigation import Reinforcement
+
+_MOST_BARS, _MOST_VIOLATIONS = 20, 12
+_three_digits = partial(rounded, digits=3)
+_NAME, _COST = (
+    Column("candidate", "Candidate", sentence),
+    Column("cost_per_year", "Cost a year", count),
+)
+_MONEY = Column("saving_per_year", "Saving a year", _three_digits)
+_ENERGY = Column("saving_mwh_per_year", "Energy saved (MWh a year)", _three_digits)
+_ERROR = Column("saving_stderr_mwh_per_year", "Its standard error", rounded)
+_VIOLATIONS = {
+    "overloads": "overloads",
+    "voltage_violations": "buses out of band",
+    "no_solution": "outages with no solution",
+    "loses_load": "outages that lose load",
+}
+
+
+def key_figures(result: "Reinforcement") -> list[KeyFigure]:
+    summary, best = result.summary, result.candidates.iloc[0]
+    today = KeyFigure(
+        f"{_three_digits(summary['eens_mwh_per_year'])} MWh", "a year is not supplied today"
+    )
+    if result.plan.empty:
+        mwh, money, by = best["saving_mwh_per_year"], best["saving_per_year"], "the best candidate"
+        costs = []
+    else:
+        mwh, money, by = (
+            summary["plan_saving_mwh_per_year"],
+            summary["plan_saving_per_year"],
+            "the plan",
+        )
+        costs = [KeyFigure(count(summary["plan_cost_per_year"]), "is what it costs a year")]
+    worth = (
+        [] if pd.isna(money) else [KeyFigure(_three_digits(money), "is what that is worth a year")]
+    )
+    return [
+        today,
+        KeyFigure(f"{_three_digits(mwh)} MWh", f"of it is saved by {by}"),
+        *worth,
+        *costs,
+    ]
+
+
+def plan_table(result: "Reinforcement") -> Table:
+    columns = [Column("step", "Step", str), _NAME, _COST, _MONEY, _ENERGY, _ERROR]
+    caption = "What each step adds to those before it, on the draws that chose it."
+    return Table("In the order chosen", caption, result.plan, columns)
+
+
+def savings(result: "Reinforcement") -> Figure:
+    rows = result.candidates.head(_MOST_BARS)
+    value, unit = (_ENERGY, "_mwh") if rows[_MONEY.name].isna().all() else (_MONEY, "")
+    kinds = rows["verdict"].where(rows["verdict"].isin(["chosen", "within noise"]), "not chosen")
+    rows = rows.assign(label=rows["candidate"].map(sentence), kind=kinds)
+    colours = {"chosen": style.BLUE, "not chosen": style.ORANGE, "within noise": style.GREY}
+    drawing = charts.bars(
+        rows,
+        value.name,
+        value.heading,
+        tips=[_NAME, _COST, _MONEY, _ENERGY],
+        interval=(f"saving_low{unit}_per_year", f"saving_high{unit}_per_year"),
+        colours=colours if result.summary["has_plan"] else None,
+    )
+    caption = "The line is the range over the barriers' uncertain chances of failing."
+    caption += thinned(len(rows), len(result.candidates), "the best", "candidates")
+    return Figure("What each would save, if built alone", caption, drawing, "whole")
+
+
+def candidate_map(result: "Reinforcement") -> Map:
+    rows = _keyed(result)
+    rows = (
+        rows.assign(branch=rows["branches"].map(_numbers)).explode("branch").dropna(subset="branch")
+    )
+    best = rows.sort_values(_ENERGY.name, ascending=False).drop_duplicates("branch")
+    best = best.set_index(best["branch"].astype(int))
+    values = best[_ENERGY.name].reindex(result.grid_branches["branch"], fill_value=0)
+    measure = Measure("saving", "Saved by its best candidate (MWh a year)", values)
+    marks = {"stressed": "changed or doubled", "buses": "its buses"}
+    return Map("The grid", "Choose a branch or a row.", [measure], marks, best["key"].to_dict())
+
+
+def candidate_details(result: "Reinforcement") -> Panel:
+    details = {}
+    for _, row in _keyed(result).iterrows():
+        moved = result.violations[result.violations["candidate"] == row["candidate"]]
+        lines = [
+            f"{'Intact grid' if each.outage == 'none' else f'Outage of {each.name}'}: "
+            f"{_VIOLATIONS[each.violation]} {each.before} → {each.after}"
+            for each in moved.head(_MOST_VIOLATIONS).itertuples()
+        ]
+        lines += [f"and {len(moved) - len(lines):,} more in violations.csv"] * (
+            len(moved) > len(lines)
+        )
+        details[row["key"]] = Detail(
+            title=sentence(row["candidate"]),
+            text=f"Alone it saves {wording.saves(row)}.{wording.violations(row)}",
+            lists=[
+                {"heading": heading, "lines": each}
+                for heading, each in (
+                    ("What changes", row["changes"].split("; ")),
+                    ("Violations", lines),
+                )
+                if each
+            ],
+            marks={"stressed": _numbers(row["branches"]), "buses": _numbers(row["buses"])},
+        )
+    return Panel(details)
+
+
+def candidate_table(result: "Reinforcement") -> Table:
+    columns = [
+        *(_NAME, Column("verdict", "Verdict", str), _COST, _MONEY, _ENERGY, _ERROR),
+        Column("ac_beyond_dc_saving_mwh_per_year", "Beside that, in AC (MWh a year)", rounded),
+        Column("violations_removed", "Violations removed", count),
+        Column("violations_caused", "Violations caused", count),
+    ]
+    caption = "Each is judged alone, so the savings of two that cure one trouble do not add up."
+    return Table("Candidates", caption, _keyed(result), columns, "key")
+
+
+def rejected_table(result: "Reinforcement") -> Table:
+    columns = [_NAME, Column("reason", "Why", str)]
+    return Table("Not judged", "Mend these, and run again.", result.rejected, columns)
+
+
+def _keyed(result: "Reinforcement") -> pd.DataFrame:
+    return result.candidates.assign(key=[str(at + 1) for at in range(len(result.candidates))])
+
+
+def _numbers(cell: str) -> list[int]:
+    return [int(each) for each in cell.split("+") if each]
