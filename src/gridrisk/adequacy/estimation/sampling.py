@@ -140,7 +140,7 @@ class Sums:
         return np.asarray((products - first * second / self.count) / (self.count - 1) / self.count)
 
 
-def with_unseen(value: Floats, stderr: Floats, draws: int) -> Floats:
+def with_unseen(value: Floats, stderr: Floats | float, draws: int) -> Floats:
     """Where the draws found next to no error, one draw's worth stands for what they missed."""
     one_draw = np.abs(value) / max(draws, 1)
     return np.where(stderr < one_draw / 100, one_draw, stderr)

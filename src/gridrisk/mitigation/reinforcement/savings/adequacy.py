@@ -24,7 +24,8 @@ _FEWER, _LEAST_DRAWS = 4, 4096
 class AdequacyAgain:
     """Of the old pairs, only the cuts and those that mattered are enumerated again.
 
-    In `pairs` and in the old `elements`, a branch is its index and a unit the complement of its index.
+    `elements` are the old components. There and in `pairs`, a branch is its index, and a unit the
+    complement of its index.
     """
 
     settings: AdequacySettings
