@@ -5,9 +5,12 @@ import shutil
 import numpy as np
 import pytest
 
+import gridrisk
 from gridrisk import InputError
 from gridrisk.execution import Executor
 from gridrisk.execution.checkpoint import Checkpoint
+from gridrisk.results.result import Result
+from tests.support import CASES
 
 
 def run(checkpoint, factor):
@@ -56,3 +59,16 @@ def test_a_users_file_among_the_chunks_is_never_removed(tmp_path):
         kept(tmp_path / "work", 10)
     first.remove()
     assert [path.name for path in (tmp_path / "work").iterdir()] == ["thesis.txt"]
+
+
+def test_another_build_of_one_version_does_not_resume(tmp_path, monkeypatch):
+    def stopped(*_, **__):
+        raise KeyboardInterrupt
+
+    options = {"out": tmp_path / "out", "samples": 0, "workers": 1, "report": False}
+    monkeypatch.setattr(Result, "write_to", stopped)
+    with pytest.raises(KeyboardInterrupt):
+        gridrisk.rank(CASES / "four-bus.m", **options)
+    monkeypatch.setattr("gridrisk.results.run._code_hash", lambda: "another")
+    with pytest.raises(InputError, match="gridrisk's code was"):
+        gridrisk.rank(CASES / "four-bus.m", resume=True, **options)

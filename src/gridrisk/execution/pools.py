@@ -80,6 +80,19 @@ def _start_worker(lifeline: Any, folder: str) -> None:
     threading.Thread(target=end_with_the_run, daemon=True).start()
 
 
+def _minding_workers(action: Callable[..., Any], *arguments: Any) -> Any:
+    """A worker's death shows in waiting for a chunk, or else in starting the next."""
+    from loky import BrokenProcessPool
+
+    try:
+        return action(*arguments)
+    except BrokenProcessPool as error:
+        raise RunError(
+            f"a worker process ended unexpectedly: {str(error).splitlines()[0]}",
+            mend="If memory ran out, use fewer --workers. --resume keeps the finished work.",
+        ) from error
+
+
 class Processes:
     """loky's workers, unlike multiprocessing's, do not import the caller's script again."""
 
@@ -105,20 +118,12 @@ class Processes:
         path = Path(self._folder.name, token)
         with writing(path):
             path.write_bytes(cloudpickle.dumps(work))
-        return lambda chunk: partial(self._wait, self._pool.submit(_run_packed, token, path, chunk))
 
-    @staticmethod
-    def _wait(future: Any) -> Arrays:
-        from loky import BrokenProcessPool
+        def start(chunk: Any) -> Waiter:
+            future = _minding_workers(self._pool.submit, _run_packed, token, path, chunk)
+            return partial(_minding_workers, future.result)
 
-        try:
-            arrays: Arrays = future.result()
-        except BrokenProcessPool as error:
-            raise RunError(
-                f"a worker process ended unexpectedly: {str(error).splitlines()[0]}",
-                mend="If memory ran out, use fewer --workers. --resume keeps the finished work.",
-            ) from error
-        return arrays
+        return start
 
     def close(self) -> None:
         self._pool.shutdown(kill_workers=True)

@@ -18,7 +18,8 @@ class Progress:
     """A bar on a terminal, and a line now and then in a log or a notebook."""
 
     def __init__(self, *, quiet: bool) -> None:
-        self._quiet = quiet
+        # A Windows program with no console has no standard error.
+        self._quiet = quiet or sys.stderr is None
         self._next_line = time.monotonic() + SILENT_SECONDS
         self._bar: Bar | None = None
 

@@ -17,6 +17,7 @@ from gridrisk.model.digest import digest
 from gridrisk.options.shared import RunOptions
 from gridrisk.results import presentation
 from gridrisk.results.folder.destination import claim_for_result
+from gridrisk.results.folder.manifest import content_hash
 from gridrisk.results.result import VERSION, Result, plain
 
 Settings = TypeVar("Settings")
@@ -66,9 +67,17 @@ def _thread_pools() -> Any:
     return ThreadpoolController()
 
 
+@cache
+def _code_hash() -> str:
+    """Two builds of one version may cut their work into other chunks."""
+    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
+    return content_hash(map(Path.read_bytes, sources))[:16]
+
+
 def _identity(study: Callable[..., Result], case: Case, settings: object) -> dict[str, Any]:
     return {
         "the version": VERSION,
+        "the hash of gridrisk's code": _code_hash(),
         "the study": study.__name__,
         "the hash of the case and its tables": digest(case)[:16],
         **plain(settings),
