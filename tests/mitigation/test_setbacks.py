@@ -209,3 +209,12 @@ def test_other_rules_are_refused_also_beside_a_result_older_than_the_option(
     summary = old.summary | summary | {"settings": old.summary["settings"] | settings}
     with pytest.raises(InputError, match=flag):
         gridrisk.compare(old, type(old)(summary, old.tables, old.arrays))
+
+
+def test_a_spur_that_is_switched_out_with_its_load_is_no_gain():
+    lines = [(1, 2, 0.1), (1, 2, 0.1), (2, 3, 0.1)]
+    case = small_case([0, 40, 30], lines, [(1, 70, 100)], branches={"rating_mva": 60})
+    opened = pd.DataFrame({"branch": [3], "in_service": [0]})
+    comparison = gridrisk.compare(rank(case), rank(case, changes=opened))
+    assert figure(comparison, "expected_lost_load_mw")["change"] < 0
+    assert "now leaves out 30 MW of load, against 0 MW" in comparison.findings()[0]

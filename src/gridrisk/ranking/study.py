@@ -274,10 +274,12 @@ def _measure(evaluator: Evaluator, listing: Listing, first: int, executor: Execu
 
 
 def _overview(scope: Scope, listing: Listing, probability: Floats, by: str) -> dict[str, Any]:
+    grid = scope.case.grid
     return {
         "probability_unranked": max(0.0, 1 - probability.sum()),
         "outages": len(listing.states) - 1,
         "unrated_branches": scope.branches.sum() - len(scope.rated),
+        "load_outside_mw": Dispatch.of(grid).customers_mw(grid)[~scope.buses].sum(),
         "ranked_by": by,
         "rating": scope.rules.rating,
     }

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from gridrisk.mitigation.comparison.movements import Movements, side_by_side
+from gridrisk.mitigation.comparison.movements import SAME, Movements, side_by_side
 from gridrisk.ranking import Ranking
-from gridrisk.ranking.wording.phrases import ORDERS, Phrases
+from gridrisk.ranking.wording.phrases import ORDERS, Phrases, megawatts
 from gridrisk.words import counted, some
 
 _MEANS = {index: f"the mean {ORDERS[index]}" for index in ("pi", "piv")}
@@ -45,6 +45,7 @@ def compare_rankings(before: Ranking, after: Ranking, moved: Movements) -> None:
             "left out of both; raise --max-pairs to have them in."
         )
     _note_unrated(before, after, moved)
+    _note_left_out(before, after, moved)
     if _same_hours_solved(before, after, moved):
         _over_outages(sides, moved)
         _name_examples(before, after, moved)
@@ -113,6 +114,15 @@ def _note_unrated(before: Ranking, after: Ranking, moved: Movements) -> None:
         moved.setbacks.append(
             f"The rating is gone from {counted(len(unrated), 'branch')} ({named}), so the indices "
             "and the overloads no longer count what flows there. That is no gain."
+        )
+
+
+def _note_left_out(before: Ranking, after: Ranking, moved: Movements) -> None:
+    first_mw, second_mw = (each.summary.get("load_outside_mw", np.nan) for each in (before, after))
+    if second_mw > first_mw * (1 + SAME):
+        moved.setbacks.append(
+            f"The island that is studied now leaves out {megawatts(second_mw)} of load, against "
+            f"{megawatts(first_mw)}. No outage is charged for that, so a fall may be no gain."
         )
 
 
