@@ -39,15 +39,18 @@ def best_seconds(action, repeats=3):
     return min(times), answer
 
 
-def seconds_and_megabytes(statement, setup=""):
-    """The time of `statement`, and the peak memory of a new process that runs it after `setup`."""
+def seconds_and_megabytes(statement, setup="", *expressions):
+    """The time of `statement`, and the peak memory of a new process that runs it after `setup`.
+
+    The values of any `expressions` follow.
+    """
     script = "\n".join(
         [
             "import json, time, gridrisk",
             setup,
             "began = time.perf_counter()",
             statement,
-            f"print(json.dumps([time.perf_counter() - began, {_PEAK}]))",
+            f"print(json.dumps([time.perf_counter() - began, {_PEAK}, {', '.join(expressions)}]))",
         ]
     )
     printed = subprocess.run([sys.executable, "-c", script], check=True, stdout=subprocess.PIPE)

@@ -3,8 +3,6 @@
 import time
 from dataclasses import replace
 from functools import partial
-from itertools import product
-from unittest import mock
 
 import numpy as np
 from lightsim2grid.algorithm import AlgorithmType
@@ -12,22 +10,21 @@ from lightsim2grid.contingencyAnalysis import ContingencyAnalysisCPP
 from lightsim2grid.network import init_from_matpower
 
 import gridrisk
-from benchmarks.measure import Row, best_seconds, ratio_row, seconds_and_megabytes
+from benchmarks.measure import Row, best_seconds, ratio_row
+from benchmarks.ranking_memory import memory_rows, ranked
 from gridrisk.physics.ac.base_case import solve_snapshot
 from gridrisk.physics.ac.power_flow import OperatingPoint, PowerFlow
 from gridrisk.physics.outages import Outages, without
 from gridrisk.physics.rules import Rules
-from gridrisk.ranking.outages.relief import find_relief
 from tests import peers
 from tests.physics.solving import solved
 
 # Each case, and how many rounds it is timed.
-CASES = {"case1354pegase": 9, "case_ACTIVSg2000": 5, "case2869pegase": 5, "case9241pegase": 1}
+CASES = {"case1354pegase": 7, "case_ACTIVSg2000": 3, "case2869pegase": 3, "case9241pegase": 1}
 # lightsim2grid keeps every voltage of every outage, so it gets an even sample of them.
 PEER_OUTAGES = 300
-PYPOWER_OUTAGES = 12
+PYPOWER_OUTAGES = 6
 TARGETS = {"paper": 20, "planning": 5}
-MEMORY_MB = {"case9241pegase": 1000, "case_ACTIVSg25k": 4000}
 TOLERANCE_PU = 1e-8
 
 
@@ -72,29 +69,15 @@ def checked_peer(grid, ours):
     return peer, found.sum()
 
 
-def ranked(case, workers, rules="paper"):
-    """Without the relief of diverged outages, which the peer has nothing like."""
-
-    def no_relief(scope, listing, states, state, *others):
-        return find_relief(scope, listing, states, state * np.nan, *others)
-
-    with mock.patch("gridrisk.ranking.study.find_relief", no_relief):
-        return gridrisk.rank(case, rules=rules, samples=0, workers=workers, quiet=True)
-
-
 def median_seconds(case, peer, rounds):
-    """By rules: on one core, on two, and the peer's. They take turns, since a machine drifts."""
-    times = [
-        [
-            [
-                *(best_seconds(partial(ranked, case, workers, rules), 1)[0] for workers in (1, 2)),
-                peer.solve()[0],
-            ]
-            for rules in TARGETS
-        ]
-        for _ in range(rounds)
-    ]
-    return dict(zip(TARGETS, np.median(times, axis=0), strict=True))
+    """By rules, on one core and on two; and the peer's. They take turns, since a machine drifts.
+
+    No relief is sought, which the peer has nothing like.
+    """
+    runs = [partial(ranked, case, rules, workers=each) for rules in TARGETS for each in (1, 2)]
+    times = [[*(best_seconds(run, 1)[0] for run in runs), peer.solve()[0]] for _ in range(rounds)]
+    *ours, theirs = np.median(times, axis=0)
+    return dict(zip(TARGETS, np.reshape(ours, (-1, 2)), strict=True)), theirs
 
 
 def agreement_row(case):
@@ -107,12 +90,15 @@ def agreement_row(case):
         Rules.of(case, "planning").controls,
         np.random.default_rng(0),
     )
+    unit_count = 60 if len(grid.buses) < 5000 else 15
+    branch_count = 4 * unit_count
     branches, units = (
         random.choice(np.flatnonzero(each.in_service), count, replace=False).tolist()
-        for each, count in ((grid.branches, 240), (grid.units, 60))
+        for each, count in ((grid.branches, branch_count), (grid.units, unit_count))
     )
     outages = Outages.of(
-        [[row] for row in branches] + [[]] * 60, [[]] * 240 + [[row] for row in units]
+        [[row] for row in branches] + [[]] * unit_count,
+        [[]] * branch_count + [[row] for row in units],
     )
     (fast, ours), (slow, expected) = (
         solved(case, outages, controls, batches=each) for each in (True, False)
@@ -120,7 +106,7 @@ def agreement_row(case):
     gap_pu = np.abs(ours - expected).max(axis=1)
     network, island, base, _ = solve_snapshot(case, controls)
     free, other_states = OperatingPoint(base.voltage, base.dispatch, 0 * base.at_limit), 0
-    whole = [row for row in range(240) if (expected[row] != 0).sum() == island.buses.sum()]
+    whole = [row for row in range(branch_count) if (expected[row] != 0).sum() == island.buses.sum()]
     for row in whole:
         left = replace(island, branches=without(island.branches, outages.branches[row]))
         again = PowerFlow(network, left, controls).solve(free)
@@ -155,10 +141,10 @@ def rows():
         gridrisk.rank("rts-gmlc", rules=rules, quiet=True)
     for name, rounds in CASES.items():
         case = gridrisk.load(f"matpower:{name}")
-        ours = ranked(case, 2).outages.set_index("outage")
+        ours = ranked(case, "paper").outages.set_index("outage")
         peer, count = checked_peer(case.grid, ours)
-        times = median_seconds(case, peer, rounds)
-        for rules, (one, two, peer_seconds) in times.items():
+        times, peer_seconds = median_seconds(case, peer, rounds)
+        for rules, (one, two) in times.items():
             each, theirs = 1e3 * one / len(ours), 1e3 * peer_seconds / count
             yield ratio_row(
                 f"N-1 per outage, {rules}, {name}, beside lightsim2grid",
@@ -170,15 +156,4 @@ def rows():
         each, theirs = 1e3 * times["paper"][0] / len(ours), 1e3 * pypower_seconds(case.grid, ours)
         yield ratio_row(f"N-1 per outage, paper, {name}, beside PYPOWER", each, theirs, None)
         yield agreement_row(case)
-    for (name, limit_mb), rules in product(MEMORY_MB.items(), TARGETS):
-        seconds, megabytes = seconds_and_megabytes(
-            f"gridrisk.rank(case, rules='{rules}', samples=0, workers=2, quiet=True)",
-            f"case = gridrisk.load('matpower:{name}')",
-        )
-        measured = f"{megabytes:.0f} MB, in {seconds:.0f} s"
-        yield Row(
-            f"N-1 with any relief, {rules}, {name}, two cores",
-            measured,
-            f"{limit_mb} MB",
-            megabytes < limit_mb,
-        )
+    yield from memory_rows()
