@@ -3,6 +3,7 @@
 import pandas as pd
 
 from gridrisk.execution import Arrays
+from gridrisk.model import Grid
 from gridrisk.model.reliability import TYPICAL_UNIT
 from gridrisk.physics.ac.base_case import island_warnings
 from gridrisk.physics.outages import NOTHING
@@ -99,18 +100,17 @@ def base_case_warnings(evaluator: Evaluator, measures: Arrays) -> list[str]:
     """`measures` begin with the intact state's."""
     grid, reference = evaluator.grid, evaluator.island.reference
     notes = island_warnings(grid, evaluator.island)
-    names = Names(*grid_tables(grid).values())
     if overloads := int(measures["overloads"][0]):
         notes.append(
             f"Before any outage the grid has {counted(overloads, 'overloaded branch')}, at worst "
-            f"{names.branch(int(measures['max_loading_branch'][0]) + 1)} at "
+            f"{_names(grid).branch(int(measures['max_loading_branch'][0]) + 1)} at "
             f"{100 * measures['max_loading'][0]:.1f} %. An outage is charged only for what it adds."
         )
     if violations := int(measures["voltage_violations"][0]):
         notes.append(
             f"Before any outage the grid has {counted(violations, 'bus')} outside voltage limits."
         )
-    notes += _beyond_capacity(evaluator, measures, names.bus(grid.buses.number[reference]))
+    notes += _beyond_capacity(evaluator, measures)
     if (in_base := evaluator.solver.base.stuck) + (after := measures["stuck"].sum()):
         notes.append(
             "Some voltages stayed outside the band of a tap or shunt that is not at an end, since "
@@ -126,13 +126,14 @@ def base_case_warnings(evaluator: Evaluator, measures: Arrays) -> list[str]:
     return notes
 
 
-def _beyond_capacity(evaluator: Evaluator, measures: Arrays, reference: str) -> list[str]:
+def _beyond_capacity(evaluator: Evaluator, measures: Arrays) -> list[str]:
     """Flows are wrong by the power that would have to come from elsewhere."""
     if not (is_above := measures["reference_above_max"]).any():
         return []
     excess_mw = measures["reference_excess_mw"][is_above]
     if is_above[0]:
-        excess_mw = excess_mw[:1]
+        excess_mw, grid = excess_mw[:1], evaluator.grid
+        reference = _names(grid).bus(grid.buses.number[evaluator.island.reference])
         said = f"Before any outage the reference, {reference}, gives"
     else:
         said = f"After {counted(is_above.sum(), 'outage')} the reference bus gives up to"
@@ -141,6 +142,10 @@ def _beyond_capacity(evaluator: Evaluator, measures: Arrays, reference: str) -> 
         said += " --slack distributed shares that among the units."
     share_of_outages = 1 if is_above[0] else is_above.mean()
     return [Doubt(said, _share_of_load(evaluator.scope, excess_mw.max()) * share_of_outages)]
+
+
+def _names(grid: Grid) -> Names:
+    return Names(*grid_tables(grid).values())
 
 
 def _share_of_load(scope: Scope, power_mw: float) -> float:

@@ -19,7 +19,10 @@ from gridrisk.errors import RunError
 VEGA_LITE = ".".join(alt.SCHEMA_VERSION.removeprefix("v").split(".")[:2])
 _BUNDLING = threading.Lock()
 _ENGINE = """
-import json, sys, vl_convert
+import json, os, sys, vl_convert
+# The study beside it has more to do, and goes first.
+if hasattr(os, "nice"):
+    os.nice(5)
 name, calls, version = json.load(sys.stdin)
 json.dump([getattr(vl_convert, name)(*each, vl_version=version) for each in calls], sys.stdout)
 """

@@ -4,7 +4,6 @@ import warnings
 from dataclasses import replace
 
 import numpy as np
-from scipy.cluster.vq import kmeans2
 
 from gridrisk.errors import SolveError
 from gridrisk.model import Grid
@@ -33,6 +32,8 @@ def cluster(grid: Grid, hours: Hours, count: int, seed: int) -> Hours:
     chosen, duration = np.arange(len(states)), states.hours
     stands_for = chosen
     if len(states) > count:
+        from scipy.cluster.vq import kmeans2  # slow to load, and a ranking does not need it
+
         output_mw = states.output_mw * states.online
         injection = np.array([grid.per_bus(row) for row in output_mw]) - states.load_mw
         customers = grid.demand(states.load_mw, states.load_mvar).customers

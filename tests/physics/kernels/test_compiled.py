@@ -58,3 +58,10 @@ def test_a_cache_that_is_unwritable_or_full_is_done_without(monkeypatch, module,
 
     monkeypatch.setattr(module, name, refuse)
     assert [had_to_compile(), had_to_compile()] == [True, True]
+
+
+def test_a_kernel_is_compiled_again_when_a_number_that_it_imports_changes(monkeypatch):
+    monkeypatch.setitem(globals(), "IMPORTED", 1.0)
+    assert [had_to_compile(), had_to_compile()] == [True, False]
+    monkeypatch.setitem(globals(), "IMPORTED", 1.5)
+    assert had_to_compile()

@@ -74,23 +74,19 @@ def solve_batches(
             store(work.steps, bus, 0.0, 0.0)
         _set_cut_off(base, task, batch, voltage, 1.0)
         for done in range(MAX_STEPS + 1):
-            step = work.steps[done]
+            step, is_at_base = work.steps[done], steering is None and not done
             worst = _true_mismatch(traversal, base, work, task, steering, batch, voltage, done)
-            balance, _ = load_pair(step, base.reference)
-            worst = _scale(base, step, worst)
-            for lane in range(len(batch)):
-                row, left_pu = batch[lane], lane_of(worst, lane)
-                if work.active[0, lane] and _has_ended(task, row, left_pu, done):
-                    work.active[0, lane] = 0.0
-                    if left_pu < TOLERANCE_PU:
-                        task.extra_pu[row] = -lane_of(balance, lane)
-                        if steering is not None:
-                            steer.read(steering, row, work, voltage, lane)
+            if not is_at_base:
+                balance, _ = load_pair(step, base.reference)
+                worst = _scale(base, step, worst)
+                _retire(work, task, steering, batch, voltage, worst, balance, done)
             if not any_above(load(work.active, 0), 0.0):
                 break
-            _sweep(traversal, base, step, 0, halfway)
+            _sweep(traversal, base, step, 0, 0 if is_at_base else halfway)
             for lane in range(len(batch)):
                 if work.active[0, lane]:
+                    if is_at_base:
+                        woodbury.forward(corrections, lane, base.free, step)
                     woodbury.correct(corrections, lane, step)
             _sweep(traversal, base, step, halfway, 2 * halfway)
             for lane in range(WIDTH):
@@ -136,6 +132,28 @@ def _begin(
             work.active[0, lane] = fits and woodbury.prepare(
                 pattern, base.factors, corrections, lane
             )
+
+
+@subroutine
+def _retire(
+    work: Workspace,
+    task: Task,
+    steering: Steering | None,
+    rows: Ints,
+    voltage: Floats,
+    worst: Lanes,
+    balance: Lanes,
+    done: int,
+) -> None:
+    """Stop the lanes that have converged or will not, and note the answers of the former."""
+    for lane in range(len(rows)):
+        row, left_pu = rows[lane], lane_of(worst, lane)
+        if work.active[0, lane] and _has_ended(task, row, left_pu, done):
+            work.active[0, lane] = 0.0
+            if left_pu < TOLERANCE_PU:
+                task.extra_pu[row] = -lane_of(balance, lane)
+                if steering is not None:
+                    steer.read(steering, row, work, voltage, lane)
 
 
 @subroutine
@@ -193,8 +211,8 @@ def _branch_change(
             change[at + 1, column] += q_row * mutual.real
             change[at + 1, column + 1] -= q_row * mutual.imag
     for column in range(2 * count):
-        into.equations[0, column] = 2 * work.touched[column // 2] + column % 2
-        into.unknowns[0, column] = into.equations[0, column]
+        into.equations[lane, 0, column] = 2 * work.touched[column // 2] + column % 2
+        into.unknowns[lane, 0, column] = into.equations[lane, 0, column]
     into.size[lane, 0], into.size[lane, 1] = 2 * count, 0
     return True
 

@@ -49,7 +49,8 @@ def begin(steering: Steering, row: int, work: Workspace, into: Corrections, lane
             for column in range(WIDTH):
                 store(into.middle[lane, block], column, 0.0)
         column = size[block]
-        into.equations[block, column], into.unknowns[block, column] = 2 * bus + 1, 2 * target + 1
+        into.equations[lane, block, column] = 2 * bus + 1
+        into.unknowns[lane, block, column] = 2 * target + 1
         into.middle[lane, block, column, column] = change * regulators.gain[each]
         size[block] += 1
     return True

@@ -44,7 +44,7 @@ class Corrections(NamedTuple):
     """
 
     size: Ints  # [outage, block]: the number of columns; a block of 0 ends the chain
-    equations: Ints  # [block, column], of the outage that is being prepared
+    equations: Ints  # [outage, block, column]
     unknowns: Ints
     length: Ints
     path: Ints
@@ -61,8 +61,8 @@ class Corrections(NamedTuple):
         longest = min(bus_count, _LONGEST_PATH)
         return cls(
             size=np.zeros((WIDTH, MAX_BLOCKS + 1), np.int64),
-            equations=np.zeros((MAX_BLOCKS, WIDTH), np.int64),
-            unknowns=np.zeros((MAX_BLOCKS, WIDTH), np.int64),
+            equations=np.zeros((WIDTH, MAX_BLOCKS, WIDTH), np.int64),
+            unknowns=np.zeros((WIDTH, MAX_BLOCKS, WIDTH), np.int64),
             length=np.zeros(WIDTH, np.int64),
             path=np.empty((WIDTH, longest), np.int64),
             left=empty_lanes(WIDTH, MAX_BLOCKS * longest, 2),
@@ -79,7 +79,7 @@ class Corrections(NamedTuple):
 def prepare(pattern: Pattern, factors: Floats, into: Corrections, outage: int) -> bool:
     """Make the correction for the sizes and the Δ of this outage. False if it has no room."""
     size, path = into.size[outage], into.path[outage]
-    length = into.length[outage] = _climb(pattern, into, size, path)
+    length = into.length[outage] = _climb(pattern, into, outage)
     if length < 0:
         return False
     for place in range(length):
@@ -87,7 +87,7 @@ def prepare(pattern: Pattern, factors: Floats, into: Corrections, outage: int) -
     block = 0
     while size[block]:
         left, right = into.left[outage, block * length :], into.right[outage, block * length :]
-        _spread(pattern, factors, into, block, size[block], path[:length], left, right)
+        _spread(pattern, factors, into, outage, block, path[:length], left, right)
         for earlier in range(block + 1):
             # Δ G F for this block itself, and M G F for one before it.
             middle = into.middle[outage, earlier]
@@ -104,6 +104,21 @@ def prepare(pattern: Pattern, factors: Floats, into: Corrections, outage: int) -
     for place in range(length):
         into.place_on_path[path[place]] = -1
     return True
+
+
+@subroutine
+def forward(corrections: Corrections, outage: int, free: Singles, sides: Singles) -> None:
+    """Forward-substitute a lane that is 0 but in the first block's equations. It is F times it."""
+    path, given = corrections.path[outage], corrections.system
+    store(given, 0, 0.0)
+    for column in range(corrections.size[outage, 0]):
+        equation = corrections.equations[outage, 0, column]
+        bus, part = equation >> 1, equation & 1
+        given[0, column] = sides[bus, part, outage] * free[bus, part]
+    for place in range(corrections.length[outage]):
+        f0, f1 = load_pair(corrections.left, outage * corrections.left.shape[1] + place)
+        sides[path[place], 0, outage] = total(f0 * load(given, 0))
+        sides[path[place], 1, outage] = total(f1 * load(given, 0))
 
 
 @subroutine
@@ -132,15 +147,16 @@ def correct(corrections: Corrections, outage: int, halfway: Singles) -> None:
 
 
 @subroutine
-def _climb(pattern: Pattern, into: Corrections, size: Ints, path: Ints) -> int:
+def _climb(pattern: Pattern, into: Corrections, outage: int) -> int:
     """List, in order, every bus on the way to the root. Return how many, or −1 for too many."""
     starts, columns, diagonal, _ = pattern
     seen, climbed = into.place_on_path, into.climbed
+    size, path = into.size[outage], into.path[outage]
     length = block = 0
     fits = True
     while size[block]:
         for end in range(2 * size[block]):
-            bus = (into.unknowns if end % 2 else into.equations)[block, end // 2] // 2
+            bus = (into.unknowns if end % 2 else into.equations)[outage, block, end // 2] // 2
             count = 0
             while bus >= 0 and seen[bus] < 0 and length + count < len(path):
                 climbed[count], seen[bus] = bus, 0
@@ -165,8 +181,8 @@ def _spread(
     pattern: Pattern,
     factors: Floats,
     into: Corrections,
+    outage: int,
     block: int,
-    size: int,
     path: Ints,
     left: Floats,
     right: Floats,
@@ -177,8 +193,9 @@ def _spread(
     for place in range(len(path)):
         store(left, place, 0.0, 0.0)
         store(right, place, 0.0, 0.0)
-    for column in range(size):
-        equation, unknown = into.equations[block, column], into.unknowns[block, column]
+    for column in range(into.size[outage, block]):
+        equation = into.equations[outage, block, column]
+        unknown = into.unknowns[outage, block, column]
         right[place_on_path[unknown // 2], unknown % 2, column] = 1.0
         for row in range(2):
             pivot = factors[diagonal[equation // 2], 2 * row + equation % 2]

@@ -61,8 +61,13 @@ def dot(first: Floats, second: Floats) -> float:
 
 
 def _sources(names: dict[str, Any], found: dict[str, bytes]) -> list[bytes]:
-    """The text of every module whose compiled code can be reached from these global names."""
-    for value in list(names.values()):
+    """The text of every module whose compiled code can be reached from these global names.
+
+    With it go the numbers and the named tuples that those import, which are compiled in too.
+    """
+    for name, value in list(names.items()):
+        if isinstance(value, int | float) or hasattr(value, "_field_defaults"):
+            found[f"{names['__name__']}:{name}"] = repr(getattr(value, "_fields", value)).encode()
         compiled = isinstance(value, _Intrinsic) or is_jitted(value)
         module = sys.modules[value.__module__] if compiled else value
         ours = isinstance(module, ModuleType) and module.__name__.startswith("gridrisk.")
