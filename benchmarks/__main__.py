@@ -14,6 +14,7 @@ TOPICS = [
     "adequacy",
     "reports",
     "commands",
+    "decisions",
 ]
 
 # Peers and product alike get one BLAS thread; this must come before numpy is imported.

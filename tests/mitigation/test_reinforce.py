@@ -163,7 +163,7 @@ def test_a_candidate_that_leaves_no_solution_is_named_and_the_others_are_judged(
 def test_proposals_are_of_each_kind_and_reopen(tmp_path):
     result = reinforce("rbts", out=tmp_path, report=False, samples=128)
     names = result.candidates["candidate"]
-    assert names[0] == "a twin of line from bus 5 to bus 6"
+    assert names[0] == "a twin of the line from bus 5 to bus 6"
     assert {name.split()[1] for name in names} == {"twin", "higher", "protection"}
     assert result.plan.empty
     assert gridrisk.open_result(tmp_path).findings() == result.findings()
@@ -178,7 +178,7 @@ def test_an_assessment_opens_with_the_energy_and_what_to_do_first():
         parts = result.adequacy.summary[name] + result.vulnerability.summary[name]
         assert summary[name] == pytest.approx(parts)
     assert "MWh a year is not supplied, which costs" in findings[0]
-    assert findings[2].startswith("First, build a twin of line from bus 5 to bus 6.")
+    assert findings[2].startswith("First, build a twin of the line from bus 5 to bus 6.")
     assert len(result.first_steps) == 3
 
 

@@ -20,8 +20,8 @@ Values = Mapping[str, Any]
 def assumptions(case: Case, system: System, values: Values) -> Iterator[str]:
     yield from system.calendar.assumptions
     yield (
-        f"Flows are DC within rating {system.rating}, every barrier works and redispatch is ideal. "
-        "So what low voltage or failing protection loses is not in these figures."
+        f"Equipment outages are judged by DC flows within rating {system.rating}, with every "
+        "barrier working and ideal redispatch, so not by low voltage or failing protection."
     )
     if off_mw := values["off_capacity_mw"]:
         yield f"Units that are off in the case stay off: {off_mw:,.0f} MW of capacity."

@@ -7,10 +7,10 @@ import pandas as pd
 
 from gridrisk.adequacy.estimation.estimate import Estimate, Figures
 from gridrisk.adequacy.estimation.sampling import with_unseen
-from gridrisk.adequacy.system.components import NEVER
+from gridrisk.adequacy.system.components import NEVER, Components
 from gridrisk.adequacy.system.measures import GENERATION, SYSTEM
 from gridrisk.model import Grid
-from gridrisk.model.arrays import Floats, Ints, sum_by
+from gridrisk.model.arrays import Floats, Ints, Texts, sum_by
 
 EENS, EENS_STDERR = "eens_mwh_per_year", "eens_stderr_mwh_per_year"
 # Each index's column and that of its standard error. The first four add up over the parts.
@@ -80,9 +80,7 @@ def areas_table(estimate: Estimate, places: pd.DataFrame, peak_mw: Floats) -> pd
 def outages_table(estimate: Estimate) -> pd.DataFrame:
     """What would be saved if each branch or unit never failed."""
     grid, components = estimate.system.grid, estimate.system.components
-    labels = np.array(
-        [*map(str, components.branch + 1), *(f"G{row}" for row in components.unit + 1), ""], object
-    )
+    labels = _labels(components)
     saved, stderr = estimate.by_component()
     numbers, equipment = grid.buses.number, grid.branches.equipment[components.branch]
     names = np.where(equipment == "", grid.branches.name[components.branch], equipment)
@@ -117,6 +115,7 @@ def limits_table(estimate: Estimate) -> pd.DataFrame:
             EENS_STDERR: lost.stderr,
             "saved_mwh_per_year_per_mw": saved.value,
             "saved_stderr_mwh_per_year_per_mw": saved.stderr,
+            "mostly_with": _labels(system.components)[_overloading(estimate, lost.value)],
         }
     )
     return _largest_first(table[lost.value > 0])
@@ -146,6 +145,21 @@ def _partners(estimate: Estimate, saved_mwh: Floats) -> Ints:
             if own != NEVER and by_term[term] >= saved_mwh[own] / 3 > 0:
                 partner[own] = other
     return partner
+
+
+def _overloading(estimate: Estimate, lost_mwh: Floats) -> Ints:
+    """By branch, the component whose outages make up half or more of what its rating loses."""
+    by_component = (estimate.guess.sets.membership @ estimate.guess.by_term_and_limit_mwh()).T
+    if not by_component.nnz:
+        return np.full(len(lost_mwh), NEVER)
+    most = by_component.max(axis=1).toarray().ravel()
+    return np.where((most >= lost_mwh / 2) & (most > 0), by_component.argmax(axis=1), NEVER)
+
+
+def _labels(components: Components) -> Texts:
+    """As users write them, and last an empty one for `NEVER`."""
+    units = (f"G{row}" for row in components.unit + 1)
+    return np.array([*map(str, components.branch + 1), *units, ""], object)
 
 
 def _branches(grid: Grid) -> dict[str, Any]:

@@ -79,7 +79,7 @@ def outage_names(result: Result) -> dict[str, str]:
     """By label: such as "line A3 (Abel 101 to Aiken 105)" or "unit G7 at Abel 101"."""
     names, rows = result.names(), result.outages
     return {
-        label: f"unit {name} at {names.bus(bus)}" if pd.isna(branch) else names.branch(branch)
+        label: f"unit {name} at {names.bus(bus)}" if pd.isna(branch) else names.the_branch(branch)
         for label, name, branch, bus in rows[["outage", "name", "branch", "bus"]].to_numpy()
     }
 
@@ -126,9 +126,11 @@ def _where(result: Result) -> Iterator[str]:
             f"{amount(outage)} would be saved.{together}"
         )
     for _, limit in notable(result, "limits").head(1).iterrows():
+        other = called.get(limit["mostly_with"])
+        cause = f", mostly while {other} is out" if other else ""
         yield (
             f"The rating that matters most is the {limit['rating_mva']:,.0f} MVA of "
-            f"{names.branch(limit['branch'])}: it loses {amount(limit)}."
+            f"{names.the_branch(limit['branch'])}: it loses {amount(limit)}{cause}."
         )
 
 

@@ -11,7 +11,7 @@ _REMOVED = "removed_mwh_per_year"
 
 
 def by_branch(adequacy: Result, graph: Result) -> pd.DataFrame:
-    """A column for each remedy: the MWh a year that it would save if it were perfect.
+    """A column for each remedy: the MWh a year that it bears on.
 
     A twin ends what the branch's outages lose, alone or with another's. An uprating ends what is
     shed for its rating, and what follows where that shedding fails.
@@ -45,12 +45,17 @@ def by_branch(adequacy: Result, graph: Result) -> pd.DataFrame:
 
 
 def partners(adequacy: Result, graph: Result, branch: int) -> list[int]:
-    """The branches that are out with this one when it loses most."""
+    """The branches that are out, or at their rating, when this one loses most."""
     outages, starts = adequacy.outages, graph.by_initiating_event
-    labels = outages.loc[outages["outage"] == str(branch), "mostly_with"]
+    limits = wording.notable(adequacy, "limits")
+    labels = [
+        *outages.loc[outages["outage"] == str(branch), "mostly_with"],
+        *limits.loc[limits["branch"] == branch, "mostly_with"],
+    ]
     own = starts[(starts["fault"] == branch) | (starts["prior"] == branch).fillna(False)]
     by_other = own[EENS].groupby(own["fault"] + own["prior"] - branch).sum()
     return [
         *(int(label) for label in labels if label.isdecimal()),
+        *limits.loc[limits["mostly_with"] == str(branch), "branch"],
         *by_other.index[by_other >= own[EENS].sum() / 3],
     ]

@@ -89,7 +89,7 @@ def beyond_dc(summary: Summary, graph: Result) -> list[str]:
     if not (more_mwh := summary["ac_beyond_dc_mwh_per_year"]):
         return []
     worst = graph.single_outages.groupby("branch")["ac_beyond_dc_mwh_per_year"].sum()
-    branch = graph.names().branch(worst.idxmax())
+    branch = graph.names().the_branch(worst.idxmax())
     return [
         "The total leaves out low voltage and reactive limits. At the case's own load, single "
         f"outages would lose another {rounded(more_mwh)} MWh a year to those, "

@@ -30,3 +30,8 @@ class Names:
         if made_up is None:
             return f"{kind} {name} ({route})"
         return f"{kind} from {route}" + (f" (circuit {made_up[1]})" if made_up[1] else "")
+
+    def the_branch(self, row: int) -> str:
+        """The same within a sentence, with "the" where there is no name to stand alone."""
+        called = self.branch(row)
+        return f"the {called}" if called.split()[1] == "from" else called

@@ -48,12 +48,12 @@ class Guess:
     def by_term_mwh(self) -> Floats:
         return np.asarray((self._exposure.hours * self._added_mw).sum(axis=1))
 
-    def by_term_limited_mwh(self) -> Floats:
-        """The part of each term that is lost to the branches' limits."""
-        limited_mw = self.terms.added[:, self.system.measures.limited].sum(axis=1)
-        return np.asarray(
-            (self._exposure.hours * limited_mw.reshape(-1, len(self.knots))).sum(axis=1)
-        )
+    def by_term_and_limit_mwh(self) -> Rows:
+        """The part of each term that is lost to each branch's limit."""
+        hours, count = self._exposure.hours, len(self.knots)
+        cells = hours.ravel(), np.arange(hours.size), np.arange(len(hours) + 1) * count
+        by_term = Rows(cells, (len(hours), hours.size))
+        return Rows(by_term @ self.terms.added[:, self.system.measures.limited])
 
     @cached_property
     def by_component_mwh(self) -> Floats:

@@ -153,7 +153,7 @@ def _forced_sets(guess: Guess) -> dict[str, tuple[Sets, Floats]]:
     """The sets that a tilt may force out, with their chances."""
     components, members = guess.system.components, guess.terms.members
     of_cuts = 1.0 if guess.system.calendar.share is None else _CUT_WEIGHT
-    weight = np.abs(guess.by_term_limited_mwh()) + of_cuts * np.abs(guess.by_term_mwh)
+    weight = np.abs(guess.by_term_and_limit_mwh().sum(axis=1)) + of_cuts * np.abs(guess.by_term_mwh)
     # Branches come first among the components, and so within a term.
     own = np.where(members < len(components.branch), members, NEVER)
     branches, of_term = np.unique(own, axis=0, return_inverse=True)

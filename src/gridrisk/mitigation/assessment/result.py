@@ -40,6 +40,6 @@ class Assessment(Result):
         return [
             *(wording.energy(self) if self.adequacy else ()),
             self.vulnerability.findings()[0],
-            *self.ranking.headlines()[:2],
+            *wording.single_outages(self.ranking),
             *wording.cascades(self.cascades),
         ]

@@ -3,10 +3,16 @@
 import pandas as pd
 
 from gridrisk.mitigation import totals
+from gridrisk.ranking import Ranking
 from gridrisk.results.result import Highlight, Result
-from gridrisk.words import rounded, with_error
+from gridrisk.words import counted, rounded, with_error
 
 _LEADERS = 3
+_VERBS = [
+    ("has no solution", "have no solution"),
+    ("breaks a limit", "break a limit"),
+    ("loses load", "lose load"),
+]
 
 
 def leaders(case: str, branches: pd.DataFrame, *, planning: bool) -> Highlight:
@@ -37,12 +43,26 @@ def energy(result: Result) -> list[str]:
         mwh = step.at_stake_mwh_per_year
         share = rounded(min(100 * mwh / summary["eens_mwh_per_year"], 100))
         action = step.action[0].lower() + step.action[1:]
-        said.append(
-            f"{order}, {action}. That could save up to {rounded(mwh)} MWh a year ({share} %)."
-        )
+        said.append(f"{order}, {action}. About {rounded(mwh)} MWh a year is at stake ({share} %).")
     if len(steps):
-        said[-1] += " `gridrisk reinforce` works out what such steps would really save."
+        said[-1] += " The command reinforce works out what such steps would save."
     return [*said, *totals.beyond_dc(summary, result.parts["vulnerability"])]
+
+
+def single_outages(ranking: Ranking) -> list[str]:
+    """What N-1 finds in AC."""
+    outages = ranking.effects
+    if outages.empty:
+        return []
+    kinds = outages["status"] == "diverged", outages["breaks_limit"], outages["lost_load_mw"] > 0
+    counts, every = [int(kind.sum()) for kind in kinds], counted(len(outages), "single outage")
+    parts = [
+        f"{count:,} {verb[count > 1]}" for count, verb in zip(counts, _VERBS, strict=True) if count
+    ]
+    if not parts:
+        return [f"In AC, none of {every} breaks a limit or loses load."]
+    first = ranking.names().the_branch(int(outages["outage"].iloc[0].split("+")[0]))
+    return [f"In AC, of {every}, {', '.join(parts)}. The ranking is headed by {first}."]
 
 
 def cascades(result: Result) -> list[str]:
@@ -54,6 +74,6 @@ def cascades(result: Result) -> list[str]:
         "average."
     )
     for relay in relays[relays["sensitivity_mw"] > 0].nlargest(1, "sensitivity_mw").itertuples():
-        branch = result.names().branch(relay.branch)
+        branch = result.names().the_branch(relay.branch)
         said += f" The relays that matter most there are those of {branch}."
     return [said]

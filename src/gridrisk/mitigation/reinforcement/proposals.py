@@ -39,7 +39,7 @@ def proposals(case: Case, adequacy: Result, graph: Result) -> tuple[Candidate, .
         mwh = column[allowed[column.index - 1]]
         count = int(np.clip((mwh > 0).sum(), 1, OF_EACH_KIND))
         for row in mwh.sort_values(ascending=False, kind="stable").index[:count]:
-            index, name = row - 1, names.branch(row)
+            index, name = row - 1, names.the_branch(row)
             if remedy == leads.TWIN:
                 # The parts of one piece of equipment have one twin.
                 found.setdefault(

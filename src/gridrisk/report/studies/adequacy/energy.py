@@ -137,7 +137,10 @@ def limit_table(result: "Adequacy") -> Table:
         Column("rating_mva", "Rating (MVA)", count),
         *(_ENERGY, _ERROR),
         Column("saved_mwh_per_year_per_mw", "Saved by 1 MVA more (MWh a year)"),
+        Column("partner", "Mostly after an outage of", str),
     ]
+    called = wording.outage_names(result)
+    rows = rows.assign(partner=[called.get(each, "") for each in rows["mostly_with"]])
     labels = [sentence(names.branch(each)) for each in rows["branch"]]
     caption = "Load that is shed although it is connected and there is generation for it."
     return Table("The ratings that lose it", caption, rows.assign(label=labels), columns)

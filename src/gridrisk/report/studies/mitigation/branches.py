@@ -47,7 +47,7 @@ def first_steps(result: "Assessment") -> Figure | None:
     drawing = charts.bars(
         steps.assign(label=steps["action"]), value.name, value.heading, tips=[value]
     )
-    caption = "The most that each could save, if it were perfect."
+    caption = "The losses that each bears on. The command reinforce works out what it would save."
     return Figure("Where most is at stake", caption, drawing, "whole")
 
 

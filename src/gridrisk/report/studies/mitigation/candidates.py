@@ -35,8 +35,8 @@ _ERROR = Column("saving_stderr_mwh_per_year", "Its standard error", rounded)
 _VIOLATIONS = {
     "overloads": "overloads",
     "voltage_violations": "buses out of band",
-    "no_solution": "outages with no solution",
-    "loses_load": "outages that lose load",
+    "no_solution": "no solution",
+    "loses_load": "loses load",
 }
 
 
