@@ -11,7 +11,6 @@ import pytest
 import gridrisk
 from gridrisk.cascade import CascadeSettings, SweepSettings
 from gridrisk.cascade.estimation import estimators
-from gridrisk.cascade.estimation.headline import plus_minus
 from gridrisk.cascade.sequences.walker import Walker
 from gridrisk.execution import Executor
 from gridrisk.mitigation import MitigationSettings
@@ -157,12 +156,6 @@ def test_a_wrong_option_is_named(command, wrong):
     done = command("cascade", CASES / "awkward.m", *wrong.split())
     assert done.code == 2
     assert done.err.startswith(f"error: {wrong.split()[0]}: ")
-
-
-def test_figures_show_the_digits_that_their_errors_leave():
-    assert plus_minus(76.05213, 0.31, " MW") == "76.05 ± 0.31 MW"
-    assert plus_minus(12345.6, 789) == "12,346 ± 790"
-    assert plus_minus(0.25, 0) == "0.25"
 
 
 def test_plain_sampling_comes_in_chunks_that_do_not_change_the_tables(monkeypatch):

@@ -98,14 +98,3 @@ def _weight_warnings(ensemble: Ensemble, where: str) -> list[str]:
     loss_mw = ensemble.mean(ensemble.lost_mw).value
     sampled = ensemble.shares_of_draws(ensemble.lost_mw).sum() / loss_mw if loss_mw else 1
     return [Doubt(text, max(sampled, ensemble.unexplored))]
-
-
-def plus_minus(value: float, stderr: float, unit: str = "") -> str:
-    """A figure to five digits or as many as its standard error leaves, with that if it shows."""
-    if not stderr > 0:
-        return f"{value:,.5g}{unit}"
-    meaningful = np.floor(np.log10(abs(value) or stderr)) - np.floor(np.log10(stderr)) + 2
-    digits = max(int(np.clip(meaningful, 1, 5)), len(f"{abs(value):.0f}"))
-    last_digit = 10 ** (np.floor(np.log10(abs(value) or stderr)) - digits + 1)
-    error = f" ± {float(f'{stderr:.2g}'):,g}" if stderr >= last_digit / 2 else ""
-    return f"{value:,.{digits}g}{error}{unit}"
