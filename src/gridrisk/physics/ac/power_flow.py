@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gridrisk.model import BusKind
-from gridrisk.model.arrays import Complexes, Floats, Ints
+from gridrisk.model.arrays import Bools, Complexes, Floats, Ints
 from gridrisk.physics.ac.controls import Controls
 from gridrisk.physics.ac.controls.control import Control, Readings
 from gridrisk.physics.ac.equations import Equations
@@ -60,9 +60,7 @@ class PowerFlow:
             )
         equations.dead_bands |= start.dead_bands
         controls = self._controls.shape(equations)
-        if equations.has_regulators:
-            is_limited = equations.held.kind[equations.buses] == BusKind.PV
-            equations.regulation.state[0] = start.at_limit[equations.buses] * is_limited
+        _begin_at(equations, start.at_limit)
         voltage = start.voltage
         while True:
             solution = _settle_limits(equations, controls, voltage)
@@ -73,6 +71,45 @@ class PowerFlow:
                 return _operating_point(
                     equations, solution, sum(each.stuck(voltage) for each in controls)
                 )
+
+
+class RepeatedFlow:
+    """One island and dispatch, set up once for many outages of branches. No tap or shunt moves.
+
+    An answer does not depend on earlier ones. It cannot be shared between threads.
+    """
+
+    def __init__(
+        self, network: AcNetwork, island: Island, dispatch: Dispatch, controls: Controls
+    ) -> None:
+        self._equations = Equations(network, island, dispatch)
+        self._controls = controls.shape(self._equations)
+
+    def solve(self, branch_on: Bools, voltage: Complexes, at_limit: Ints) -> AcSolution | None:
+        """Beginning at these voltages and reactive limits. None if there is no solution."""
+        equations = self._equations
+        equations.entries, equations.shares[:] = equations.network.entries(branch_on), 0
+        _begin_at(equations, at_limit)
+        solution = _settle_limits(equations, self._controls, voltage)
+        return solution if isinstance(solution, AcSolution) else None
+
+    @property
+    def at_limit(self) -> Ints:
+        """That of the last solution."""
+        return _at_limit(self._equations)
+
+
+def _begin_at(equations: Equations, at_limit: Ints) -> None:
+    if equations.has_regulators:
+        is_limited = equations.held.kind[equations.buses] == BusKind.PV
+        equations.regulation.state[0] = at_limit[equations.buses] * is_limited
+
+
+def _at_limit(equations: Equations) -> Ints:
+    at_limit = np.zeros(len(equations.grid.buses), np.int64)
+    if equations.has_regulators:
+        at_limit[equations.buses] = equations.regulation.state[0]
+    return at_limit
 
 
 def _settle_limits(
@@ -108,13 +145,10 @@ def _operating_point(equations: Equations, solution: AcSolution, stuck: int) -> 
     excess_mw = (solution.power_pu - dispatch.injection_pu(grid)).real * grid.base_mva
     for reference in np.flatnonzero(equations.held.kind == BusKind.REFERENCE).tolist():
         dispatch = dispatch.with_balance(grid, reference, excess_mw[reference])
-    at_limit = np.zeros(len(excess_mw), np.int64)
-    if equations.has_regulators:
-        at_limit[equations.buses] = equations.regulation.state[0]
     return OperatingPoint(
         solution.voltage,
         dispatch,
-        at_limit,
+        _at_limit(equations),
         equations.taps,
         equations.shunts_mvar,
         stuck,
