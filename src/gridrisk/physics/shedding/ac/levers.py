@@ -1,11 +1,12 @@
 """What a shedding may move at each bus of an island, and at what price."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from gridrisk.model import Demand, Grid
-from gridrisk.model.arrays import Bools, Complexes, Floats
+from gridrisk.model.arrays import Bools, Complexes, Floats, sum_by
 from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.rebalancing import consuming
 from gridrisk.physics.shedding.ac.limits import OperatingLimits
@@ -104,6 +105,7 @@ class Levers:
         self.kind, self.bus = np.divmod(self.key, len(island))
         p, q, self.price, self.lower, self.upper, self.start = table[:, has_room]
         self.injection = np.column_stack([p, q])
+        self._customers = np.flatnonzero(self.kind == CUSTOMERS)
 
     @property
     def regulated(self) -> Bools:
@@ -112,7 +114,17 @@ class Levers:
 
     def shed_mw(self, values: Floats) -> float:
         """The customers' load that is shed in all."""
-        return float((self.price * (self.kind == CUSTOMERS)) @ values) * self._grid.base_mva
+        return float(self.price[self._customers] @ values[self._customers]) * self._grid.base_mva
+
+    def lost_mw(self, values: Floats) -> Floats:
+        """The same by bus, without the traces that an interior point leaves."""
+        shed_pu = self.price[self._customers] * values[self._customers]
+        shed_mw = shed_pu * (shed_pu >= TRACE_PU) * self._grid.base_mva
+        return sum_by(self.bus[self._customers], shed_mw, len(self._island))
+
+    def dc_share(self, values: Floats) -> Floats:
+        """That of `applied`, which is much more work."""
+        return self.applied(values).dc_share if self._crosses.any() else self._dispatch.dc_share
 
     def phantom_pu(self, values: Floats) -> Floats:
         """By bus: the power that it buys."""
@@ -128,7 +140,7 @@ class Levers:
         table[self.kind, self.bus] = np.where(is_trace, 0, values)
         kept, demand, terminals = 1 - table, dispatch.demand, grid.terminals
         dc_share = dispatch.dc_share.copy()
-        crosses = self._crosses()
+        crosses = self._crosses
         np.multiply.at(
             dc_share, terminals.line[crosses], kept[TRANSFER, terminals.bus_index[crosses]]
         )
@@ -182,6 +194,7 @@ class Levers:
         used = (total_pu * grid.base_mva - grid.per_bus(least)) / room
         return np.asarray(least + used[grid.units.bus_index] * (most - least))
 
+    @cached_property
     def _crosses(self) -> Bools:
         """The island's terminals of DC lines that leave it. A line within it is held."""
         terminals = self._grid.terminals
@@ -192,5 +205,5 @@ class Levers:
         terminals, total = self._grid.terminals, np.zeros(len(self._island), complex)
         if len(terminals):
             drawn = terminals.drawn_mva * self._dispatch.dc_share[terminals.line]
-            np.add.at(total, terminals.bus_index, drawn * self._crosses())
+            np.add.at(total, terminals.bus_index, drawn * self._crosses)
         return total

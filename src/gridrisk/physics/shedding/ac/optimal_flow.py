@@ -10,11 +10,11 @@ pounce, which is far slower, takes those on which that stalls too.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
-from gridrisk.model import Grid
 from gridrisk.model.arrays import Bools, Complexes, Floats, Ints
 from gridrisk.physics.ac.admittance import Admittance
 from gridrisk.physics.dispatch import Dispatch
@@ -34,6 +34,8 @@ _HELD_RADIANS = 1e-4
 _SET_POINT_STIFFNESS = 2 * MOVING_PRICE / 0.01
 # A warm start that has not converged after this many iterations gives way to a cold one.
 _WARM_BARRIER, _WARM_ITERATIONS = 1e-5, 100
+# The islands whose levers are kept, times the grid's buses.
+_MOST_KEPT_BUSES = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,10 +52,14 @@ class Problem:
     switched: Bools
     held_pu: Floats | None = None
 
-    def levers(self, grid: Grid, phantoms: tuple[complex, ...] = (1j, -1j)) -> Levers:
-        moves_least = self.held_pu is not None
-        return Levers(
-            grid, self.dispatch, self.island, self.limits, phantoms, moves_least=moves_least
+    def is_like(self, other: "Problem") -> bool:
+        """Whether it differs in nothing but its branches."""
+        return (
+            self.dispatch is other.dispatch
+            and self.limits is other.limits
+            and self.held_pu is other.held_pu
+            and self.island.tobytes() == other.island.tobytes()
+            and self.switched.tobytes() == other.switched.tobytes()
         )
 
 
@@ -95,6 +101,17 @@ class WarmStart:
     point: Optimum
     iterate: Iterate
     ends: Ints
+    program: Program
+
+    def without(self, is_out: Bools) -> tuple[Program, Floats, Iterate]:
+        """The same program and point, in which these of its ends carry nothing."""
+        program, iterate = self.program, Iterate(*map(np.copy, self.iterate))
+        admittance, scale = program.admittance.copy(), program.scale.copy()
+        (out,) = is_out.nonzero()
+        admittance[out] = scale[out] = 0
+        # The ends' ratings come last.
+        iterate.slack[out - len(is_out)], iterate.dual[out - len(is_out)] = 1, _WARM_BARRIER
+        return program._replace(admittance=admittance, scale=scale), self.point.x.copy(), iterate
 
     def fitted(
         self, program: Program, start: Floats, levers: Levers, ends: Ints
@@ -121,8 +138,9 @@ class OptimalFlow:
     """A grid laid out once for every later solve. An answer does not depend on earlier ones."""
 
     def __init__(self, admittance: Admittance) -> None:
-        self.grid = grid = admittance.grid
-        count, branches = len(grid.buses), grid.branches
+        self._given, grid = admittance, admittance.grid
+        self.grid, count, branches = grid, len(grid.buses), grid.branches
+        self._kept_levers = lru_cache(_MOST_KEPT_BUSES // count)(self._new_levers)
         self._shunted = shunted = np.flatnonzero(admittance.shunt)
         bus = np.concatenate([branches.from_index, branches.to_index, shunted])
         far = np.concatenate([branches.to_index, branches.from_index, shunted])
@@ -136,21 +154,20 @@ class OptimalFlow:
             [upper.slots(*pair) for pair in ((bus, bus), (far, far), (bus, far))]
         )
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return OptimalFlow, (self._given,)
+
     def solve(
         self, problem: Problem, start: Complexes | None = None, warm: WarmStart | None = None
     ) -> Optimum | None:
         """From `warm`, or else the voltages `start`, or flat ones. None: every solver failed."""
-        ends, levers = self._ends_in(problem), self._levers(problem, warm)
-        blocks = self._blocks(ends)
-        if warm is not None:
-            program, first = self.program(problem, levers, warm.point.voltage)
-            guess, iterate = warm.fitted(program, first, levers, ends)
-            if converge(program, guess, iterate, blocks, _WARM_ITERATIONS):
-                return Optimum(problem, levers, guess)
+        if warm is not None and (optimum := self._solve_from(warm, problem)) is not None:
+            return optimum
+        levers, blocks = self._levers(problem), self._blocks(self._ends_in(problem))
         x = solve_interior(*self.program(problem, levers, start), blocks)
         if x is None:
             # Reactive power alone cannot relieve every limit.
-            levers = problem.levers(self.grid, (1j, -1j, 1, -1))
+            levers = self._levers(problem, (1j, -1j, 1, -1))
             x = solve_interior(*self.program(problem, levers), blocks)
         if x is None:
             x = solve_with_pounce(*self.program(problem, levers))
@@ -158,20 +175,39 @@ class OptimalFlow:
 
     def warm_start(self, problem: Problem, start: Complexes | None) -> WarmStart | None:
         """For the problems that differ from this one by an outage or two."""
-        ends, levers = self._ends_in(problem), self._levers(problem, None)
+        ends, levers = self._ends_in(problem), self._levers(problem)
         program, first = self.program(problem, levers, start)
         x, iterate = cold_start(program, first)
         if not converge(program, x, iterate, self._blocks(ends), enough_barrier=_WARM_BARRIER):
             return None
-        return WarmStart(Optimum(problem, levers, x), iterate, ends)
+        return WarmStart(Optimum(problem, levers, x), iterate, ends, program)
 
-    def _levers(self, problem: Problem, warm: WarmStart | None) -> Levers:
-        if warm is not None:
-            other = warm.point.problem
-            is_alike = other.dispatch is problem.dispatch and other.limits is problem.limits
-            if is_alike and np.array_equal(other.island, problem.island):
-                return warm.point.levers
-        return problem.levers(self.grid)
+    def _solve_from(self, warm: WarmStart, problem: Problem) -> Optimum | None:
+        other = warm.point.problem
+        if problem.is_like(other):
+            levers, ends = warm.point.levers, warm.ends
+            program, x, iterate = warm.without(~self._is_on(problem)[ends])
+        else:
+            levers, ends = self._levers(problem), self._ends_in(problem)
+            program, first = self.program(problem, levers, warm.point.voltage)
+            x, iterate = warm.fitted(program, first, levers, ends)
+        is_solved = converge(program, x, iterate, self._blocks(ends), _WARM_ITERATIONS)
+        return Optimum(problem, levers, x) if is_solved else None
+
+    def _levers(self, problem: Problem, phantoms: tuple[complex, ...] = (1j, -1j)) -> Levers:
+        island, moves_least = problem.island.tobytes(), problem.held_pu is not None
+        return self._kept_levers(problem.dispatch, island, problem.limits, phantoms, moves_least)
+
+    def _new_levers(
+        self,
+        dispatch: Dispatch,
+        island: bytes,
+        limits: OperatingLimits,
+        phantoms: tuple[complex, ...],
+        moves_least: bool,
+    ) -> Levers:
+        members = np.frombuffer(island, bool)
+        return Levers(self.grid, dispatch, members, limits, phantoms, moves_least=moves_least)
 
     def _blocks(self, ends: Ints) -> Blocks:
         return self._upper, self._slots[ends]
@@ -222,6 +258,8 @@ class OptimalFlow:
         return program, np.concatenate([angles, np.abs(voltage), levers.start])
 
     def _ends_in(self, problem: Problem) -> Ints:
+        return np.flatnonzero(self._is_on(problem) & problem.island[self._variables[:, 0]])
+
+    def _is_on(self, problem: Problem) -> Bools:
         on = problem.branch_on & self.grid.branches.in_service
-        is_on = np.concatenate([on, on, np.ones(len(self._shunted), bool)])
-        return np.flatnonzero(is_on & problem.island[self._variables[:, 0]])
+        return np.concatenate([on, on, np.ones(len(self._shunted), bool)])

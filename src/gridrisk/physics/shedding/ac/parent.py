@@ -1,6 +1,7 @@
 """Warm starts: a shedding with one more outage begins close to where its parent's ended."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -17,7 +18,7 @@ class Parent:
         self._optimal_flow, self._problem, self._start = optimal_flow, problem, start
         self._warm_starts: dict[bytes, WarmStart | None] = {}
 
-    @property
+    @cached_property
     def cost(self) -> float:
         """Of several parents, the dearest has most in common with their child."""
         warm = self.warm_start(self._problem)

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, replace
 from enum import IntEnum
-from functools import cached_property
-from typing import NamedTuple
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from gridrisk.physics.topology import choose_reference, islands
 NOTHING_SHED_MW = 1e-3
 # Each round drops a bus, or passes a DC line's lower transfer on to its other end.
 _MOST_ROUNDS = 30
+_KEPT_SUPPLIES = 64
 _LIGHTENED = (1.0, 0.9, 0.75, 0.5, 0.25, 0.0)
 
 
@@ -45,10 +46,40 @@ class AcShedding:
     lost_mw: Floats
     most_mw: Floats
     rung: Rung
-    dispatch: Dispatch
     voltage: Complexes
     switched: Bools
     dropped: Bools
+    _served: "_Served"
+
+    @cached_property
+    def dispatch(self) -> Dispatch:
+        return self._served.dispatch()
+
+
+class _Served:
+    """What the rule for lost load supplies, and over that the optimum of each solved island.
+
+    Most callers want only the loss, which is far less work than the whole dispatch.
+    """
+
+    def __init__(self, grid: Grid, by_rule: Dispatch) -> None:
+        self._grid, self._by_rule = grid, by_rule
+        self._optima: list[Optimum] = []
+        self.dc_share, self.customers_mw = by_rule.dc_share, by_rule.customers_mw(grid)
+
+    def add(self, optimum: Optimum) -> None:
+        problem, levers, values = optimum.problem, optimum.levers, optimum.values
+        self._optima.append(optimum)
+        self.dc_share = np.minimum(self.dc_share, levers.dc_share(values))
+        kept_mw = problem.dispatch.customers_mw(self._grid) - levers.lost_mw(values)
+        self.customers_mw = np.where(problem.island, kept_mw, self.customers_mw)
+
+    def dispatch(self) -> Dispatch:
+        served = self._by_rule
+        for each in self._optima:
+            inside = each.levers.applied(each.values)
+            served = _merged(self._grid, served, inside, each.problem.island)
+        return served
 
 
 class Hints(NamedTuple):
@@ -64,6 +95,13 @@ class AcShedder:
 
     def __init__(self, network: AcNetwork) -> None:
         self.grid, self._network = network.grid, network
+        self._supplied = lru_cache(_KEPT_SUPPLIES)(self._supply)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return AcShedder, (self._network,)
+
+    def _supply(self, dispatch: Dispatch, island: bytes) -> Dispatch:
+        return supplied(self.grid, dispatch, np.frombuffer(island, np.int64))
 
     @cached_property
     def _optimal_flow(self) -> OptimalFlow:
@@ -93,11 +131,11 @@ class AcShedder:
         wanted = unsolved = ~nowhere if buses is None else _whole_islands(before, buses)
         shunts_out = nowhere if shunts_out is None else shunts_out
         island, dropped = before, nowhere.copy()
-        # One live island with no DC line is solved whole, so the rule has nothing to add.
-        is_whole = not (before.any() or grid.dc_lines) and wanted[0] and given.forming(grid).any()
-        served = given if is_whole else supplied(grid, given, island)
+        served = _Served(grid, self._supplied(given, island.tobytes()))
         for _ in range(_MOST_ROUNDS):
-            dispatch = dispatch.with_dc_share(grid, served.dc_share)
+            # Warm starts and kept levers know a dispatch by its identity.
+            if (dispatch.dc_share != served.dc_share).any():
+                dispatch = dispatch.with_dc_share(grid, served.dc_share)
             voltage, switched, failed, unheld = np.zeros(len(island), complex), nowhere, nowhere, []
             powered = grid.units.bus_index[dispatch.forming(grid)]
             for label in sorted(set(island[powered[wanted[powered]]].tolist())):
@@ -109,7 +147,7 @@ class AcShedder:
                 if best is None:
                     failed = failed | members
                 elif best.feasible:
-                    served = _merged(grid, served, best.levers.applied(best.values), members)
+                    served.add(best)
                     voltage, switched = voltage + best.voltage, switched | best.problem.switched
                 else:
                     unheld.append(best.phantom_pu.argmax())
@@ -122,15 +160,17 @@ class AcShedder:
             dispatch = dispatch.with_dc_share(grid, served.dc_share)
             dispatch = dispatch.replace(online=dispatch.online & ~dropped[grid.units.bus_index])
             island, hints = islands(grid, branch_on), hints._replace(is_flow=False)
-            served = supplied(grid, dispatch, island)
+            served = _Served(grid, supplied(grid, dispatch, island))
         if unsolved.any():
-            served = _merged(grid, served, supplied(grid, given, before), unsolved)
+            served = _Served(
+                grid, _merged(grid, served.dispatch(), supplied(grid, given, before), unsolved)
+            )
             voltage[unsolved], dropped[unsolved], switched = 0, False, switched & ~unsolved
         most_mw = given.customers_mw(grid)
-        lost_mw, used = most_mw - served.customers_mw(grid), (switched, dropped, unsolved)
+        lost_mw, used = most_mw - served.customers_mw, (switched, dropped, unsolved)
         rung = Rung(max((at for at, each in enumerate(used, 1) if each.any()), default=0))
         most_mw = np.where(unsolved, most_mw, lost_mw)
-        return AcShedding(lost_mw, most_mw, rung, served, voltage, switched, dropped)
+        return AcShedding(lost_mw, most_mw, rung, voltage, switched, dropped, served)
 
     def parent(
         self,
