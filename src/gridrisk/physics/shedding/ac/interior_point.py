@@ -68,10 +68,10 @@ def converge(
     return _iterate(program, matrix, point, iterate, *room, step, iterations, enough_barrier) >= 0
 
 
-def solve_interior(program: Program, start: Floats, blocks: Blocks) -> Floats | None:
-    """The optimal x, or None if none was found."""
+def solve_interior(program: Program, start: Floats, blocks: Blocks) -> tuple[Floats, Floats] | None:
+    """The optimal x and the multipliers of the balance, or None if none was found."""
     x, iterate = cold_start(program, start)
-    return x if converge(program, x, iterate, blocks) else None
+    return (x, iterate.multipliers) if converge(program, x, iterate, blocks) else None
 
 
 @kernel

@@ -65,11 +65,15 @@ class Problem:
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """It meets the limits only if no bus needs `phantom_pu`."""
+    """It meets the limits only if no bus needs `phantom_pu`.
+
+    `multipliers` are the prices of every bus's P and then Q, if the solver gave them.
+    """
 
     problem: Problem
     levers: Levers
     x: Floats
+    multipliers: Floats | None = None
 
     @property
     def values(self) -> Floats:
@@ -84,6 +88,12 @@ class Optimum:
     @property
     def cost(self) -> float:
         return float(self.levers.price @ self.values)
+
+    def worth_mw(self, mvar: Floats) -> float:
+        """To first order, the most that so many Mvar by bus, of either sign, could save."""
+        if self.multipliers is None:
+            return np.inf
+        return float(np.abs(self.multipliers[len(mvar) :]) @ np.abs(mvar))
 
     @cached_property
     def phantom_pu(self) -> Floats:
@@ -164,13 +174,14 @@ class OptimalFlow:
         if warm is not None and (optimum := self._solve_from(warm, problem)) is not None:
             return optimum
         levers, blocks = self._levers(problem), self._blocks(self._ends_in(problem))
-        x = solve_interior(*self.program(problem, levers, start), blocks)
-        if x is None:
+        found = solve_interior(*self.program(problem, levers, start), blocks)
+        if found is None:
             # Reactive power alone cannot relieve every limit.
             levers = self._levers(problem, (1j, -1j, 1, -1))
-            x = solve_interior(*self.program(problem, levers), blocks)
-        if x is None:
-            x = solve_with_pounce(*self.program(problem, levers))
+            found = solve_interior(*self.program(problem, levers), blocks)
+        if found is not None:
+            return Optimum(problem, levers, *found)
+        x = solve_with_pounce(*self.program(problem, levers))
         return None if x is None else Optimum(problem, levers, x)
 
     def warm_start(self, problem: Problem, start: Complexes | None) -> WarmStart | None:
@@ -192,7 +203,7 @@ class OptimalFlow:
             program, first = self.program(problem, levers, warm.point.voltage)
             x, iterate = warm.fitted(program, first, levers, ends)
         is_solved = converge(program, x, iterate, self._blocks(ends), _WARM_ITERATIONS)
-        return Optimum(problem, levers, x) if is_solved else None
+        return Optimum(problem, levers, x, iterate.multipliers) if is_solved else None
 
     def _levers(self, problem: Problem, phantoms: tuple[complex, ...] = (1j, -1j)) -> Levers:
         island, moves_least = problem.island.tobytes(), problem.held_pu is not None

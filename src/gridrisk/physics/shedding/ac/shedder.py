@@ -227,7 +227,7 @@ class AcShedder:
             self._free_flow(problem, hints.start) if free is None else free
         )
         harmful = (below & (shunt_mvar < 0)) | (above & (shunt_mvar > 0))
-        if not harmful.any():
+        if not harmful.any() or self._is_indifferent(plain, shunt_mvar * harmful):
             return plain
         other = self._solve(replace(problem, switched=problem.switched | harmful), hints)
         if plain is None or other is None:
@@ -236,6 +236,12 @@ class AcShedder:
             return plain if plain.feasible else other
         is_better = other.cost < plain.cost - NOTHING_SHED_MW / self.grid.base_mva
         return other if is_better else plain
+
+    def _is_indifferent(self, optimum: Optimum | None, shunt_mvar: Floats) -> bool:
+        """Whether these shunts lie where reactive power has no price, far from the trouble."""
+        if optimum is None or not optimum.feasible:
+            return False
+        return optimum.worth_mw(shunt_mvar * np.abs(optimum.voltage) ** 2) < NOTHING_SHED_MW
 
     def _free_flow(self, problem: Problem, start: Complexes | None) -> Complexes:
         """The island's voltages without reactive limits, with as much of its load as solves."""
