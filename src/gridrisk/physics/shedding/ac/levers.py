@@ -24,6 +24,8 @@ MOVING_PRICE = 1e-4
 _PHANTOM_PRICE = 1000.0
 _MOST_PHANTOM_PU = 10.0
 TRACE_PU = 1e-6
+# A DC line is cheap to stop, so its trace is larger. Each round of a shedding would take it again.
+_TRANSFER_TRACE_PU = 5e-4
 # A stand-in for no limit, and the least room that an interior point needs between two limits.
 VAST_PU = 1e3
 NARROWEST_PU = 1e-7
@@ -135,7 +137,8 @@ class Levers:
         """The dispatch with the levers at these values. Outside the island nothing changes."""
         grid, dispatch, bus = self._grid, self._dispatch, self._grid.units.bus_index
         # An interior point leaves a trace where the optimum has none.
-        is_trace = (self.kind >= CUSTOMERS) & (values * np.abs(self.injection[:, 0]) < TRACE_PU)
+        trace_pu = np.where(self.kind == TRANSFER, _TRANSFER_TRACE_PU, TRACE_PU)
+        is_trace = (self.kind >= CUSTOMERS) & (values * np.abs(self.injection[:, 0]) < trace_pu)
         table = np.zeros((self.kind.max() + 1, len(self._island)))
         table[self.kind, self.bus] = np.where(is_trace, 0, values)
         kept, demand, terminals = 1 - table, dispatch.demand, grid.terminals
