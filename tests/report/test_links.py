@@ -131,7 +131,7 @@ def test_an_event_shows_its_sequence_and_its_fault_tree(open_report):
 
     marks.nth([row["key"] for row in rows].index(str(event["event"]))).dispatch_event("click")
 
-    assert page.locator(".detail h3").text_content().lower() == event["description"].lower()
+    expect(page.locator(".detail h3")).to_contain_text(f"faults while line {QUOTED} (")
     assert marked(page, "out") == [1, 2]
     bold = page.locator(".detail .on-path text").all_text_contents()
     assert {f"1: {SCRIPT}", f"2: {QUOTED}"} <= set(bold)

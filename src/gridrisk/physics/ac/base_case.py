@@ -20,7 +20,7 @@ from gridrisk.physics.ac.power_flow import OperatingPoint, PowerFlow
 from gridrisk.physics.ac.stored import stored_limits, stored_voltage
 from gridrisk.physics.dispatch import Dispatch, scheduled_states
 from gridrisk.physics.topology import choose_reference, islands
-from gridrisk.words import counted
+from gridrisk.words import Doubt, counted
 
 
 def main_buses(grid: Grid, dispatch: Dispatch | None = None) -> Bools:
@@ -48,15 +48,17 @@ def main_island(grid: Grid, dispatch: Dispatch, buses: Bools) -> Island:
 
 def island_warnings(grid: Grid, island: Island) -> list[str]:
     """What a user should know of the choice of island and reference."""
-    buses, warnings = grid.buses, []
+    buses, warnings = grid.buses, list[str]()
     apart = ~island.buses & (buses.kind != BusKind.ISOLATED)
     if apart.any():
         count = len(np.unique(islands(grid, grid.branches.in_service)[apart])) + 1
-        warnings.append(
+        load_mw = Dispatch.of(grid).customers_mw(grid) * (buses.kind != BusKind.ISOLATED)
+        said = (
             f"The grid is already in {count} islands. Only the largest live one is studied; "
             f"that leaves out {counted(apart.sum(), 'bus')}, such as {buses.number[apart][0]}, "
-            f"with {Dispatch.of(grid).customers_mw(grid)[apart].sum():,.1f} MW of load."
+            f"with {load_mw[apart].sum():,.1f} MW of load."
         )
+        warnings.append(Doubt(said, float(load_mw[apart].sum() / (load_mw.sum() or 1))))
     declared = buses.number[island.buses & (buses.kind == BusKind.REFERENCE)]
     chosen = grid.describe_bus(island.reference)
     if not len(declared):

@@ -12,9 +12,11 @@ from gridrisk.model.arrays import Complexes
 from gridrisk.physics.ac.base_case import main_buses, solve_snapshot
 from gridrisk.physics.ac.controls import Controls
 from gridrisk.physics.ac.stored import beyond_limits, is_solved
-from gridrisk.words import counted, some
+from gridrisk.words import Doubt, counted, some
 
 NEAR_PU = 0.01
+# A gap of a whole voltage band could change any answer.
+_BAND_PU = 0.1
 _PLANNING = Controls(q_limits=True, distributed_slack=True, remote_regulation=True, from_file=True)
 
 
@@ -41,7 +43,8 @@ def distance_from_file(
             voltage = solve_snapshot(unchanged, fixed).point.voltage
     except SolveError:
         return Distance(
-            None, ["The file holds a solution, but under these rules its snapshot has none."]
+            None,
+            [Doubt("The file holds a solution, but under these rules its snapshot has none.", 1.0)],
         )
     gap_pu, bus = _largest_gap(grid, voltage)
     widened = []
@@ -57,7 +60,8 @@ def distance_from_file(
         f"{grid.describe_bus(bus)} has {abs(voltage[bus]):.3f} pu, and "
         f"{grid.buses.voltage_pu[bus]:.3f} in the file. "
     )
-    return Distance(gap_pu, [said + _remedy(unchanged, fixed), *widened])
+    doubt = Doubt(said + _remedy(unchanged, fixed), min(gap_pu / _BAND_PU, 1.0))
+    return Distance(gap_pu, [doubt, *widened])
 
 
 def _remedy(case: Case, controls: Controls) -> str:
