@@ -133,6 +133,9 @@ class Levers:
         bought = (self.kind >= PHANTOM) & (values > TRACE_PU)
         return np.bincount(self.bus, values * bought, len(self._island)).astype(float)
 
+    def phantom_cost(self, values: Floats) -> float:
+        return _PHANTOM_PRICE * float(self.phantom_pu(values).sum())
+
     def applied(self, values: Floats) -> Dispatch:
         """The dispatch with the levers at these values. Outside the island nothing changes."""
         grid, dispatch, bus = self._grid, self._dispatch, self._grid.units.bus_index

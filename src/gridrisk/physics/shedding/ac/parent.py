@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from gridrisk.model.arrays import Complexes
+from gridrisk.model.arrays import Bools, Complexes
 from gridrisk.physics.shedding.ac.optimal_flow import OptimalFlow, Problem, WarmStart
+from gridrisk.physics.topology import islands
 
 
 class Parent:
@@ -21,15 +22,36 @@ class Parent:
     @cached_property
     def cost(self) -> float:
         """Of several parents, the dearest has most in common with their child."""
-        warm = self.warm_start(self._problem)
+        warm = self.warm_start(self._problem, np.zeros_like(self._problem.island))
         return -np.inf if warm is None else warm.point.cost
 
-    def warm_start(self, child: Problem) -> WarmStart | None:
-        """None unless the child is most of this island."""
-        own, key = self._problem, child.switched.tobytes()
-        if (child.island > own.island).any() or 2 * child.island.sum() < own.island.sum():
+    def warm_start(self, child: Problem, dropped: Bools) -> WarmStart | None:
+        """From the child's own rung of the ladder: its shunts out, and its buses `dropped`.
+
+        None unless the child is most of this island.
+        """
+        own, key = self._problem, child.switched.tobytes() + dropped.tobytes()
+        if not _is_most_of(child.island, own.island):
             return None
         if key not in self._warm_starts:
-            alike = replace(own, switched=child.switched)
-            self._warm_starts[key] = self._optimal_flow.warm_start(alike, self._start)
-        return self._warm_starts[key]
+            alike = replace(self._without(dropped), switched=child.switched)
+            is_live = alike.dispatch.forming(grid := self._optimal_flow.grid)
+            self._warm_starts[key] = None
+            if alike.island[grid.units.bus_index[is_live]].any():
+                self._warm_starts[key] = self._optimal_flow.warm_start(alike, self._start)
+        warm = self._warm_starts[key]
+        return warm if warm and _is_most_of(child.island, warm.point.problem.island) else None
+
+    def _without(self, dropped: Bools) -> Problem:
+        """Its largest part, once these buses are disconnected."""
+        own, grid = self._problem, self._optimal_flow.grid
+        if not dropped.any():
+            return own
+        on = own.branch_on & ~dropped[grid.branches.from_index] & ~dropped[grid.branches.to_index]
+        island = islands(grid, on)
+        largest = np.bincount(island, own.island & ~dropped).argmax()
+        return replace(own, branch_on=on, island=island == largest)
+
+
+def _is_most_of(part: Bools, whole: Bools) -> bool:
+    return not (part > whole).any() and bool(2 * part.sum() >= whole.sum())

@@ -88,6 +88,7 @@ class Hints(NamedTuple):
     start: Complexes | None
     parent: Parent | None
     is_flow: bool
+    dropped: Bools
 
 
 class AcShedder:
@@ -127,10 +128,11 @@ class AcShedder:
         `shunts_out` are the buses whose shunts an earlier shedding has switched.
         """
         grid, nowhere = self.grid, np.zeros(len(self.grid.buses), bool)
-        before, given, hints = islands(grid, branch_on), dispatch, Hints(start, parent, is_flow)
+        before, given = islands(grid, branch_on), dispatch
         wanted = unsolved = ~nowhere if buses is None else _whole_islands(before, buses)
         shunts_out = nowhere if shunts_out is None else shunts_out
         island, dropped = before, nowhere.copy()
+        hints = Hints(start, parent, is_flow, dropped)
         served = _Served(grid, self._supplied(given, island.tobytes()))
         for _ in range(_MOST_ROUNDS):
             # Warm starts and kept levers know a dispatch by its identity.
@@ -213,7 +215,7 @@ class AcShedder:
         return limits
 
     def _solve(self, problem: Problem, hints: Hints) -> Optimum | None:
-        warm = None if hints.parent is None else hints.parent.warm_start(problem)
+        warm = None if hints.parent is None else hints.parent.warm_start(problem, hints.dropped)
         return self._optimal_flow.solve(problem, hints.start, warm)
 
     def _best(self, problem: Problem, hints: Hints) -> Optimum | None:
@@ -238,10 +240,15 @@ class AcShedder:
         return other if is_better else plain
 
     def _is_indifferent(self, optimum: Optimum | None, shunt_mvar: Floats) -> bool:
-        """Whether these shunts lie where reactive power has no price, far from the trouble."""
-        if optimum is None or not optimum.feasible:
+        """Whether these shunts lie too far from the trouble to matter, by their buses' prices.
+
+        Where buses cannot be held, all that matters is whether they could be.
+        """
+        if optimum is None:
             return False
-        return optimum.worth_mw(shunt_mvar * np.abs(optimum.voltage) ** 2) < NOTHING_SHED_MW
+        at_stake_mw = optimum.levers.phantom_cost(optimum.values) * self.grid.base_mva / 2
+        worth_mw = optimum.worth_mw(shunt_mvar * np.abs(optimum.voltage) ** 2)
+        return worth_mw < (NOTHING_SHED_MW if optimum.feasible else at_stake_mw)
 
     def _free_flow(self, problem: Problem, start: Complexes | None) -> Complexes:
         """The island's voltages without reactive limits, with as much of its load as solves."""
