@@ -16,10 +16,10 @@ import numpy as np
 from gridrisk.model.arrays import Floats, Ints
 from gridrisk.physics.ac.network import LOWEST_VOLTAGE_PU
 from gridrisk.physics.ac.newton import TOLERANCE_PU
+from gridrisk.physics.batch import secant, woodbury
 from gridrisk.physics.batch import steering as steer
-from gridrisk.physics.batch import woodbury
 from gridrisk.physics.batch.linearised import Linearised, Traversal
-from gridrisk.physics.batch.mismatch import branch_power, fill_mismatch, free_branches, turned
+from gridrisk.physics.batch.mismatch import branch_power, fill_mismatch, free_branches
 from gridrisk.physics.batch.workspace import MAX_STEPS, Steering, Task, Workspace
 from gridrisk.physics.kernels.block_lu import Pattern
 from gridrisk.physics.kernels.compiled import kernel, subroutine
@@ -27,15 +27,12 @@ from gridrisk.physics.kernels.lanes import (
     WIDTH,
     Lanes,
     Singles,
-    absolute,
     any_above,
-    if_above,
     index_at,
     lane_of,
     load,
     load_pair,
     splat,
-    spread_four,
     spread_two,
     store,
 )
@@ -78,20 +75,20 @@ def solve_batches(
             worst = _true_mismatch(traversal, base, work, task, steering, batch, voltage, done)
             if not is_at_base:
                 balance, _ = load_pair(step, base.reference)
-                worst = _scale(base, step, worst)
+                worst = secant.scale(base, step, worst)
                 _retire(work, task, steering, batch, voltage, worst, balance, done)
             if not any_above(load(work.active, 0), 0.0):
                 break
-            _sweep(traversal, base, step, 0, 0 if is_at_base else halfway)
+            secant.sweep(traversal, base, step, 0, 0 if is_at_base else halfway)
             for lane in range(len(batch)):
                 if work.active[0, lane]:
                     if is_at_base:
                         woodbury.forward(corrections, lane, base.free, step)
                     woodbury.correct(corrections, lane, step)
-            _sweep(traversal, base, step, halfway, 2 * halfway)
+            secant.sweep(traversal, base, step, halfway, 2 * halfway)
             for lane in range(WIDTH):
-                _weigh_steps(work, done, lane)
-            _advance(work, done, voltage)
+                secant.weigh_steps(work, done, lane)
+            secant.advance(work, done, voltage)
         _set_cut_off(base, task, batch, voltage, 0.0)
         _reject_collapsed(task, batch, voltage)
 
@@ -251,74 +248,6 @@ def _clear_cut_off(task: Task, rows: Ints, work: Workspace, mismatch: Singles) -
         if work.active[0, lane]:
             for bus in task.cut_off[task.cut_starts[rows[lane]] : task.cut_starts[rows[lane] + 1]]:
                 mismatch[bus, 0, lane] = mismatch[bus, 1, lane] = 0.0
-
-
-@subroutine
-def _scale(base: Linearised, pairs: Singles, of_regulators: Lanes) -> Lanes:
-    """Apply D⁻¹ to the mismatch of the unknowns. Return its largest entry, or NaN if any is."""
-    worst = check = absolute(spread_two(base.free, 0)[0]) * 0.0
-    for bus in range(len(pairs)):
-        x, y = load_pair(pairs, bus)
-        p_row, q_row = spread_two(base.judged, bus)
-        p, q = absolute(x * p_row), absolute(y * q_row)
-        larger = if_above(p, q, p, q)
-        worst, check = if_above(larger, worst, larger, worst), check + (x + y)
-        a, b, c, d = spread_four(base.pivots, bus)
-        store(pairs, bus, a * x + b * y, c * x + d * y)
-    return if_above(of_regulators, worst, of_regulators, worst) + check * 0.0
-
-
-@subroutine
-def _sweep(traversal: Traversal, base: Linearised, pairs: Singles, first: int, end: int) -> None:
-    """Substitute forwards or backwards, by a range of the updates."""
-    for update in range(first, end):
-        target = index_at(traversal.updates, 2 * update)
-        a, b, c, d = spread_four(base.blocks, update)
-        u, v = load_pair(pairs, index_at(traversal.updates, 2 * update + 1))
-        x, y = load_pair(pairs, target)
-        store(pairs, target, x - a * u - b * v, y - c * u - d * v)
-
-
-@subroutine
-def _weigh_steps(work: Workspace, done: int, lane: int) -> None:
-    """The secant step from the chord step z, as  weight_0 · (z + Σ weight_j s_j)  over the earlier.
-
-    Broyden's recursion is z ← z + s_{j+1} (v_j · z) / (v_j · s_j), with v_j = s_j. Here v_j is
-    s_j at its largest bus alone. That converges as fast, and takes no pass over the buses.
-    """
-    steps, weight = work.steps, 0.0
-    for step in range(done if work.active[0, lane] else 0):
-        work.weights[step, lane] = weight
-        bus = int(work.peaks[step, lane])
-        x, y = float(steps[done, bus, 0, lane]), float(steps[done, bus, 1, lane])
-        for earlier in range(1, step + 1):
-            x += work.weights[earlier, lane] * steps[earlier, bus, 0, lane]
-            y += work.weights[earlier, lane] * steps[earlier, bus, 1, lane]
-        u, v = float(steps[step, bus, 0, lane]), float(steps[step, bus, 1, lane])
-        weight = (x * u + y * v) / (u * u + v * v)
-    work.weights[0, lane] = work.active[0, lane] / (1 - weight)
-
-
-@subroutine
-def _advance(work: Workspace, done: int, voltage: Floats) -> None:
-    """Form the step, take it in the active lanes, and note where it is largest."""
-    count, own = len(voltage), load(work.weights, 0)
-    largest = peak = place = if_above(own, np.inf, own, 0.0)
-    for bus in range(count):
-        angle, growth = load_pair(work.steps, done * count + bus)
-        for earlier in range(1, done):
-            u, v = load_pair(work.steps, earlier * count + bus)
-            weight = load(work.weights, earlier)
-            angle, growth = angle + weight * u, growth + weight * v
-        angle = if_above(absolute(own), 0.0, angle * own, 0.0)
-        growth = if_above(absolute(own), 0.0, growth * own, 0.0)
-        store(work.steps, done * count + bus, angle, growth)
-        length = angle * angle + growth * growth
-        peak = if_above(length, largest, place, peak)
-        largest, place = if_above(length, largest, length, largest), place + 1.0
-        e, f = turned(voltage, bus, angle, growth)
-        store(voltage, bus, e, f)
-    store(work.peaks, done, peak)
 
 
 @subroutine
