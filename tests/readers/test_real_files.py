@@ -8,8 +8,9 @@
 | peer | is solved by another program, which agrees with us | the program, if not the usual one |
 | edited | was edited after it was solved, and balances with that undone | |
 | DC | holds the angles of a DC power flow, and balances by them | |
-| published | gives the solution that InterPSS publishes, at its converters' voltages | |
-| unsolved | is read, but its voltages are no solution, as `note` says | the buses that are off |
+| published | has a base case that is a published solution | the name of that solution |
+| stale tap | has converter taps that need more than its largest angle | |
+| stale Mvar | gives its inverter less Mvar than its least angle needs | the buses that are off |
 | unsolvable | is read, but has no base case, as `note` says | a part of the message |
 | refused | has a fault, which the message names | a part of the message |
 
@@ -31,10 +32,10 @@ import numpy as np
 import pytest
 
 import gridrisk
-from tests.readers.real import edits, psse
-from tests.readers.real.balance import dc_imbalance_mw, imbalance_mva
+from tests.readers.real import edits, psse, published
+from tests.readers.real.balance import dc_imbalance_mw, imbalance_mva, leftover_mva
 from tests.readers.real.peers import GAP_FROM_PEER, from_powerio
-from tests.readers.support import refusal, solved
+from tests.readers.support import refusal
 from tests.support import public_data
 
 # Windows allows no file named aux.tsv or con.tsv.
@@ -104,21 +105,44 @@ def test_a_file_solved_in_dc_balances_in_dc(name, row):
 
 
 @pytest.mark.parametrize(("name", "row"), judged("published"))
-def test_converters_draw_what_interpss_finds(write, name, row):
-    """The figures are those of ipss-plugin's Kundur_2Area_LCCHVDC2T_Aclf_Test."""
-    grid = edits.at_published_voltages(public_data(name), write)
-    published = [505 + 300.162j, -500 + 287.694j]
-    np.testing.assert_allclose(grid.dc_lines[0].drawn_mva, published, atol=0.05)
-    first_area = np.abs(solved(grid))[[4, 5, 6]]
-    np.testing.assert_allclose(first_area, [1.00919, 0.97918, 0.95830], atol=1e-4)
+def test_the_base_case_is_the_published_solution(name, row):
+    drawn_mva, size_pu, angle_deg = published.SOLUTIONS[row["evidence"]]
+    grid = gridrisk.check(public_data(name)).case.grid
+    expected = size_pu * np.exp(1j * np.radians(angle_deg))
+    np.testing.assert_allclose(published.voltages(grid), expected, rtol=0, atol=1e-4)
+    if drawn_mva:
+        np.testing.assert_allclose(grid.terminals.drawn_mva, drawn_mva, rtol=0, atol=0.05)
 
 
-@pytest.mark.parametrize(("name", "row"), judged("unsolved"))
-def test_an_unsolved_file_is_read(name, row):
-    assert row["note"]
-    grid = gridrisk.load(public_data(name)).grid
+@pytest.mark.parametrize(("name", "row"), judged("stale tap"))
+def test_with_the_published_taps_the_base_case_is_the_published_solution(write, name, row):
+    path = public_data(name)
+    assert any("largest angle" in each for each in gridrisk.load(path).warnings)
+    text = path.read_text(encoding="cp1252")
+    for before, after in published.MOVED_TAPS.items():
+        text = text.replace(before, after)
+    case = gridrisk.check(write(text, path.name)).case
+    assert not any("largest angle" in each for each in case.warnings)
+    at_converters = np.abs(published.voltages(case.grid))[2:4]
+    np.testing.assert_allclose(at_converters, published.WITH_MOVED_TAPS_PU, rtol=0, atol=1e-4)
+
+
+@pytest.mark.parametrize(("name", "row"), judged("stale Mvar"))
+def test_no_inverter_could_draw_what_the_files_voltages_give_it(write, name, row):
+    path = public_data(name)
+    text, grid = path.read_text(encoding="cp1252"), gridrisk.load(path).grid
     off = grid.buses.number[imbalance_mva(grid) > WITHIN_MVA]
     assert row["evidence"] == " ".join(map(str, sorted(off)))
+
+    # With the line blocked, what is left over at a converter's bus is what the file gives it.
+    blocked = write(text.replace("'EATL P1     '  1", "'EATL P1     '  0") + "Q\n", path.name)
+    case = gridrisk.load(blocked)
+    bus, _, _, least_deg = text.partition("'EATL P1")[2].splitlines()[2].split()[:4]
+    given_mva = -leftover_mva(case.grid)[0][grid.bus_index[int(bus)]]
+    # Overlap only adds to Q = |P| tan γ.
+    assert given_mva.imag < -given_mva.real * np.tan(np.radians(float(least_deg))) - WITHIN_MVA
+    # No unit is in the inverter's island, so the line is idle in our base case too.
+    assert psse.gap_from_pypowsybl(blocked, case) < WITHIN_PU
 
 
 @pytest.mark.parametrize(("name", "row"), judged("unsolvable"))

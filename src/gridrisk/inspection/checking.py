@@ -13,6 +13,7 @@ from gridrisk.inspection.template import write_template
 from gridrisk.model import BusKind, Case
 from gridrisk.model.arrays import Bools, Floats
 from gridrisk.options.keywords import keywords_of
+from gridrisk.physics.ac.converters import with_settled_converters
 from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.rules import Rules
 from gridrisk.readers import CaseSource, load
@@ -73,7 +74,7 @@ class Inspection:
 @keywords_of(CheckOptions)
 def check(case: CaseSource, options: CheckOptions) -> Inspection:
     """Read a case and its tables as a study would, and solve its base case."""
-    read = load(case, **options.tables)
+    read = with_settled_converters(load(case, **options.tables))
     if options.template is not None:
         write_template(read.yardstick, Path(options.template))
     network = examine_network(read, Rules.of(read, **options.rule_keywords))

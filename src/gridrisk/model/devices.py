@@ -5,24 +5,32 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridrisk.model.arrays import Columns, Complexes, Floats, Ints, column
+from gridrisk.model.commutation import Converter
 
 
 @dataclass(frozen=True)
 class DcLine:
-    """A held transfer, which stops at every end when one is dead. An infeed draws below 0."""
+    """A held transfer, which stops at every end when one is dead. An infeed draws below 0.
+
+    `drawn_mva` is what the file gives, and is part of its buses' load. A line-commutated one has
+    `converters`, by end, and draws `more_mvar` on top once they are settled at other voltages.
+    """
 
     name: str
     buses: tuple[int, ...]
     drawn_mva: tuple[complex, ...]
+    converters: tuple[Converter | None, ...] = ()
+    more_mvar: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class Terminals(Columns):
-    """The ends of all DC lines, one row each."""
+    """The ends of all DC lines, one row each. `drawn_mva` includes `more_mvar`."""
 
     line: Ints = column(np.int64)
     bus_index: Ints = column(np.int64)
     drawn_mva: Complexes = column(complex)
+    more_mvar: Floats = column(float)
 
     def by_bus(self, bus_count: int, share: Floats | None = None) -> Complexes:
         """What each bus draws, while each line carries this `share` of its transfer."""

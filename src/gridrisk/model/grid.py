@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from itertools import zip_longest
 from typing import Any, Self
 
 import numpy as np
@@ -82,11 +83,13 @@ class Grid:
     @cached_property
     def terminals(self) -> Terminals:
         ends = [
-            (line, bus, drawn)
+            (line, bus, drawn + 1j * more, more)
             for line, each in enumerate(self.dc_lines)
-            for bus, drawn in zip(each.buses, each.drawn_mva, strict=True)
+            for bus, drawn, more in zip_longest(
+                each.buses, each.drawn_mva, each.more_mvar, fillvalue=0
+            )
         ]
-        columns: list[Any] = [[end[part] for end in ends] for part in range(3)]
+        columns: list[Any] = [[end[part] for end in ends] for part in range(4)]
         return Terminals(*columns)
 
     def demand(self, load_mw: Floats | None = None, load_mvar: Floats | None = None) -> Demand:
@@ -99,13 +102,19 @@ class Grid:
         customers = np.where(rest.real > NO_LOAD_MW, rest, 0)
         # Reactive load with no active power is nobody's supply, and is never shed.
         infeed = np.where(rest.real < -NO_LOAD_MW, -rest, 0)
-        equivalents = buses.equivalent_mva + (buses.transfer_mva - transfer)
-        equivalents = equivalents + (rest - customers + infeed)
+        equivalents = self._equivalent_mva + (rest - customers + infeed)
         return Demand(customers, buses.pump_mva, equivalents, infeed + buses.infeed_mva, transfer)
 
     @cached_property
     def _fixed_mva(self) -> Complexes:
         return self.buses.fixed_mva
+
+    @cached_property
+    def _equivalent_mva(self) -> Complexes:
+        """With the transfers that are no DC line's."""
+        buses, ends = self.buses, self.terminals
+        as_read = self._transfer_mva - 1j * sum_by(ends.bus_index, ends.more_mvar, len(buses))
+        return buses.equivalent_mva + (buses.transfer_mva - as_read)
 
     @cached_property
     def _transfer_mva(self) -> Complexes:

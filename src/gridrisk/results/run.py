@@ -15,6 +15,7 @@ from gridrisk.execution.progress import notices
 from gridrisk.model import Case
 from gridrisk.model.digest import digest
 from gridrisk.options.shared import RunOptions
+from gridrisk.physics.ac.converters import with_settled_converters
 from gridrisk.results import presentation
 from gridrisk.results.folder.destination import claim_for_result
 from gridrisk.results.folder.manifest import content_hash
@@ -36,7 +37,7 @@ def conduct(
         with Executor(
             options.workers, options.scheduler, checkpoint, quiet=options.quiet
         ) as executor:
-            return study(case, settings, executor)
+            return study(with_settled_converters(case), settings, executor)
 
     # BLAS threads would compete with the workers, and change the last digits of a sum.
     with notices(quiet=options.quiet), _thread_pools().limit(limits=1, user_api="blas"):

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 import gridrisk
-from gridrisk.model import BusKind, Contingency
+from gridrisk.model import BusKind, Contingency, commutation
 from gridrisk.readers.cases.psse import text as raw_text
-from gridrisk.readers.cases.psse.equipment import commutation
 from tests.readers.support import edited, refusal, solved, stored
 from tests.support import CASES, public_data
 

@@ -30,13 +30,6 @@ def restored(path, write):
     return gridrisk.load(write(text, path.name)).grid
 
 
-def at_published_voltages(path, write):
-    """Kundur's two areas with the voltages that InterPSS finds at the converters, for 500 MW in."""
-    text = path.read_text(encoding="cp1252").replace("5.0000,    500.00,", "5.0000, 505,")
-    text = text.replace("0.98000,  43.98", "0.95830, 43.98").replace("0.99250, -30", "0.96461, -30")
-    return gridrisk.load(write(text, path.name)).grid
-
-
 def _with_what_was_removed(path):
     """Each bus draws again what the equipment draws that only revision 36 of the case has."""
     case, whole = gridrisk.load(path), gridrisk.load(path.with_name("odm_sample_v36.raw"))

@@ -147,3 +147,14 @@ def test_a_damaged_net_never_gives_a_traceback(tmp_path):
     for table in filled.values():
         table.pop("dtype", None)
     try_damaged(path, json.dumps(filled).encode(), lambda: gridrisk.load(path), 150)
+
+
+@pytest.mark.parametrize(("side", "is_left_out"), [("mv", False), ("star", True)])
+def test_iron_losses_on_no_winding_are_left_out_with_a_warning(net, side, is_left_out):
+    third = pp.create_bus(net, 10)
+    pp.create_transformer3w(net, 0, pp.create_bus(net, 20), third, "63/25/38 MVA 110/20/10 kV")
+    net.trafo3w["loss_side"] = side
+    case = gridrisk.load(net)
+    assert any("iron losses are on no winding" in each for each in case.warnings) == is_left_out
+    net.trafo3w[["pfe_kw", "i0_percent"]] = 0.0
+    assert (gridrisk.load(net).grid.sha256 == case.grid.sha256) == is_left_out

@@ -23,6 +23,7 @@ from gridrisk.model import (
     Units,
 )
 from gridrisk.model.arrays import Columns
+from gridrisk.model.commutation import Converter
 from gridrisk.model.elements import TIE_PU
 from gridrisk.readers import files
 from gridrisk.readers.cases import bus_arrays
@@ -160,12 +161,15 @@ class CaseBuilder:
         else:
             self._draw(number, drawn_mva, "equivalent_mva")
 
-    def add_dc_line(self, name: str, *ends: tuple[int, complex]) -> None:
+    def add_dc_line(
+        self, name: str, *ends: tuple[int, complex], converters: tuple[Converter | None, ...] = ()
+    ) -> None:
         """Each end is a bus, and what the line draws there."""
         for number, drawn_mva in ends:
             self._draw(number, drawn_mva, "transfer_mva")
         buses = tuple(self.index(number) for number, _ in ends)
-        self.dc_lines.append(DcLine(name, buses, tuple(complex(drawn) for _, drawn in ends)))
+        drawn = tuple(complex(drawn_mva) for _, drawn_mva in ends)
+        self.dc_lines.append(DcLine(name, buses, drawn, converters))
 
     def _draw(self, number: int, drawn_mva: complex, part: str = "") -> None:
         bus = self.bus(number)

@@ -4,19 +4,16 @@ DC quantities are in kV, kA and ohms, which gives MW.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from gridrisk.errors import InputError
 from gridrisk.model.arrays import Floats
+from gridrisk.model.commutation import Converter
 from gridrisk.readers.cases.builder import CaseBuilder, Record
-from gridrisk.readers.cases.psse.equipment import commutation
 
 _BY_POWER = 1
-# No solved tap leaves a converter with more voltage than this, over the least that it needs.
-_WIDEST_MARGIN = 1.3
-# A tap moves in steps, so a solved angle may be this far past its limit.
-_ANGLE_SLACK_DEG = 2
 # Stands in for the resistance of a solid joint in the DC network.
 _SOLID_OHMS = 1e-6
 
@@ -120,45 +117,47 @@ def _dc_network(
     return conductance, incidence
 
 
-def _add_line(parts: CaseBuilder, line: Record, ends: list[tuple[int, complex]]) -> None:
-    parts.add_dc_line(line.text("NAME"), *ends)
-    parts.dc_lines_mw.append(sum(max(drawn.real, 0) for _, drawn in ends))
+class _End(NamedTuple):
+    bus: int
+    drawn_mva: complex
+    converter: Converter | None = None
 
 
-def _terminal(
-    parts: CaseBuilder, converter: Record, dc_kv: float, current_ka: float
-) -> tuple[int, complex]:
-    """A converter's bus, and what it draws there. Its current is positive as a rectifier."""
-    number, bridges = converter.whole("IP"), converter.number("NB", 1.0)
-    ac_kv = converter.number("EBAS", 0.0) * parts.bus(number)["voltage_pu"]
-    power_mw, share = dc_kv * current_ka, 0.0
-    if ac_kv and bridges:
-        valve_kv = ac_kv * converter.number("TR", 1.0) / converter.number("TAP", 1.0)
-        no_load_kv = 3 * math.sqrt(2) / math.pi * valve_kv
-        parts.note("converter", "held at the reactive power drawn at the file's voltage")
-        share = _mvar_per_mw(parts, converter, no_load_kv, dc_kv / bridges, current_ka)
-    else:
-        converter.ignore()
+def _add_line(parts: CaseBuilder, line: Record, ends: list[_End]) -> None:
+    parts.add_dc_line(
+        line.text("NAME"),
+        *((end.bus, end.drawn_mva) for end in ends),
+        converters=tuple(end.converter for end in ends),
+    )
+    parts.dc_lines_mw.append(sum(max(end.drawn_mva.real, 0) for end in ends))
+
+
+def _terminal(parts: CaseBuilder, record: Record, dc_kv: float, current_ka: float) -> _End:
+    """What a converter draws at the file's voltage. Its current is positive as a rectifier."""
+    number, bridges = record.whole("IP"), record.number("NB", 1.0)
+    base_kv, voltage_pu = record.number("EBAS", 0.0), parts.bus(number)["voltage_pu"]
+    if not (base_kv and voltage_pu and bridges):
+        record.ignore()
         parts.note("converter", "no bridge or no voltage is given, so no reactive power is drawn")
-    return number, complex(power_mw, abs(power_mw) * share)
-
-
-def _mvar_per_mw(
-    parts: CaseBuilder, converter: Record, no_load_kv: float, dc_kv: float, current_ka: float
-) -> float:
-    """Of one bridge, at the file's tap if that is a solved one, and else at the least angle."""
-    reactance, least_angle = converter.number("XC", 0.0), converter.number("ANMN", 0.0)
-    if capacitor := converter.number("XCAP", 0.0):
-        state = no_load_kv, dc_kv, current_ka, reactance, capacitor
-        if reactance > 0 < capacitor and (share := commutation.mvar_per_mw_with_capacitor(*state)):
-            return share
+        return _End(number, complex(dc_kv * current_ka))
+    converter = Converter(
+        dc_kv,
+        current_ka,
+        bridges,
+        base_kv,
+        ratio=record.number("TR", 1.0),
+        tap=record.number("TAP", 1.0),
+        resistance=record.number("RC", 0.0),
+        reactance=record.number("XC", 0.0),
+        capacitor=record.number("XCAP", 0.0),
+        least_deg=record.number("ANMN", 0.0),
+        largest_deg=record.number("ANMX", 0.0) or 90,
+    )
+    drawn = converter.at(voltage_pu)
+    parts.note("converter", "held at one reactive power, which does not follow an outage")
+    if drawn.is_capacitor_left_out:
         parts.note("converter", "the commutating capacitor was left out of the reactive power")
-    dc_kv += 2 * converter.number("RC", 0.0) * current_ka
-    least_kv = dc_kv + commutation.drop_kv(reactance, current_ka)
-    least_kv /= math.cos(math.radians(least_angle))
-    if not 1 < no_load_kv / least_kv < _WIDEST_MARGIN:
-        no_load_kv = least_kv
-    cosine = least_kv * math.cos(math.radians(least_angle)) / no_load_kv
-    if cosine < math.cos(math.radians((converter.number("ANMX", 0.0) or 90) + _ANGLE_SLACK_DEG)):
-        parts.note("converter", "kept at the file's tap, which needs more than its largest angle")
-    return commutation.mvar_per_mw(no_load_kv, dc_kv, current_ka, reactance)
+    if drawn.is_past_largest_angle:
+        past = "needs more than its largest angle at the file's voltage"
+        parts.note("converter", f"kept at the file's tap, which {past}")
+    return _End(number, complex(dc_kv * current_ka, drawn.mvar), converter)

@@ -5,10 +5,61 @@ voltage V₀ = 3√2/π · V_ac, the bridge draws P + jQ = V₀ ∫ e^(jθ) di.
 """
 
 import math
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from gridrisk.model.arrays import Floats
+
+# No solved tap leaves a converter with more voltage than this, over the least that it needs.
+_WIDEST_MARGIN = 1.3
+# A tap moves in steps, so a solved angle may be this far past its limit.
+_ANGLE_SLACK_DEG = 2
+
+
+class Drawn(NamedTuple):
+    mvar: float
+    is_past_largest_angle: bool = False
+    is_capacitor_left_out: bool = False
+
+
+@dataclass(frozen=True)
+class Converter:
+    """Bridges in series, behind a transformer. `current_ka` is positive in a rectifier."""
+
+    dc_kv: float
+    current_ka: float
+    bridges: float
+    base_kv: float
+    ratio: float
+    tap: float
+    resistance: float
+    reactance: float
+    capacitor: float
+    least_deg: float
+    largest_deg: float
+
+    def at(self, voltage_pu: float) -> Drawn:
+        """At its tap if that can be a solved one, and else at its least angle."""
+        valve_kv = self.base_kv * voltage_pu * self.ratio / self.tap
+        no_load_kv, dc_kv = 3 * math.sqrt(2) / math.pi * valve_kv, self.dc_kv / self.bridges
+        current_ka, reactance = self.current_ka, self.reactance
+        power_mw = abs(self.dc_kv * current_ka)
+        if reactance > 0 < self.capacitor:
+            state = no_load_kv, dc_kv, current_ka, reactance, self.capacitor
+            if share := mvar_per_mw_with_capacitor(*state):
+                return Drawn(power_mw * share)
+        dc_kv += 2 * self.resistance * current_ka
+        needed_kv = dc_kv + drop_kv(reactance, current_ka)
+        least_kv = needed_kv / math.cos(math.radians(self.least_deg))
+        if not 1 < no_load_kv / least_kv < _WIDEST_MARGIN:
+            no_load_kv = least_kv
+        return Drawn(
+            power_mw * mvar_per_mw(no_load_kv, dc_kv, current_ka, reactance),
+            needed_kv / no_load_kv < math.cos(math.radians(self.largest_deg + _ANGLE_SLACK_DEG)),
+            bool(self.capacitor),
+        )
 
 
 def drop_kv(reactance: float, current_ka: float) -> float:
