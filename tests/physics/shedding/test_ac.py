@@ -268,3 +268,17 @@ def test_ctrl_c_stops_pounce_and_does_not_pass_for_a_failed_solve(monkeypatch):
     finally:
         signal.signal(signal.SIGINT, before)
     assert len(calls) <= 2
+
+
+def test_a_parent_that_drops_a_bus_gives_its_child_the_cold_answer(monkeypatch):
+    # The cable to bus 3 lifts it above its band whatever is shed.
+    lines, cable = [(1, 2, 0.1), (1, 2, 0.1), (2, 3, 0.5)], {"charging_pu": [0, 0, 1.5]}
+    branches = cable | {"rating_mva": [50, 50, np.inf]}
+    grid = small_case([0, 80, 5], lines, [(1, 85, 200)], branches=branches).grid
+    shedder, given, limits = AcShedder(AcNetwork(grid)), Dispatch.of(grid), OperatingLimits.of(grid)
+    whole, on = np.ones(3, bool), np.array([True, False, True])
+    cold = shedder.shed(on, given, limits)
+    assert (cold.dropped.tolist(), cold.lost_mw.sum()) == ([0, 0, 1], pytest.approx(35, abs=0.1))
+    monkeypatch.delattr(optimal_flow, "solve_interior")
+    warm = shedder.shed(on, given, limits, parent=shedder.parent(whole, given, limits, whole, None))
+    assert warm.lost_mw == pytest.approx(cold.lost_mw, abs=1e-3)

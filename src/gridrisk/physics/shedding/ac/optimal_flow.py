@@ -34,6 +34,8 @@ _HELD_RADIANS = 1e-4
 _SET_POINT_STIFFNESS = 2 * MOVING_PRICE / 0.01
 # A warm start that has not converged after this many iterations gives way to a cold one.
 _WARM_BARRIER, _WARM_ITERATIONS = 1e-5, 100
+# So many show whether a bus that the parent cannot hold is still beyond holding.
+_ITERATIONS_TO_CONFIRM = 20
 # The islands whose levers are kept, times the grid's buses.
 _MOST_KEPT_BUSES = 100_000
 
@@ -106,12 +108,24 @@ class Optimum:
 
 @dataclass(frozen=True, eq=False)
 class WarmStart:
-    """A solve that was stopped short of its optimum, where it is still well inside its bounds."""
+    """A solve that was stopped short of its optimum, where it is still well inside its bounds.
+
+    `phantom_pu` is that of the optimum, if it cannot hold every bus.
+    """
 
     point: Optimum
     iterate: Iterate
     ends: Ints
     program: Program
+    phantom_pu: Floats | None
+
+    def fails_like(self, child: Optimum) -> bool:
+        """Whether the child has the same worst bus, and lacks about as much there as this did."""
+        assert self.phantom_pu is not None
+        worst = self.phantom_pu.argmax()
+        least, most = sorted([self.phantom_pu[worst], self.point.phantom_pu[worst]])
+        is_between = 0.8 * least < child.phantom_pu[worst] < 1.25 * most
+        return bool(child.phantom_pu.argmax() == worst and is_between)
 
     def without(self, is_out: Bools) -> tuple[Program, Floats, Iterate]:
         """The same program and point, in which these of its ends carry nothing."""
@@ -191,7 +205,12 @@ class OptimalFlow:
         x, iterate = cold_start(program, first)
         if not converge(program, x, iterate, self._blocks(ends), enough_barrier=_WARM_BARRIER):
             return None
-        return WarmStart(Optimum(problem, levers, x), iterate, ends, program)
+        point, phantom_pu = Optimum(problem, levers, x), None
+        if not point.feasible:
+            last, onward = Optimum(problem, levers, x.copy()), Iterate(*map(np.copy, iterate))
+            if converge(program, last.x, onward, self._blocks(ends)) and not last.feasible:
+                phantom_pu = last.phantom_pu
+        return WarmStart(point, iterate, ends, program, phantom_pu)
 
     def _solve_from(self, warm: WarmStart, problem: Problem) -> Optimum | None:
         other = warm.point.problem
@@ -202,8 +221,14 @@ class OptimalFlow:
             levers, ends = self._levers(problem), self._ends_in(problem)
             program, first = self.program(problem, levers, warm.point.voltage)
             x, iterate = warm.fitted(program, first, levers, ends)
-        is_solved = converge(program, x, iterate, self._blocks(ends), _WARM_ITERATIONS)
-        return Optimum(problem, levers, x, iterate.multipliers) if is_solved else None
+        blocks, optimum = self._blocks(ends), Optimum(problem, levers, x, iterate.multipliers)
+        if warm.phantom_pu is not None:
+            # Such an optimum can be hundreds of iterations away, and only its worst bus is used.
+            if converge(program, x, iterate, blocks, _ITERATIONS_TO_CONFIRM):
+                return optimum
+            if warm.fails_like(so_far := Optimum(problem, levers, x, iterate.multipliers)):
+                return so_far
+        return optimum if converge(program, x, iterate, blocks, _WARM_ITERATIONS) else None
 
     def _levers(self, problem: Problem, phantoms: tuple[complex, ...] = (1j, -1j)) -> Levers:
         island, moves_least = problem.island.tobytes(), problem.held_pu is not None

@@ -35,10 +35,11 @@ class Parent:
             return None
         if key not in self._warm_starts:
             alike = replace(self._without(dropped), switched=child.switched)
-            is_live = alike.dispatch.forming(grid := self._optimal_flow.grid)
-            self._warm_starts[key] = None
-            if alike.island[grid.units.bus_index[is_live]].any():
-                self._warm_starts[key] = self._optimal_flow.warm_start(alike, self._start)
+            flow = self._optimal_flow
+            is_live = alike.island[
+                flow.grid.units.bus_index[alike.dispatch.forming(flow.grid)]
+            ].any()
+            self._warm_starts[key] = flow.warm_start(alike, self._start) if is_live else None
         warm = self._warm_starts[key]
         return warm if warm and _is_most_of(child.island, warm.point.problem.island) else None
 
