@@ -218,3 +218,10 @@ def test_a_spur_that_is_switched_out_with_its_load_is_no_gain():
     comparison = gridrisk.compare(rank(case), rank(case, changes=opened))
     assert figure(comparison, "expected_lost_load_mw")["change"] < 0
     assert "now leaves out 30 MW of load, against 0 MW" in comparison.findings()[0]
+
+
+def test_an_overload_that_moves_into_the_intact_grid_is_no_gain():
+    case = small_case([0, 100], [(1, 2, 0.01)] * 2, [(1, 100, 200)], branches={"rating_mva": 50.1})
+    derated = pd.DataFrame({"branch": [1, 2], "rating_mva": 30})
+    said = gridrisk.compare(rank(case), rank(case, changes=derated)).findings()[0]
+    assert said.startswith("The intact grid is now overloaded by 40 MVA, against 0 MVA.")

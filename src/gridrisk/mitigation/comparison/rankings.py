@@ -46,6 +46,7 @@ def compare_rankings(before: Ranking, after: Ranking, moved: Movements) -> None:
         )
     _note_unrated(before, after, moved)
     _note_left_out(before, after, moved)
+    _note_intact_overload(first, second, moved)
     if _same_hours_solved(before, after, moved):
         _over_outages(sides, moved)
         _name_examples(before, after, moved)
@@ -123,6 +124,19 @@ def _note_left_out(before: Ranking, after: Ranking, moved: Movements) -> None:
         moved.setbacks.append(
             f"The island that is studied now leaves out {megawatts(second_mw)} of load, against "
             f"{megawatts(first_mw)}. No outage is charged for that, so a fall may be no gain."
+        )
+
+
+def _note_intact_overload(first: pd.DataFrame, second: pd.DataFrame, moved: Movements) -> None:
+    """Where it is new, or has grown while the risk has fallen."""
+    first_mva, second_mva = (rows.loc["none", "overload_mva"] for rows in (first, second))
+    risks_mw = [rows["risk_mw"].sum() if "risk_mw" in rows else np.nan for rows in (first, second)]
+    # Any change to a grid moves an overload a little.
+    if second_mva > 1.01 * first_mva and (not first_mva or risks_mw[1] < risks_mw[0]):
+        moved.setbacks.append(
+            f"The intact grid is now overloaded by {megawatts(second_mva, 'MVA')}, against "
+            f"{megawatts(first_mva, 'MVA')}. An outage is charged only for what it adds, so the "
+            "risk leaves that out."
         )
 
 

@@ -149,7 +149,7 @@ def _of_either(before: Sequence[str], after: Sequence[str]) -> list[str]:
     shared = [note for note in after if note in before]
     return shared + [
         Doubt(f"{side}: {note}", getattr(note, "share", UNKNOWN_SHARE))
-        for side, notes in (("Before", before), ("After", after))
+        for side, notes in (("First run only", before), ("Second run only", after))
         for note in notes
         if note not in shared
     ]

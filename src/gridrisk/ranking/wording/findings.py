@@ -63,7 +63,7 @@ class Findings:
         said += occurs("The outage", first["frequency_per_year"])
         if others:
             free = (relieved["relief_mw"].iloc[1:] == 0).sum()
-            said += f" There is none after {counted(others, 'other outage')} either"
+            said += f" No solution is found after {counted(others, 'other outage')} either"
             said += f"; for {free:,} of them no load need be shed." if free else "."
         is_planning = self._summary["settings"].get("rules") == "planning"
         return said + " --rules planning says what to shed." * (not is_planning)
