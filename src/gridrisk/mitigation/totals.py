@@ -5,6 +5,7 @@ from typing import Any
 
 from gridrisk.adequacy.system.calendar import is_a_year
 from gridrisk.results.result import Result
+from gridrisk.vulnerability.wording.coverage import is_energy_partial
 from gridrisk.words import Doubt, rounded, with_error
 
 Summary = Mapping[str, Any]
@@ -33,6 +34,7 @@ def yearly_losses(adequacy: Result, graph: Result) -> dict[str, Any]:
         },
         "adequacy_" + EENS: first[EENS],
         "barrier_" + EENS: second[EENS],
+        "barriers_partial": is_energy_partial(second),
         "adequacy_hours": first["hours"],
         "barriers_at_snapshot": len(graph.states) == 1
         and first["demand_mwh_per_year"] < 0.99 * first["peak_load_mw"] * first["hours"],
@@ -56,7 +58,9 @@ def opening(summary: Summary) -> list[str]:
     total, error = summary[EENS], summary["eens_stderr_mwh_per_year"]
     if not total:
         return ["Neither equipment outages nor barrier failures were found to lose any energy."]
-    said = f"About {with_error(total, error, ' MWh', 3)} a year is not supplied"
+    # Where much of the event graph is unexplored, its part is a lower bound.
+    about, least = ("At least", "at least ") if summary["barriers_partial"] else ("About", "")
+    said = f"{about} {with_error(total, error, ' MWh', 3)} a year is not supplied"
     if summary["cost_per_year"] is not None:
         cost = with_error(summary["cost_per_year"], summary["cost_stderr_per_year"], "", 3)
         said += f", which costs {cost} a year"
@@ -71,7 +75,7 @@ def opening(summary: Summary) -> list[str]:
     return [
         said,
         f"{parts}. Barrier failures, such as a breaker that does not open, lose "
-        f"{rounded(barriers, 3)} MWh{doubt}{held}.",
+        f"{least}{rounded(barriers, 3)} MWh{doubt}{held}.",
     ]
 
 

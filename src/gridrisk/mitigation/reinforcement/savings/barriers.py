@@ -31,7 +31,9 @@ class BarrierLosses:
 
     def __init__(self, catalogue: Catalogue, base: Vulnerability, seed: int) -> None:
         self._catalogue, self.events = catalogue, Events(catalogue, base)
-        self._base = base_values = values_of(base, self.events.rows) * self.events.in_base[:, None]
+        self._base = base_values = (
+            values_of(base.yearly_by_start(), self.events.rows) * self.events.in_base[:, None]
+        )
         self._known: dict[Plan, Floats] = defaultdict(
             lambda: np.full((len(self.events), VALUES), np.nan)
         )

@@ -4,8 +4,9 @@ An event is a state, a faulted branch and the branch that is out before, or 0. T
 keep their rows, and each candidate's new ones follow in the order of the catalogue.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
-import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
@@ -13,7 +14,7 @@ from gridrisk.mitigation.reinforcement.savings.catalogue import Catalogue, Plan
 from gridrisk.model import Case
 from gridrisk.model.arrays import Bools, Floats, Ints
 from gridrisk.model.reliability import unavailability
-from gridrisk.vulnerability import Vulnerability
+from gridrisk.vulnerability import Start, Vulnerability
 from gridrisk.vulnerability.graph.stored import numbers_in
 
 STATE, FAULT, PRIOR = range(3)
@@ -119,24 +120,10 @@ class Events:
         )
 
 
-def values_of(result: Vulnerability, rows: Ints) -> Floats:
-    """What each of these events of the result costs in a year."""
-    events = result.events[result.events["eens_mwh_per_year"] > 0]
-    best = events[["eens_mwh_per_year", "cost_per_year"]].fillna(0).to_numpy(float)
-    ends = events[["frequency_per_year", "frequency_low", "frequency_high"]].to_numpy(float)
-    values = (ends[:, :, None] / ends[:, :1, None] * best[:, None]).reshape(-1, BEYOND_DC)
-    keys = events[["state", "fault", "prior"]].fillna(0).to_numpy(np.int64)
-    parts = [pd.DataFrame(values, pd.MultiIndex.from_arrays(keys.T))]
-    if (alone := result.tables.get("single_outages")) is not None:
-        index = pd.MultiIndex.from_arrays(
-            [alone["state"], alone["branch"], 0 * alone["branch"]], names=[None] * 3
-        )
-        parts.append(
-            pd.DataFrame({BEYOND_DC: alone["ac_beyond_dc_mwh_per_year"].to_numpy(float)}, index)
-        )
-    sums = pd.concat(parts).groupby(level=[0, 1, 2]).sum()
-    found = sums.reindex(index=pd.MultiIndex.from_arrays(rows.T), columns=range(VALUES))
-    return np.asarray(found.fillna(0).to_numpy(float))
+def values_of(by_start: Mapping[Start, Floats], rows: Ints) -> Floats:
+    """The values of these events."""
+    starts = (Start(state, fault, prior or None) for state, fault, prior in rows.tolist())
+    return np.array([by_start.get(start, [0.0] * VALUES) for start in starts]).reshape(-1, VALUES)
 
 
 def _started(result: Vulnerability) -> Ints:

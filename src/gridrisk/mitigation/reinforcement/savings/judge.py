@@ -15,7 +15,7 @@ from gridrisk.mitigation.reinforcement.savings.events import BEYOND_DC, VALUES, 
 from gridrisk.mitigation.reinforcement.savings.saving import Saving
 from gridrisk.model import Case
 from gridrisk.model.arrays import Ints
-from gridrisk.vulnerability import Start, Vulnerability, VulnerabilitySettings, run_vulnerability
+from gridrisk.vulnerability import Start, Vulnerability, VulnerabilitySettings, yearly_by_start
 
 
 class Job(NamedTuple):
@@ -51,7 +51,7 @@ class _Worker:
             return {"values": np.zeros((len(events), VALUES))}
         return {
             "values": values_of(
-                run_vulnerability(case, self.vulnerability, Executor(), starts), events
+                yearly_by_start(case, self.vulnerability, Executor(), starts), events
             )
         }
 
