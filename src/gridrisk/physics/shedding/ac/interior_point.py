@@ -10,6 +10,7 @@ from gridrisk.physics.kernels.compiled import dot, kernel, subroutine
 from gridrisk.physics.shedding.ac import kkt as steps
 from gridrisk.physics.shedding.ac.kkt import Iterate, Matrix
 from gridrisk.physics.shedding.ac.ldl import Factors, Upper
+from gridrisk.physics.shedding.ac.levers import PHANTOM_PRICE
 from gridrisk.physics.shedding.ac.program import (
     FEASIBLE_PU,
     Point,
@@ -33,6 +34,12 @@ _TO_BOUNDARY = 0.995
 _LONGEST_MOVE = 0.5
 # Many dispatches shed equally little. Once the gap has closed, damping stops the drift among them.
 _DAMPING, _FINAL_DAMPING, _SADDLE_DAMPING, _HOPELESS_DAMPING = 1e-8, 1e-2, 1e-5, 1e8
+# That damping can also leave a feasible point creeping down a slope too slight to matter. It is
+# taken after this many iterations in a row that each gain less than the gap.
+_MOST_CREEPING = 10
+# An optimum that buys this much phantom power only tells which bus cannot be held. It need not
+# be polished, and often cannot be.
+_UNHELD_PU = 0.1
 
 Blocks = tuple[Upper, Ints]
 
@@ -89,7 +96,7 @@ def _iterate(
 ) -> int:
     """How many iterations it took, or −1."""
     multipliers, slack, dual = iterate
-    damping = _DAMPING
+    damping, before, creeping = _DAMPING, np.inf, 0
     for iteration in range(iterations):
         violation = evaluate(program, point)
         objective, gap = objective_at(program, point.x), dot(slack, dual)
@@ -101,8 +108,12 @@ def _iterate(
             return -1
         is_closed = gap < tolerance
         stationary = is_closed and steepest < STATIONARY * (1 + _largest(multipliers))
+        is_creeping = is_closed and violation < FEASIBLE_PU and before - objective < tolerance
+        before, creeping = objective, creeping + 1 if is_creeping else 0
         # No cost is negative, so a feasible point that costs nothing is optimal too.
-        if violation < FEASIBLE_PU and (stationary or objective < GAP):
+        if violation < FEASIBLE_PU and (stationary or objective < GAP or creeping > _MOST_CREEPING):
+            return iteration
+        if violation < _NEARLY_FEASIBLE_PU and is_closed and _bought(program, point.x) > _UNHELD_PU:
             return iteration
         if violation < _NEARLY_FEASIBLE_PU and gap < 2 * enough_barrier * len(slack):
             return iteration
@@ -153,6 +164,14 @@ def _correct(
     trust = 1.0 if min(primal_length, dual_length) > 0.1 else primal_length * dual_length
     for at in range(len(slack)):
         aim[at] = (mean - trust * more_slack[at] * more_dual[at]) / slack[at]
+
+
+@subroutine
+def _bought(program: Program, x: Floats) -> float:
+    total = 0.0
+    for at in range(len(x)):
+        total += x[at] * (program.cost[at] == PHANTOM_PRICE)
+    return total
 
 
 @subroutine

@@ -21,7 +21,7 @@ _PRICES = np.array([1, 1e-3, 100, 1e-3, 1e-3])[:, None]
 MOVING_PRICE = 1e-4
 # Every bus can buy power that does not exist. The program then has a solution even where the
 # limits cannot be met, and a bus that buys more than a trace is one that cannot be held.
-_PHANTOM_PRICE = 1000.0
+PHANTOM_PRICE = 1000.0
 _MOST_PHANTOM_PU = 10.0
 TRACE_PU = 1e-6
 # A DC line is cheap to stop, so its trace is larger. Each round of a shedding would take it again.
@@ -96,7 +96,7 @@ class Levers:
                 (s.real, s.imag, cost, 0, cost > 0, 0)
                 for s, cost in zip(stoppable, price, strict=True)
             ),
-            *((s.real, s.imag, _PHANTOM_PRICE, 0, _MOST_PHANTOM_PU * island, 0) for s in phantoms),
+            *((s.real, s.imag, PHANTOM_PRICE, 0, _MOST_PHANTOM_PU * island, 0) for s in phantoms),
         ]
         table = np.empty((6, len(kinds), len(island)))
         for kind, quantities in enumerate(kinds):
@@ -134,7 +134,7 @@ class Levers:
         return np.bincount(self.bus, values * bought, len(self._island)).astype(float)
 
     def phantom_cost(self, values: Floats) -> float:
-        return _PHANTOM_PRICE * float(self.phantom_pu(values).sum())
+        return PHANTOM_PRICE * float(self.phantom_pu(values).sum())
 
     def applied(self, values: Floats) -> Dispatch:
         """The dispatch with the levers at these values. Outside the island nothing changes."""
