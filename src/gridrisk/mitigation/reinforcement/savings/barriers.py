@@ -11,7 +11,13 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from gridrisk.mitigation.reinforcement.savings.catalogue import Catalogue, Plan
-from gridrisk.mitigation.reinforcement.savings.events import BEYOND_DC, VALUES, Events, values_of
+from gridrisk.mitigation.reinforcement.savings.events import (
+    BEYOND_DC,
+    FAULT,
+    VALUES,
+    Events,
+    values_of,
+)
 from gridrisk.model.arrays import Bools, Floats, Ints
 from gridrisk.vulnerability import Vulnerability
 
@@ -52,7 +58,7 @@ class BarrierLosses:
         )
         self._reweights = [
             is_scalable
-            and catalogue.changes_branch_rates(each)
+            and bool(catalogue.rows_with_new_rates(each))
             and not (catalogue.changes_flows(each) or catalogue.changes_protection(each))
             for each in range(len(catalogue))
         ]
@@ -93,11 +99,9 @@ class BarrierLosses:
         catalogue, is_beside = self._catalogue, np.asarray(self._hops[candidate] == 0)
         if catalogue.changes_flows(candidate):
             return np.ones(len(self.events), bool)
-        if catalogue.changes_branch_rates(candidate):
-            return is_beside
-        return np.asarray(
-            is_beside & self.events.is_single & catalogue.changes_protection(candidate)
-        )
+        is_faulted = np.isin(self.events.rows[:, FAULT:], catalogue.rows_with_new_rates(candidate))
+        is_protected = is_beside & self.events.is_single & catalogue.changes_protection(candidate)
+        return np.asarray(is_faulted.any(axis=1) | is_protected)
 
     def _by_bearing(self, plan: Plan) -> Iterator[tuple[Plan, Bools]]:
         """The events on which the same part of the plan bears."""

@@ -53,8 +53,9 @@ class Catalogue:
     def changes_protection(self, candidate: int) -> bool:
         return bool(self._settings(candidate) & _OF_PROTECTION)
 
-    def changes_branch_rates(self, candidate: int) -> bool:
-        return bool(self._settings(candidate) & _OF_BRANCH_RATES)
+    def rows_with_new_rates(self, candidate: int) -> list[int]:
+        changes = self.candidates[candidate].changes
+        return [change.index + 1 for change in changes if change.setting in _OF_BRANCH_RATES]
 
     def changes_only_cascades(self, candidate: int) -> bool:
         return self._settings(candidate) <= _OF_CASCADES
