@@ -10,6 +10,7 @@ import gridrisk
 from gridrisk import InputError
 from gridrisk.adequacy import AdequacySettings
 from gridrisk.adequacy.estimation.estimate import Estimate
+from gridrisk.adequacy.estimation.sets import Sets, padded
 from gridrisk.adequacy.system.losses import System
 from gridrisk.adequacy.system.measures import GENERATION, SYSTEM
 from gridrisk.execution import Executor
@@ -195,3 +196,12 @@ def test_many_spurs_that_overlap_are_one_loss_to_the_system():
     )
     assert estimate.short_hours.value[SYSTEM] == pytest.approx(8760 * (1 - none))
     assert estimate.passages.value[SYSTEM] == pytest.approx(80 * none)
+
+
+def test_a_race_picks_sets_by_their_chances_and_alike_when_one_is_gone():
+    members, chance = padded(np.arange(4)[:, None]), np.array([0.5, 0.3, 0.2, 0.0])
+    given = np.arange(4), np.random.default_rng(0).random(20_000)
+    picked = Sets(members, 4).raced(chance, *given)[:, 0]
+    assert np.bincount(picked, minlength=4) / 20_000 == pytest.approx(chance, abs=0.01)
+    without_first = Sets(members[1:], 4).raced(2 * chance[1:], *given)[:, 0]
+    assert (without_first == picked)[picked > 0].all()

@@ -112,7 +112,7 @@ class Proposal:
             out[rows, :-1] = uniform[rows] < self._tilted(q[rows] if components.varies else q, tilt)
             if tilt.forces:
                 sets, chance = self._forced[tilt.forces]
-                out[rows[:, None], sets.members[chosen_by(chance, choices[2, rows])]] = True
+                out[rows[:, None], sets.raced(chance, components.elements, choices[2, rows])] = True
         out = np.ascontiguousarray(out[:, :-1])
         weight = system.calendar.hours[period] * self._likelihood_ratio(period, q, out)
         return Draws(period, out, weight, q)

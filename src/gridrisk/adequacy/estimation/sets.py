@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from gridrisk.adequacy.system.components import NEVER
@@ -14,6 +15,14 @@ MOST_MEMBERS = 3
 
 def padded(members: Ints) -> Ints:
     return np.pad(members, ((0, 0), (0, MOST_MEMBERS - members.shape[1])), constant_values=NEVER)
+
+
+def _mixed(bits: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    """The hash of the SplitMix64 generator."""
+    bits = bits + np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
 
 
 class Sets:
@@ -37,6 +46,19 @@ class Sets:
         found = sparse.coo_array(Rows(out.astype(float)) @ self.membership)
         is_whole = found.data == (self.members != NEVER).sum(axis=1)[found.col]
         return found.row[is_whole].astype(np.int64), found.col[is_whole].astype(np.int64)
+
+    def raced(self, chance: Floats, elements: Ints, uniform: Floats) -> Ints:
+        """For each uniform number, the members of a set that is picked with these chances.
+
+        Each set runs an exponential race, whose time follows from the number and from its own
+        `elements` alone. So a changed case with other sets still picks the same ones.
+        """
+        key = np.zeros(len(self), np.uint64)
+        for column in np.append(elements, 2**40)[self.members].T:
+            key = _mixed(key + column.astype(np.uint64))
+        bits = _mixed(_mixed(uniform.view(np.uint64))[:, None] + key) >> np.uint64(11)
+        speed = chance / -np.log((bits + 0.5) / 2.0**53).clip(max=-1e-300)
+        return np.asarray(self.members[speed.argmax(axis=1)])
 
     def chance(self, unavailability: Floats) -> Floats:
         """That each is out, for each row of the components' chances."""

@@ -76,6 +76,11 @@ class Components:
         return np.arange(len(self)) < len(self.branch)
 
     @cached_property
+    def elements(self) -> Ints:
+        """What each is in any copy of the case: a branch's index, or the complement of a unit's."""
+        return np.append(self.branch, ~self.unit)
+
+    @cached_property
     def mean_unavailability(self) -> Floats:
         return np.asarray(self.period_share @ self.table if self.varies else self.table[0])[
             self.column

@@ -9,7 +9,7 @@ from gridrisk.adequacy import AdequacySettings
 from gridrisk.adequacy.estimation.estimate import Estimate
 from gridrisk.adequacy.estimation.likely import cuts, likely_pairs
 from gridrisk.adequacy.estimation.sampling import GROUP, paired_stderr, with_unseen
-from gridrisk.adequacy.system.components import NEVER, Components
+from gridrisk.adequacy.system.components import NEVER
 from gridrisk.adequacy.system.losses import System
 from gridrisk.adequacy.system.measures import SYSTEM
 from gridrisk.execution import Arrays, Executor
@@ -24,8 +24,7 @@ _FEWER, _LEAST_DRAWS = 4, 4096
 class AdequacyAgain:
     """Of the old pairs, only the cuts and those that mattered are enumerated again.
 
-    `elements` are the old components. There and in `pairs`, a branch is its index, and a unit the
-    complement of its index.
+    `elements` and `pairs` hold the old `Components.elements`.
     """
 
     settings: AdequacySettings
@@ -37,12 +36,12 @@ class AdequacyAgain:
         members, draws = estimate.guess.terms.members, estimate.sums.count
         pairs = members[(members[:, 1] != NEVER) & (members[:, 2] == NEVER), :2]
         draws = max(min(draws, _LEAST_DRAWS), draws // _FEWER, 2 * GROUP)
-        elements = _elements(estimate.system.components)
+        elements = estimate.system.components.elements
         return cls(settings.replace(samples=draws, precision=0), elements[pairs], elements)
 
     def losses(self, case: Case) -> Arrays:
         system = System.of(case, self.settings.hours, self.settings.rating)
-        elements, likely = _elements(system.components), likely_pairs(system)
+        elements, likely = system.components.elements, likely_pairs(system)
         is_new = ~np.isin(elements, self.elements)
         component = {element: at for at, element in enumerate(elements.tolist())}
         kept = [[component.get(each, NEVER) for each in pair] for pair in self.pairs.tolist()]
@@ -72,7 +71,3 @@ def saved(before: Arrays, after: Arrays) -> tuple[Floats, Floats]:
     ]
     fall = before["totals"] - after["totals"]
     return fall, with_unseen(fall, np.array(stderr), GROUP * len(after["groups"]))
-
-
-def _elements(components: Components) -> Ints:
-    return np.append(components.branch, ~components.unit)
