@@ -37,6 +37,9 @@ _DAMPING, _FINAL_DAMPING, _SADDLE_DAMPING, _HOPELESS_DAMPING = 1e-8, 1e-2, 1e-5,
 # That damping can also leave a feasible point creeping down a slope too slight to matter. It is
 # taken after this many iterations in a row that each gain less than the gap.
 _MOST_CREEPING = 10
+# Longer steps down such a slope keep it from being feasible. So once the gap has been closed for
+# this many iterations, the damping grows by this factor with each.
+_PATIENCE, _STIFFENING = 30, 1.2
 # An optimum that buys this much phantom power only tells which bus cannot be held. It need not
 # be polished, and often cannot be.
 _UNHELD_PU = 0.1
@@ -96,7 +99,7 @@ def _iterate(
 ) -> int:
     """How many iterations it took, or −1."""
     multipliers, slack, dual = iterate
-    damping, before, creeping = _DAMPING, np.inf, 0
+    damping, before, creeping, closed = _DAMPING, np.inf, 0, 0
     for iteration in range(iterations):
         violation = evaluate(program, point)
         objective, gap = objective_at(program, point.x), dot(slack, dual)
@@ -120,7 +123,9 @@ def _iterate(
         least = max(tolerance / 10, enough_barrier * len(slack))
 
         fill_hessians(program, point, multipliers, dual[2 * len(move) :])
-        damping = max(damping / 10, _FINAL_DAMPING if is_closed else _DAMPING)
+        closed += is_closed
+        final = _FINAL_DAMPING * _STIFFENING ** max(closed - _PATIENCE, 0)
+        damping = max(damping / 10, final if is_closed else _DAMPING)
         while not steps.factorise_step(program, matrix, point, iterate, damping):
             damping = max(damping * 10, _SADDLE_DAMPING)
             if damping > _HOPELESS_DAMPING:
