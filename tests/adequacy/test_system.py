@@ -9,6 +9,7 @@ import pytest
 import gridrisk
 from gridrisk import InputError
 from gridrisk.adequacy import AdequacySettings
+from gridrisk.adequacy.estimation import sampling
 from gridrisk.adequacy.estimation.estimate import Estimate
 from gridrisk.adequacy.estimation.sets import Sets, padded
 from gridrisk.adequacy.system.losses import System
@@ -165,7 +166,8 @@ def test_workers_and_a_reopened_folder_give_the_same_tables(tmp_path):
             pd.testing.assert_frame_equal(other.tables[name], table, check_dtype=False)
 
 
-def test_sampling_stops_at_the_precision_or_says_that_it_did_not():
+def test_sampling_stops_at_the_precision_or_says_that_it_did_not(monkeypatch):
+    monkeypatch.setattr(sampling, "FIRST_DRAWS", 2048)
     case = random_case(2, rating_mva=(20, 50))
     loose = adequacy(case, samples=None, precision=0.5).summary
     assert loose["precision_reached"]

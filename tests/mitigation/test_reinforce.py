@@ -68,7 +68,8 @@ EACH_KIND = table(
 
 
 @pytest.mark.parametrize("model", ["dc", "ac"])
-def test_each_saving_is_that_of_two_whole_runs(model):
+def test_each_saving_is_that_of_two_whole_runs(model, monkeypatch):
+    monkeypatch.setattr(choice, "_SHORT_LIST", 0)
     case = gridrisk.load(steady(random_case(3, 5, 2, (25, 70))), interruption_costs=1000)
     result = reinforce(case, EACH_KIND, model=model, samples=1024)
 

@@ -115,7 +115,7 @@ def test_a_change_that_a_study_cannot_use_is_named():
 def test_cutting_off_load_for_good_is_not_shown_as_a_gain_alone():
     plans = (None, table(setting="switch_out", branch=3))
     comparison = gridrisk.compare(
-        *(gridrisk.assess(SPUR, model="dc", changes=each) for each in plans)
+        *(gridrisk.assess(SPUR, model="dc", changes=each, samples=100, workers=1) for each in plans)
     )
     change = comparison.differences.set_index("figure")["change"]
     assert change[["unserved_mw", "base_shed_mw"]].tolist() == pytest.approx([30, 30])

@@ -57,8 +57,8 @@ def _assessment(**tables):
     return gridrisk.assess(ring(), model="dc", critical_mw=50, samples=40, **tables, **QUICK)
 
 
-def _reinforcement(**options):
-    return gridrisk.reinforce(ring(), model="dc", samples=64, **options, **QUICK)
+def _reinforcement(case, **options):
+    return gridrisk.reinforce(case, model="dc", samples=64, **options, **QUICK)
 
 
 _CANDIDATES = pd.DataFrame(
@@ -78,7 +78,7 @@ KINDS = {
     ),
     "mitigate": lambda: gridrisk.mitigate(ring(), p=0.1, budget=3, samples=300, **QUICK),
     "assess": _assessment,
-    "reinforce": lambda: _reinforcement(candidates=_CANDIDATES, interruption_costs=900),
+    "reinforce": lambda: _reinforcement(ring(), candidates=_CANDIDATES, interruption_costs=900),
     "compare": lambda: gridrisk.compare(result_of("assess"), _assessment(changes=_TWIN)),
 }
 SPARSE = {
@@ -102,7 +102,9 @@ SPARSE = {
         ring(), states=_states(), samples=50, **QUICK
     ),
     "no loss at one value": lambda: gridrisk.sweep(_sturdy(), vary="p", values=[0], **QUICK),
-    "proposals with no price": _reinforcement,
+    "proposals with no price": lambda: _reinforcement(
+        small_case([0, 10], [(1, 2, 0.1)], [(1, 10, 30)])
+    ),
     "no upgrade helps": lambda: gridrisk.mitigate(
         small_case([0, 10], [(1, 2, 0.1)], [(1, 10, 30)]), budget=1, **QUICK
     ),

@@ -182,17 +182,17 @@ def test_a_cascade_is_stepped_through_on_the_map(open_report):
 def test_each_section_of_an_assessment_has_a_map_and_a_choice_of_its_own(open_report):
     page, branch = open_report("assess"), result_of("assess").branches.iloc[6]
     maps = page.locator(".map svg")
-    before = maps.nth(1).locator(".marks").inner_html()
+    before = maps.nth(2).locator(".marks").inner_html()
 
     page.locator("#branch_table [data-key='7']").click()
 
     told = page.locator("#branch_details").text_content().replace("\u00a0", " ")
     assert f"Rank by risk: {branch['risk_rank']}" in told
     assert f"Share of critical frequency: {100 * branch['critical_share']:.1f} %" in told
-    assert maps.nth(0).locator(".marks .out").get_attribute("data-element") == "7"
-    assert maps.nth(1).locator(".marks").inner_html() == before
+    assert maps.nth(1).locator(".marks .out").get_attribute("data-element") == "7"
+    assert maps.nth(2).locator(".marks").inner_html() == before
     drawn = [each.locator(".branches").inner_html().count('"M') for each in maps.all()]
-    assert len(drawn) == 3
+    assert len(drawn) == 4
     assert all(drawn)
 
 
