@@ -28,6 +28,11 @@ class GridriskError(Exception):
         message = f"{self.place}: {self.cause}" if self.place else self.cause
         return "\n".join(printable(line) for line in (message, self.mend) if line)
 
+    @property
+    def one_line(self) -> str:
+        """The whole message, for a table's cell."""
+        return " ".join(str(self).splitlines())
+
 
 class InputError(GridriskError, ValueError):
     """A file, table, option or result folder cannot be used as it is."""

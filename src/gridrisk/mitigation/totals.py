@@ -4,12 +4,12 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from gridrisk.adequacy.system.calendar import is_a_year
+from gridrisk.adequacy.tables import EENS
 from gridrisk.results.result import Result
 from gridrisk.vulnerability.wording.coverage import is_energy_partial
 from gridrisk.words import Doubt, rounded, with_error
 
 Summary = Mapping[str, Any]
-EENS = "eens_mwh_per_year"
 
 
 def yearly_losses(adequacy: Result, graph: Result) -> dict[str, Any]:

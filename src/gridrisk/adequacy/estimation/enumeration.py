@@ -20,6 +20,7 @@ from gridrisk.adequacy.system.measures import (
     LEAST_LOSS_MW,
     SYSTEM,
     Rows,
+    placed,
     stacked,
     without_rounding,
 )
@@ -93,9 +94,7 @@ class Enumeration:
             is_whole = np.diff(self._solve(none, self.knots.level).indptr) == 0
             is_whole &= self._work.table.margin_mw[self.knots.level] >= 0
             is_solved[: self.knots.level[is_whole].max(initial=-1) + 1] = False
-        found = self._solve(none, np.flatnonzero(is_solved))
-        starts = found.indptr[np.r_[0, is_solved.cumsum()]]
-        return Rows((found.data, found.indices, starts), (len(is_solved), self._width))
+        return placed(self._solve(none, np.flatnonzero(is_solved)), is_solved)
 
     def _adding(self, outages: Ints, known: Terms, intact: Rows, screened: Ints) -> Terms:
         """`known`, and the outages whose loss at a `screened` knot it does not foretell."""

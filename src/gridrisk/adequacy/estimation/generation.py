@@ -9,7 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from gridrisk.adequacy.system.losses import System
-from gridrisk.adequacy.system.measures import GENERATION, LEAST_LOSS_MW, SYSTEM, Rows, stacked
+from gridrisk.adequacy.system.measures import (
+    GENERATION,
+    LEAST_LOSS_MW,
+    SYSTEM,
+    Rows,
+    placed,
+    stacked,
+)
 from gridrisk.model.arrays import Bools, Floats, Ints, sum_by
 from gridrisk.physics.limits import VAST_MW
 
@@ -67,9 +74,7 @@ class OutageTable:
             customers_mw = system.balance(system.calendar.dispatch(levels[rows])).customers_mw
             shed_mw = system.shared_out(shortage_mw[rows], customers_mw)
             parts.append(system.measures.rows(shed_mw, shed_mw))
-        found = stacked(parts, system.measures.width)
-        starts = found.indptr[np.r_[0, is_short.cumsum()]]
-        return Rows((found.data, found.indices, starts), (len(levels), system.measures.width))
+        return placed(stacked(parts, system.measures.width), is_short)
 
     def expected(self) -> Expected:
         """The exact expectation of `measure`."""

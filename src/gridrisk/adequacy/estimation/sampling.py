@@ -11,7 +11,14 @@ from scipy import sparse
 from gridrisk.adequacy.estimation.guess import Guess
 from gridrisk.adequacy.estimation.proposal import Draws, Proposal
 from gridrisk.adequacy.system.losses import System
-from gridrisk.adequacy.system.measures import GENERATION, SYSTEM, Rows, scaled, without_rounding
+from gridrisk.adequacy.system.measures import (
+    GENERATION,
+    SYSTEM,
+    Rows,
+    placed,
+    scaled,
+    without_rounding,
+)
 from gridrisk.execution import Arrays, Executor
 from gridrisk.model.arrays import Floats, sum_by
 
@@ -94,13 +101,12 @@ class Sampler:
         guess, system, out = self.guess, self.guess.system, draws.out
         short, calendar = system.measures.short, system.calendar
         now, then = calendar.level[draws.period], calendar.next_level[draws.period]
-        losing = np.flatnonzero((np.diff(true.indptr) > 0) & (now != then))
+        losing = (np.diff(true.indptr) > 0) & (now != then)
         before = Rows(true[losing][:, short])
         ended = before - before * system.measure(then[losing], out[losing])[:, short]
         change = guessed - guess.table.measure(then, out) - guess.network(then, out)
         foretold = scaled(Rows(change[:, short]), guess.table.eases[draws.period].astype(float))
-        placed = sparse.eye_array(len(now), format="csc")[:, losing] @ ended
-        return without_rounding(Rows(placed - foretold))
+        return without_rounding(Rows(placed(Rows(ended), losing) - foretold))
 
 
 def _score(draws: Draws) -> Floats:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from gridrisk.model import Grid
-from gridrisk.model.arrays import Floats, Ints
+from gridrisk.model.arrays import Bools, Floats, Ints
 
 Rows: TypeAlias = sparse.csr_array
 
@@ -67,6 +67,12 @@ class Measures:
 
 def stacked(parts: list[Rows], width: int) -> Rows:
     return Rows(sparse.vstack(parts, "csr")) if parts else Rows((0, width))
+
+
+def placed(rows: Rows, where: Bools) -> Rows:
+    """These rows in order where `where` holds, and empty ones elsewhere."""
+    starts = rows.indptr[np.r_[0, where.cumsum()]]
+    return Rows((rows.data, rows.indices, starts), (len(where), rows.shape[1]))
 
 
 def scaled(rows: Rows, factor: Floats) -> Rows:

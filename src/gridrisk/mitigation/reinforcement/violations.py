@@ -24,7 +24,7 @@ class Ranker:
         try:
             rows = run_ranking(self.catalogue.built(plan), self.settings, Executor()).contingencies
         except GridriskError as error:
-            return {"failure": np.array(" ".join(str(error).splitlines()))}
+            return {"failure": np.array(error.one_line)}
         # The intact grid answers for all that it breaks, and an outage for what it adds.
         is_intact = rows["outage"] == "none"
         counts = [

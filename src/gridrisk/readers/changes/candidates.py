@@ -65,7 +65,7 @@ def read_candidates(source: TableSource, case: Case) -> Candidates:
         try:
             good.append(_candidate(case, name, _cost(table, rows), table, rows))
         except InputError as error:
-            rejected.append(Rejected(name, " ".join(str(error).splitlines())))
+            rejected.append(Rejected(name, error.one_line))
     return Candidates(tuple(good), tuple(rejected), table.fingerprint, table.assumptions)
 
 

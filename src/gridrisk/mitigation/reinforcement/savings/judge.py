@@ -38,7 +38,7 @@ class _Worker:
                 self.adequacy.losses(case) if job.events is None else self._follow(case, job.events)
             )
         except GridriskError as error:
-            return {"failure": np.array(" ".join(str(error).splitlines()))}
+            return {"failure": np.array(error.one_line)}
 
     def _follow(self, case: Case, events: Ints) -> Arrays:
         branches = case.grid.branches
