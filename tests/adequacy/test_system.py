@@ -207,3 +207,11 @@ def test_a_race_picks_sets_by_their_chances_and_alike_when_one_is_gone():
     assert np.bincount(picked, minlength=4) / 20_000 == pytest.approx(chance, abs=0.01)
     without_first = Sets(members[1:], 4).raced(2 * chance[1:], *given)[:, 0]
     assert (without_first == picked)[picked > 0].all()
+
+
+def test_a_grid_with_no_ratings_is_not_said_to_keep_them():
+    result = adequacy(feeder(), profile="flat")
+    assert "but there is none for 1 branch" in result.findings()[1]
+    assert "no rating" in result.summary["warnings"][0]
+    line = result.outages.iloc[0]
+    assert line["eens_stderr_mwh_per_year"] == pytest.approx(line[EENS] / 512)

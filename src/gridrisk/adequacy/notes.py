@@ -39,8 +39,6 @@ def assumptions(case: Case, system: System, values: Values) -> Iterator[str]:
         )
     if outside := (is_outside_grid(case) & system.calendar.states.ever_online).sum():
         yield f"{_have(outside, 'source')} no limit and no rates, and is taken never to fail."
-    if unrated := (case.grid.branches.in_service & ~case.grid.branches.rated).sum():
-        yield f"{_have(unrated, 'branch')} no rating, and can carry any flow."
     if len(np.unique(system.measures.prices[system.measures.prices > 0])) <= 1:
         yield (
             "Where it is all one which bus is shed, the first in the case goes first. So the split "
@@ -83,6 +81,12 @@ def warnings(case: Case, system: System, values: Values) -> Iterator[Doubt]:
             f"The least margin of generation, {values['least_margin_mw']:,.0f} MW, counts on "
             f"{nameplate_mw:,.0f} MW more from wind, sun and the like than the case has them give.",
             0.5,
+        )
+    if unrated := values["unrated_branches"]:
+        yield Doubt(
+            f"{_have(unrated, 'branch')} no rating, and can carry any flow. What overloads there "
+            "would lose is missing.",
+            unrated / case.grid.branches.in_service.sum(),
         )
     if not values["precision_reached"] and values["eens_stderr_mwh_per_year"]:
         share = values["eens_stderr_mwh_per_year"] / max(lost_mwh, 1e-300)

@@ -44,6 +44,7 @@ def result_of(case: Case, settings: AdequacySettings, estimate: Estimate) -> Ade
     values = _headline(indices) | _causes(estimate) | _year(case, estimate)
     values |= {
         "rating": system.rating,
+        "unrated_branches": (case.grid.branches.in_service & ~case.grid.branches.rated).sum(),
         "enumerated_outages": estimate.guess.terms.tried,
         "draws": estimate.sums.count,
         "precision_reached": values[tables.EENS_STDERR] <= settings.precision * values[tables.EENS],

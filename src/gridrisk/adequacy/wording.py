@@ -7,7 +7,7 @@ import pandas as pd
 
 from gridrisk.adequacy.tables import EENS, EENS_STDERR
 from gridrisk.results.result import Highlight, Result
-from gridrisk.words import how_often, rounded, with_error
+from gridrisk.words import counted, how_often, rounded, with_error
 
 Summary = Mapping[str, Any]
 ROWS_SHOWN = 5
@@ -105,7 +105,9 @@ def _parts(summary: Summary) -> str:
             f"the network adds {energy(summary, 'network_')}"
         )
     if not limits:
-        return f"{said}. No branch's rating makes load be shed."
+        unrated = summary["unrated_branches"]
+        caveat = f", but there is none for {counted(unrated, 'branch')}" * bool(unrated)
+        return f"{said}. No branch's rating makes load be shed{caveat}."
     return f"{said}. Branch ratings account for {energy(summary, 'limits_')}."
 
 

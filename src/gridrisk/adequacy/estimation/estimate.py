@@ -105,7 +105,7 @@ class Estimate:
     def by_component(self) -> Figures:
         """The MWh a year that would be saved if each never failed."""
         value = self.guess.by_component_mwh + self.sums.mean("components")
-        return Figures(value, self.sums.stderr("components"))
+        return Figures(value, with_unseen(value, self.sums.stderr("components"), self.sums.count))
 
     def by_group_of_periods(self, group: Ints) -> Figures:
         """The MWh a year that are lost in the periods of each group."""
