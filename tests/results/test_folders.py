@@ -56,6 +56,23 @@ def test_any_text_and_any_number_come_back(tmp_path_factory, rows):
     np.testing.assert_array_equal(back["number"], numbers)
 
 
+def test_a_table_is_written_as_pandas_would(tmp_path):
+    table = pd.DataFrame(
+        {
+            'a,"b"': ["plain", 'a,"b"\r\nc', None, "Åsgård"],
+            "float": [0.0, -0.0, np.nan, 1e-17 / 3],
+            "single": np.array([0.1, np.inf, np.nan, 3e20], np.float32),
+            "whole": pd.array([1, None, -3, 2**60 + 1], "Int64"),
+            "maybe": pd.array([True, None, False, True], "boolean"),
+            "truth": [True, False, False, True],
+        }
+    )
+    for part in (table, table[["float"]], table[:0]):
+        write_csv(part, tmp_path / "ours.csv")
+        theirs = part.to_csv(index=False, lineterminator="\r\n").encode()
+        assert (tmp_path / "ours.csv").read_bytes() == theirs
+
+
 def test_the_summary_is_strict_json_with_its_provenance(tmp_path):
     gridrisk.rank("matpower:case14", alpha=3, out=tmp_path / "out", report=False)
     text = (tmp_path / "out" / "summary.json").read_text(encoding="utf-8")

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, suppress
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -25,6 +26,11 @@ def available_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def _import(module: str) -> Arrays:
+    import_module(module)
+    return {}
 
 
 def _compile(call: Any) -> Arrays:
@@ -60,6 +66,14 @@ class Executor:
         self._progress.close()
         for pool in self._pools.values():
             pool.close()
+
+    def start_ahead(self, module: str) -> None:
+        """Start the processes now, for work that will need them, and let each import its code."""
+        if self._workers > 1 and not self._pools:
+            pool = self._pools[Processes] = Processes(self._workers)
+            start = pool.share(_import)
+            for _ in range(pool.size):
+                start(module)
 
     def compile_ahead(self, calls: Path) -> None:
         """On a first run, share the compiling of a study's kernels with a second process.

@@ -71,6 +71,13 @@ class Remains:
     piece: Ints  # the pieces of all outages are numbered together
     outage: Ints  # by piece
 
+    @classmethod
+    def of(cls, is_cut_off: Bools) -> Self:
+        """From a table by outage and bus. All that an outage cuts off counts as one piece."""
+        (row, bus), splits = is_cut_off.nonzero(), np.asarray(is_cut_off.any(axis=1))
+        starts = np.searchsorted(row, np.arange(len(splits) + 1))
+        return cls(splits, starts, bus, splits.cumsum()[row] - 1, splits.nonzero()[0])
+
     def cut_off(self, row: int) -> Ints:
         return self.bus[self.starts[row] : self.starts[row + 1]]
 

@@ -30,13 +30,23 @@ def conduct(
     case: Case,
     settings: Settings,
     options: RunOptions,
+    long_work: str | None = None,
 ) -> Outcome:
-    """Run a study. `settings` is a dataclass of all that decides its result, beside the case."""
+    """Run a study. `settings` is a dataclass of all that decides its result, beside the case.
+
+    `long_work` names a module that is sure to keep processes busy, which then start at once.
+    """
 
     def run(checkpoint: Checkpoint | None) -> Outcome:
         with Executor(
             options.workers, options.scheduler, checkpoint, quiet=options.quiet
         ) as executor:
+            if long_work is not None:
+                executor.start_ahead(long_work)
+            if checkpoint is not None and options.report and options.workers != 1:
+                # A report that cannot be made is said once the tables are safe.
+                with suppress(Exception):
+                    presentation.presenter().prepare()
             return study(with_settled_converters(case), settings, executor)
 
     # BLAS threads would compete with the workers, and change the last digits of a sum.
@@ -49,10 +59,6 @@ def conduct(
         with claim_for_result(Path(options.out)) as destination:
             identity = _identity(study, case, settings)
             checkpoint = Checkpoint(destination.unfinished, identity, resume=options.resume)
-            if options.report and options.workers != 1:
-                # A report that cannot be made is said once the tables are safe.
-                with suppress(Exception):
-                    presentation.presenter().prepare()
             result = run(checkpoint)
             try:
                 result.write_to(destination, report=options.report)

@@ -279,6 +279,10 @@ def test_a_parent_that_drops_a_bus_gives_its_child_the_cold_answer(monkeypatch):
     whole, on = np.ones(3, bool), np.array([True, False, True])
     cold = shedder.shed(on, given, limits)
     assert (cold.dropped.tolist(), cold.lost_mw.sum()) == ([0, 0, 1], pytest.approx(35, abs=0.1))
+    parent = shedder.parent(whole, given, limits, whole, None)
+    # The parent overloads nothing, so its prices are far too low: that start jams, and is left.
+    assert shedder.shed(on, given, limits, parent=parent).lost_mw == pytest.approx(cold.lost_mw)
+    monkeypatch.setattr(optimal_flow, "_WARM_JAMS", 100)
     monkeypatch.delattr(optimal_flow, "solve_interior")
-    warm = shedder.shed(on, given, limits, parent=shedder.parent(whole, given, limits, whole, None))
+    warm = shedder.shed(on, given, limits, parent=parent)
     assert warm.lost_mw == pytest.approx(cold.lost_mw, abs=1e-3)

@@ -7,7 +7,6 @@ all of them together, so no weight is large, and a tilt that suits a grid badly 
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import expit, logit, logsumexp
 
 from gridrisk.adequacy.estimation.guess import Guess
@@ -180,6 +179,9 @@ def _towards_shortage(q: Floats, size_mw: Floats, spare_mw: Floats, hours: Float
 
     theta = steepest = 8 / size_mw.max()
     if beyond(steepest) > 0:
+        # Every report loads this file, and would wait a third of a second for the import.
+        from scipy.optimize import brentq
+
         theta = brentq(beyond, 0, steepest, rtol=1e-3)
     # Coarsely, so that a case with a small change is drawn the same.
     return float(2 ** (np.round(4 * np.log2(theta)) / 4))

@@ -120,10 +120,12 @@ def _begin(
     """Make each lane's correction. The lanes that have room for theirs become active."""
     store(work.active, 0, 0.0)
     store(work.factors, 0, 0.0, 0.0)
+    # Without controls the first step is `woodbury.forward`, which knows only one block.
+    most_blocks = 1 if steering is None else woodbury.MAX_BLOCKS
     for lane in range(len(rows)):
         if rows[lane] != NOTHING:
             task.extra_pu[rows[lane]] = np.nan
-            fits = _branch_change(base, task, rows[lane], work, corrections, lane)
+            fits = _branch_change(base, task, rows[lane], work, corrections, lane, most_blocks)
             if steering is not None:
                 fits = fits and steer.begin(steering, rows[lane], work, corrections, lane)
             work.active[0, lane] = fits and woodbury.prepare(
@@ -175,30 +177,44 @@ def _find(values: Ints, count: int, wanted: int) -> int:
 
 @subroutine
 def _branch_change(
-    base: Linearised, task: Task, row: int, work: Workspace, into: woodbury.Corrections, lane: int
+    base: Linearised,
+    task: Task,
+    row: int,
+    work: Workspace,
+    into: woodbury.Corrections,
+    lane: int,
+    most_blocks: int,
 ) -> bool:
     """Begin the lane's correction with Δ. False if the branches touch too many buses for it.
 
     Δ is minus the branches' own part of `newton.fill_jacobian`, in the rows of buses that remain.
     """
-    change, count = into.middle[lane, 0], 0
     cut_off = task.cut_off[task.cut_starts[row] : task.cut_starts[row + 1]]
-    for at in range(WIDTH):
-        store(change, at, 0.0)
+    size, touched, block = into.size[lane], work.touched, 0
+    woodbury.open_block(into, lane, block)
     for branch in task.branches[row]:
         for end in range(0 if branch == NOTHING else 2):
             here, there = base.ends[branch, end], base.ends[branch, 1 - end]
             if _find(cut_off, len(cut_off), here) < len(cut_off):
                 continue
-            at = _find(work.touched, count, here)
-            work.touched[at], count = here, max(count, at + 1)
-            column = _find(work.touched, count, there)
-            work.touched[column], count = there, max(count, column + 1)
-            if 2 * count > WIDTH:
-                return False
+            count = size[block] // 2
+            new = (_find(touched, count, here) == count) + (_find(touched, count, there) == count)
+            if 2 * (count + new) > WIDTH:
+                block, count = block + 1, 0
+                if block == most_blocks:
+                    return False
+                woodbury.open_block(into, lane, block)
+            at = _find(touched, count, here)
+            touched[at], count = here, max(count, at + 1)
+            column = _find(touched, count, there)
+            touched[column], count = there, max(count, column + 1)
+            size[block] = 2 * count
+            for place in range(2 * count):
+                into.equations[lane, block, place] = 2 * touched[place // 2] + place % 2
+                into.unknowns[lane, block, place] = into.equations[lane, block, place]
             own, mutual = branch_power(base, branch, end, base.voltage[here], base.voltage[there])
             p_row, q_row = base.free[here, 0], base.free[here, 1]
-            at, column = 2 * at, 2 * column
+            change, at, column = into.middle[lane, block], 2 * at, 2 * column
             change[at, at] += p_row * mutual.imag
             change[at, at + 1] -= p_row * (2 * own.real + mutual.real)
             change[at, column] -= p_row * mutual.imag
@@ -207,10 +223,6 @@ def _branch_change(
             change[at + 1, at + 1] -= q_row * (2 * own.imag + mutual.imag)
             change[at + 1, column] += q_row * mutual.real
             change[at + 1, column + 1] -= q_row * mutual.imag
-    for column in range(2 * count):
-        into.equations[lane, 0, column] = 2 * work.touched[column // 2] + column % 2
-        into.unknowns[lane, 0, column] = into.equations[lane, 0, column]
-    into.size[lane, 0], into.size[lane, 1] = 2 * count, 0
     return True
 
 

@@ -82,8 +82,13 @@ class Linearised(NamedTuple):
     terms: Complexes  # by branch: y_ff, y_ft, y_tf, y_tt
 
 
-def linearise(equations: Equations, traversal: Traversal, solution: Complexes) -> Linearised | None:
-    """The equations at their solution. None if Newton's method fails even from there."""
+def linearise(
+    equations: Equations, traversal: Traversal, solution: Complexes, *, is_balanced: bool
+) -> Linearised | None:
+    """The equations at their solution. None if Newton's method fails even from there.
+
+    If their dispatch `is_balanced`, the reference's schedule becomes exactly what it gives.
+    """
     network, controlled = equations.network, equations.controlled
     scheduled, voltage = equations.schedule.power_pu[network.order], solution[network.order]
     free, factors = network.free(equations.schedule, controlled), network.empty_factors()
@@ -101,7 +106,8 @@ def linearise(equations: Equations, traversal: Traversal, solution: Complexes) -
     if not converged:
         return None
     reference = int(network.position[equations.island.reference])
-    scheduled.real[reference] = power[reference].real
+    if is_balanced:
+        scheduled.real[reference] = power[reference].real
     single, single_free, judged = (each.astype(np.float32) for each in (factors, free, free))
     if controlled is not None:
         judged[controlled.regulation.regulators.bus, 1] = 0

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridrisk.model import BusKind, Contingency
-from gridrisk.model.arrays import Bools, Floats, Ints
+from gridrisk.model.arrays import Bools, Complexes, Floats, Ints
 from gridrisk.physics.ac.controls import Controls
 from gridrisk.physics.ac.controls.control import Readings
 from gridrisk.physics.ac.equations import Equations
@@ -58,7 +58,8 @@ class OutageSolver:
 
     With `batches` off, every outage goes to Newton's method, which is the check on the batches.
     The batch takes units' outages only if it is told of `unit_outages`, which cost a little.
-    `contingencies` and `sheds` are those of `Aftermaths`.
+    `contingencies` and `sheds` are those of `Aftermaths`. With a `preset`, the base case's dispatch
+    balances only once the units have moved by that share, and the solver is for `rebalanced`.
     """
 
     def __init__(
@@ -73,13 +74,18 @@ class OutageSolver:
         unit_outages: bool = False,
         contingencies: Sequence[Contingency] = (),
         sheds: bool = False,
+        preset: float | None = None,
     ) -> None:
         self.network, self.island, self.base, self.controls = network, island, base, controls
         self._traversal, self._devices_move = traversal, controls.taps or controls.shunts
-        self._shape(unit_outages)
+        self._shape(unit_outages or preset is not None, preset or 0.0)
         equations, dispatch = self._equations, base.dispatch
         self.kind = equations.held.kind
-        self._linearised = linearise(equations, traversal, base.voltage) if batches else None
+        self._linearised = (
+            linearise(equations, traversal, base.voltage, is_balanced=preset is None)
+            if batches
+            else None
+        )
         is_steered = self._linearised is not None and equations.controlled is not None
         self._setup = SteeringSetup(equations) if is_steered else None
         self._aftermaths = Aftermaths(network.grid, island, dispatch, contingencies, sheds=sheds)
@@ -110,6 +116,24 @@ class OutageSolver:
         with borrowed(len(self.network.position), len(outages)) as scratch:
             yield self._solve(outages, remains, scratch)
 
+    def rebalanced(
+        self, outages: Outages, remains: Remains, presets: Floats
+    ) -> tuple[Complexes, Floats]:
+        """In the batch alone, and with the units moved by each outage's `sharing` preset.
+
+        Return the voltages by outage and bus, and the reference's injection: NaN where unsolved.
+        """
+        (task, wanted), network = self.task(outages, remains), self.network
+        rows, reference = np.arange(len(outages)), network.position[self.island.reference]
+        if self._linearised is None:
+            return np.zeros((len(rows), len(network.position)), complex), task.extra_pu
+        with borrowed(len(network.position), len(rows)) as scratch:
+            self._in_batches(self._linearised, outages, remains, wanted, task, scratch, presets)
+            pairs = scratch.voltages[rows // WIDTH, :, :, rows % WIDTH].take(network.position, 1)
+        return pairs.view(complex)[..., 0], self._linearised.scheduled[
+            reference
+        ].real + task.extra_pu
+
     def task(self, outages: Outages, remains: Remains) -> tuple[Task, Bools]:
         """With the outages that the batch can take, as far as their elements tell."""
         count, cut_off = len(outages), self.network.position[remains.bus]
@@ -132,11 +156,12 @@ class OutageSolver:
         special = self._aftermaths.of(outage, remains).special
         return special.get(0) or self._aftermaths.remnant(outage, remains, 0)
 
-    def _shape(self, unit_outages: bool) -> None:
-        self._equations = equations = Equations(self.network, self.island, self.base.dispatch)
+    def _shape(self, is_steered: bool, preset: float) -> None:
+        equations = Equations(self.network, self.island, self.base.dispatch, preset)
+        self._equations = equations
         equations.dead_bands |= self.base.dead_bands
         self._active = self.controls.shape(equations)
-        equations.has_regulators |= unit_outages
+        equations.has_regulators |= is_steered
         if equations.has_regulators:
             equations.regulation.state[0] = self.base.at_limit[equations.buses]
 
@@ -173,9 +198,12 @@ class OutageSolver:
         wanted: Bools,
         task: Task,
         scratch: Scratch,
+        presets: Floats | None = None,
     ) -> None:
         """Solve all, and then again those in which a control has switched something."""
         steering = None if self._setup is None else self._setup.steering(outages, remains, wanted)
+        if steering is not None and presets is not None:
+            steering.shares[:, 0] = presets
         work, corrections, voltages, again = scratch
         given = (
             self._traversal,

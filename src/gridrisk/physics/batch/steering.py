@@ -4,7 +4,7 @@ from gridrisk.model.arrays import Floats, Ints
 from gridrisk.physics.ac.regulators import OFF, VOLTAGE_WEIGHT, apportion
 from gridrisk.physics.ac.sharing import factors_of, used_for
 from gridrisk.physics.batch.mismatch import free_power
-from gridrisk.physics.batch.woodbury import MAX_BLOCKS, Corrections
+from gridrisk.physics.batch.woodbury import MAX_BLOCKS, Corrections, open_block
 from gridrisk.physics.batch.workspace import Steering, Workspace
 from gridrisk.physics.kernels.compiled import subroutine
 from gridrisk.physics.kernels.lanes import (
@@ -36,6 +36,8 @@ def begin(steering: Steering, row: int, work: Workspace, into: Corrections, lane
         steering.shares[row, 0], steering.shares[row, 1]
     )
     block = 0
+    while size[block + 1]:
+        block += 1
     for each in range(len(regulators.bus)):
         change = work.plan[each, 0, lane] - steering.weight[each]
         bus, target = regulators.bus[each], regulators.target[each]
@@ -45,9 +47,7 @@ def begin(steering: Steering, row: int, work: Workspace, into: Corrections, lane
             block += 1
             if block == MAX_BLOCKS:
                 return False
-            size[block] = size[block + 1] = 0
-            for column in range(WIDTH):
-                store(into.middle[lane, block], column, 0.0)
+            open_block(into, lane, block)
         column = size[block]
         into.equations[lane, block, column] = 2 * bus + 1
         into.unknowns[lane, block, column] = 2 * target + 1

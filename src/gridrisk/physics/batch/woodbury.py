@@ -76,6 +76,14 @@ class Corrections(NamedTuple):
 
 
 @subroutine
+def open_block(into: Corrections, outage: int, block: int) -> None:
+    """Make this block empty, and the last of its chain."""
+    into.size[outage, block] = into.size[outage, block + 1] = 0
+    for column in range(WIDTH):
+        store(into.middle[outage, block], column, 0.0)
+
+
+@subroutine
 def prepare(pattern: Pattern, factors: Floats, into: Corrections, outage: int) -> bool:
     """Make the correction for the sizes and the Δ of this outage. False if it has no room."""
     size, path = into.size[outage], into.path[outage]

@@ -43,6 +43,8 @@ _PATIENCE, _STIFFENING = 30, 1.2
 # An optimum that buys this much phantom power only tells which bus cannot be held. It need not
 # be polished, and often cannot be.
 _UNHELD_PU = 0.1
+# A warm start whose prices are far too low creeps along its bounds, by steps as short as this.
+_JAMMED_LENGTH = 0.03
 
 Blocks = tuple[Upper, Ints]
 
@@ -66,16 +68,21 @@ def converge(
     blocks: Blocks,
     iterations: int = MAX_ITERATIONS,
     enough_barrier: float = 0.0,
+    most_jammed: int = MAX_ITERATIONS,
 ) -> bool:
     """Move `x` and `iterate` to the optimum. `blocks` are the first fields of `Matrix`.
 
     It stops short, where the mean s · z is down to `enough_barrier`, to leave a start for others.
+    It gives up after `most_jammed` steps in a row that hardly move.
     """
     sides = np.empty((len(program.load) // 2, 4))
-    matrix = Matrix(*blocks, Factors.blank(blocks[0]), sides, np.empty_like(x))
+    matrix = Matrix(
+        *blocks, Factors.blank(blocks[0]), sides, np.empty_like(x), np.empty_like(iterate.slack)
+    )
     room = np.empty_like(x), np.empty_like(iterate.slack), np.empty_like(x)
     point, step = Point.blank(program, x), Iterate(*map(np.empty_like, iterate))
-    return _iterate(program, matrix, point, iterate, *room, step, iterations, enough_barrier) >= 0
+    stops = iterations, enough_barrier, most_jammed
+    return _iterate(program, matrix, point, iterate, *room, step, *stops) >= 0
 
 
 def solve_interior(program: Program, start: Floats, blocks: Blocks) -> tuple[Floats, Floats] | None:
@@ -96,10 +103,11 @@ def _iterate(
     step: Iterate,
     iterations: int,
     enough_barrier: float,
+    most_jammed: int,
 ) -> int:
     """How many iterations it took, or −1."""
     multipliers, slack, dual = iterate
-    damping, before, creeping, closed = _DAMPING, np.inf, 0, 0
+    damping, before, creeping, closed, jammed = _DAMPING, np.inf, 0, 0, 0
     for iteration in range(iterations):
         violation = evaluate(program, point)
         objective, gap = objective_at(program, point.x), dot(slack, dual)
@@ -139,6 +147,10 @@ def _iterate(
         longest = max(_largest(move[: len(multipliers)]), _LONGEST_MOVE)
         primal_length = min(_TO_BOUNDARY * room[0], _LONGEST_MOVE / longest)
         dual_length = min(_TO_BOUNDARY * room[1], 1.0)
+        is_jammed = primal_length < _JAMMED_LENGTH and violation > _NEARLY_FEASIBLE_PU
+        jammed = jammed + 1 if is_jammed else 0
+        if jammed >= most_jammed:
+            return -1
         _advance(point.x, primal_length, move)
         _advance(slack, primal_length, step.slack)
         _advance(multipliers, dual_length, step.multipliers)

@@ -12,8 +12,11 @@ pairs each θ with its λp and each V with its λq, which gives pivots as sound 
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from gridrisk.model.arrays import Floats, Ints
 from gridrisk.physics.kernels.compiled import subroutine
+from gridrisk.physics.kernels.lanes import index_at
 from gridrisk.physics.shedding.ac.ldl import Factors, Upper, factorise, substitute
 from gridrisk.physics.shedding.ac.program import Point, Program
 from gridrisk.physics.shedding.ac.quads import (
@@ -32,6 +35,8 @@ from gridrisk.physics.shedding.ac.quads import (
 
 # A bus's places in a block.
 _ANGLE, _P, _SIZE, _Q = range(4)
+# An index of this type is spared the test for a negative one.
+_unsigned: Any = np.uintp
 
 
 def _part(down: int, across: int) -> Any:
@@ -64,6 +69,7 @@ class Matrix(NamedTuple):
     factors: Factors
     sides: Floats
     inverse_diagonal: Floats  # of the bounds' terms, by entry of x
+    weights: Floats  # z / s
 
 
 class Iterate(NamedTuple):
@@ -80,7 +86,7 @@ def factorise_step(
 
     If it has more, the step would lead to a saddle, and needs more `damping`.
     """
-    upper, slots, factors, _, inverse = matrix
+    upper, slots, factors, _, inverse, weights = matrix
     blocks = factors.blocks
     _, slack, dual = iterate
     rows, injection = program.rows, program.injection
@@ -88,9 +94,11 @@ def factorise_step(
     nothing = row_of(0.0, 0.0, 0.0, 0.0)
     for slot in range(len(blocks)):
         put(blocks, slot, outer(nothing, nothing))
+    for at in range(len(weights)):
+        weights[at] = dual[at] / slack[at]
+    of_upper, of_ends = weights[size:], weights[2 * size :]
     for at in range(size):
-        bounds = dual[at] / slack[at] + dual[size + at] / slack[size + at]
-        inverse[at] = 1 / (bounds + damping + program.stiffness[at])
+        inverse[at] = 1 / (weights[at] + of_upper[at] + damping + program.stiffness[at])
     for bus in range(count):
         own = upper.starts[upper.position[bus]]
         blocks[own, 4 * _ANGLE + _ANGLE] = 1 / inverse[bus]
@@ -102,7 +110,7 @@ def factorise_step(
         blocks[own, 4 * _P + _Q] -= p * q * weight
         blocks[own, 4 * _Q + _Q] -= q * q * weight
     for end in range(len(slots)):
-        _add_end(matrix, point, end, dual[2 * size + end] / slack[2 * size + end])
+        _add_end(matrix, point, end, of_ends[end])
     return factorise(upper, factors, 2 * count)
 
 
@@ -114,7 +122,8 @@ def _add_end(matrix: Matrix, point: Point, end: int, weight: float) -> None:
         matrix.slots,
         row_at(point.gradients, 4 * end + 2),
     )
-    here, there, between = slots[end, 0], slots[end, 1], slots[end, 2]
+    here, there = index_at(slots, 3 * end), index_at(slots, 3 * end + 1)
+    between = index_at(slots, 3 * end + 2)
     hessian = plus(block_at(point.hessians, end), outer(times(of_loading, weight), of_loading))
     gradients = block_at(point.gradients, end)
     put(blocks, here, plus(block_at(blocks, here), _here(hessian, gradients)))
@@ -129,16 +138,17 @@ def _add_end(matrix: Matrix, point: Point, end: int, weight: float) -> None:
 @subroutine
 def _add_at_end(total: Floats, program: Program, end: int, row: Any) -> None:
     """Add a row to the entries of the end's four variables."""
-    here, there, count = (
-        program.variables[end, 0],
-        program.variables[end, 1],
-        len(program.load) // 2,
-    )
-    first, second, third, fourth = entries_of(row)
+    here, there = _buses_of(program, end)
+    count, (first, second, third, fourth) = _unsigned(len(program.load) // 2), entries_of(row)
     total[here] += first
     total[there] += second
     total[count + here] += third
     total[count + there] += fourth
+
+
+@subroutine
+def _buses_of(program: Program, end: int) -> tuple[int, int]:
+    return _unsigned(program.variables[end, 0]), _unsigned(program.variables[end, 1])
 
 
 @subroutine
@@ -157,9 +167,9 @@ def lagrangian_slope(program: Program, point: Point, iterate: Iterate, slope: Fl
         of_p, of_q = multipliers[variables[end, 0]], multipliers[variables[end, 2]]
         weights = row_of(of_p, of_q, dual[2 * size + end], 0.0)
         _add_at_end(slope, program, end, product(weights, block_at(gradients, end)))
-    steepest = 0.0
+    steepest, of_upper = 0.0, dual[size:]
     for at in range(size):
-        steepest = max(steepest, abs(slope[at] - dual[at] + dual[size + at]))
+        steepest = max(steepest, abs(slope[at] - dual[at] + of_upper[at]))
     return steepest
 
 
@@ -178,31 +188,35 @@ def solve_step(
 
     Return how much of it the slacks, and the duals, can take before one reaches 0.
     """
-    _, slack, dual = iterate
-    variables, gradients, size = program.variables, point.gradients, len(move)
-    count = len(program.load) // 2
+    (_, slack, dual), (_, more_slack, more_dual) = iterate, step
+    gradients, weights, size = point.gradients, matrix.weights, len(move)
+    count = _unsigned(len(program.load) // 2)
+    # Loops run on vectors only where each array is counted from its start.
+    upper_aim, more_above, more_at_ends = aim[size:], more_slack[size:], more_slack[2 * size :]
     for at in range(size):
-        move[at] = aim[at] - aim[size + at] - slope[at]
-    for end in range(len(variables)):
-        at = 2 * size + end
-        step.slack[at] = 1 - point.squared_loading[end] - slack[at]
-        pull = aim[at] - dual[at] * (1 + step.slack[at] / slack[at])
+        move[at] = aim[at] - upper_aim[at] - slope[at]
+    for end in range(len(more_at_ends)):
+        at = _unsigned(2 * size + end)
+        more_at_ends[end] = 1 - point.squared_loading[end] - slack[at]
+        pull = aim[at] - dual[at] - weights[at] * more_at_ends[end]
         _add_at_end(move, program, end, times(row_at(gradients, 4 * end + 2), -pull))
     _solve(program, matrix, point.balance, move, step.multipliers)
 
     for at in range(size):
-        step.slack[at], step.slack[size + at] = move[at], -move[at]
-    for end in range(len(variables)):
-        here, there = variables[end, 0], variables[end, 1]
+        more_slack[at] = move[at]
+    for at in range(size):
+        more_above[at] = -move[at]
+    for end in range(len(more_at_ends)):
+        here, there = _buses_of(program, end)
         by_angle, _, by_here, by_there = entries_of(row_at(gradients, 4 * end + 2))
-        step.slack[2 * size + end] -= (
+        more_at_ends[end] -= (
             by_angle * (move[here] - move[there])
             + by_here * move[count + here]
             + by_there * move[count + there]
         )
     for at in range(len(slack)):
-        step.dual[at] = aim[at] - dual[at] * (1 + step.slack[at] / slack[at])
-    return _room(slack, step.slack), _room(dual, step.dual)
+        more_dual[at] = aim[at] - dual[at] - weights[at] * more_slack[at]
+    return _room(slack, more_slack), _room(dual, more_dual)
 
 
 @subroutine
@@ -218,24 +232,23 @@ def _room(values: Floats, step: Floats) -> float:
 @subroutine
 def _solve(program: Program, matrix: Matrix, balance: Floats, move: Floats, prices: Floats) -> None:
     """Turn the right-hand side in `move` into Δx, and put Δλ into `prices`."""
-    rows, injection, nodes = program.rows, program.injection, len(balance)
-    position, inverse, count = matrix.upper.position, matrix.inverse_diagonal, nodes // 2
-    sides = matrix.sides
+    injection, nodes, sides = program.injection, len(balance), matrix.sides
+    position, count = matrix.upper.position, nodes // 2
+    of_size, of_q, q_prices = move[count:], balance[count:], prices[count:]
+    of_levers, inverse = move[nodes:], matrix.inverse_diagonal[nodes:]
     for bus in range(count):
-        row = position[bus]
-        sides[row, _ANGLE], sides[row, _P] = move[bus], -balance[bus]
-        sides[row, _SIZE], sides[row, _Q] = move[count + bus], -balance[count + bus]
-    for lever in range(len(rows)):
-        at, row = nodes + lever, position[rows[lever, 0]]
-        move[at] *= inverse[at]
-        sides[row, _P] += injection[lever, 0] * move[at]
-        sides[row, _Q] += injection[lever, 1] * move[at]
+        put(sides, position[bus], row_of(move[bus], -balance[bus], of_size[bus], -of_q[bus]))
+    for lever in range(len(of_levers)):
+        row = _unsigned(position[_unsigned(program.rows[lever, 0])])
+        of_levers[lever] = moved = of_levers[lever] * inverse[lever]
+        sides[row, _P] += injection[lever, 0] * moved
+        sides[row, _Q] += injection[lever, 1] * moved
     substitute(matrix.upper, matrix.factors, sides)
     for bus in range(count):
-        row = position[bus]
-        move[bus], prices[bus] = sides[row, _ANGLE], sides[row, _P]
-        move[count + bus], prices[count + bus] = sides[row, _SIZE], sides[row, _Q]
-    for lever in range(len(rows)):
-        at = nodes + lever
-        for part in range(2):
-            move[at] += injection[lever, part] * prices[rows[lever, part]] * inverse[at]
+        move[bus], prices[bus], of_size[bus], q_prices[bus] = entries_of(
+            row_at(sides, position[bus])
+        )
+    for lever in range(len(of_levers)):
+        bus = _unsigned(program.rows[lever, 0])
+        worth = injection[lever, 0] * prices[bus] + injection[lever, 1] * q_prices[bus]
+        of_levers[lever] += worth * inverse[lever]

@@ -32,8 +32,9 @@ _VAST_RADIANS = 100.0
 _HELD_RADIANS = 1e-4
 # Moving a set point by 0.01 pu costs as much as moving a unit by 0.01 pu, and grows as its square.
 _SET_POINT_STIFFNESS = 2 * MOVING_PRICE / 0.01
-# A warm start that has not converged after this many iterations gives way to a cold one.
-_WARM_BARRIER, _WARM_ITERATIONS = 1e-5, 100
+_WARM_BARRIER = 1e-5
+# A warm start gives way to a cold one after so many iterations, or so many jammed ones in a row.
+_WARM_ITERATIONS, _WARM_JAMS = 100, 4
 # So many show whether a bus that the parent cannot hold is still beyond holding.
 _ITERATIONS_TO_CONFIRM = 20
 # The islands whose levers are kept, times the grid's buses.
@@ -92,16 +93,17 @@ class Optimum:
         return float(self.levers.price @ self.values)
 
     def worth_mw(self, mvar: Floats) -> float:
-        """To first order, the most that so many Mvar by bus, of either sign, could save."""
+        """To first order, the most that shunts of so many Mvar by bus could save."""
         if self.multipliers is None:
             return np.inf
-        return float(np.abs(self.multipliers[len(mvar) :]) @ np.abs(mvar))
+        count = len(mvar)
+        return float(np.abs(self.multipliers[count:] * mvar) @ self.x[count : 2 * count] ** 2)
 
     @cached_property
     def phantom_pu(self) -> Floats:
         return self.levers.phantom_pu(self.values)
 
-    @property
+    @cached_property
     def feasible(self) -> bool:
         return not self.phantom_pu.any()
 
@@ -116,6 +118,7 @@ class WarmStart:
     point: Optimum
     iterate: Iterate
     ends: Ints
+    blocks: Blocks
     program: Program
     phantom_pu: Floats | None
 
@@ -166,6 +169,7 @@ class OptimalFlow:
         self.grid, count, branches = grid, len(grid.buses), grid.branches
         self._kept_levers = lru_cache(_MOST_KEPT_BUSES // count)(self._new_levers)
         self._shunted = shunted = np.flatnonzero(admittance.shunt)
+        self._shunts_on = np.ones(len(shunted), bool)
         bus = np.concatenate([branches.from_index, branches.to_index, shunted])
         far = np.concatenate([branches.to_index, branches.from_index, shunted])
         shunts = np.outer(admittance.shunt[shunted], [1, 0])
@@ -203,32 +207,34 @@ class OptimalFlow:
         ends, levers = self._ends_in(problem), self._levers(problem)
         program, first = self.program(problem, levers, start)
         x, iterate = cold_start(program, first)
-        if not converge(program, x, iterate, self._blocks(ends), enough_barrier=_WARM_BARRIER):
+        blocks = self._blocks(ends)
+        if not converge(program, x, iterate, blocks, enough_barrier=_WARM_BARRIER):
             return None
         point, phantom_pu = Optimum(problem, levers, x), None
         if not point.feasible:
             last, onward = Optimum(problem, levers, x.copy()), Iterate(*map(np.copy, iterate))
-            if converge(program, last.x, onward, self._blocks(ends)) and not last.feasible:
+            if converge(program, last.x, onward, blocks) and not last.feasible:
                 phantom_pu = last.phantom_pu
-        return WarmStart(point, iterate, ends, program, phantom_pu)
+        return WarmStart(point, iterate, ends, blocks, program, phantom_pu)
 
     def _solve_from(self, warm: WarmStart, problem: Problem) -> Optimum | None:
         other = warm.point.problem
         if problem.is_like(other):
-            levers, ends = warm.point.levers, warm.ends
-            program, x, iterate = warm.without(~self._is_on(problem)[ends])
+            levers, blocks = warm.point.levers, warm.blocks
+            program, x, iterate = warm.without(~self._is_on(problem)[warm.ends])
         else:
             levers, ends = self._levers(problem), self._ends_in(problem)
             program, first = self.program(problem, levers, warm.point.voltage)
-            x, iterate = warm.fitted(program, first, levers, ends)
-        blocks, optimum = self._blocks(ends), Optimum(problem, levers, x, iterate.multipliers)
+            (x, iterate), blocks = warm.fitted(program, first, levers, ends), self._blocks(ends)
+        optimum = Optimum(problem, levers, x, iterate.multipliers)
         if warm.phantom_pu is not None:
             # Such an optimum can be hundreds of iterations away, and only its worst bus is used.
             if converge(program, x, iterate, blocks, _ITERATIONS_TO_CONFIRM):
                 return optimum
             if warm.fails_like(so_far := Optimum(problem, levers, x, iterate.multipliers)):
                 return so_far
-        return optimum if converge(program, x, iterate, blocks, _WARM_ITERATIONS) else None
+        is_found = converge(program, x, iterate, blocks, _WARM_ITERATIONS, most_jammed=_WARM_JAMS)
+        return optimum if is_found else None
 
     def _levers(self, problem: Problem, phantoms: tuple[complex, ...] = (1j, -1j)) -> Levers:
         island, moves_least = problem.island.tobytes(), problem.held_pu is not None
@@ -298,4 +304,4 @@ class OptimalFlow:
 
     def _is_on(self, problem: Problem) -> Bools:
         on = problem.branch_on & self.grid.branches.in_service
-        return np.concatenate([on, on, np.ones(len(self._shunted), bool)])
+        return np.concatenate([on, on, self._shunts_on])

@@ -55,4 +55,5 @@ class Parent:
 
 
 def _is_most_of(part: Bools, whole: Bools) -> bool:
-    return not (part > whole).any() and bool(2 * part.sum() >= whole.sum())
+    shared, count = np.count_nonzero(part & whole), np.count_nonzero(part)
+    return bool(shared == count and 2 * count >= np.count_nonzero(whole))

@@ -48,6 +48,7 @@ class Point(NamedTuple):
     x: Floats
     balance: Floats
     squared_loading: Floats
+    phasors: Complexes  # exp(jθ), by bus
     powers: Complexes  # S and T
     gradients: Floats  # of P, of Q and of the squared loading, and a row of zeros
     hessians: Floats  # of the Lagrangian
@@ -57,13 +58,14 @@ class Point(NamedTuple):
         ends = len(program.scale)
         derivatives = np.empty((ends, 4, 4)), np.empty((ends, 4, 4))
         constraints = np.empty(len(program.load)), np.empty(ends)
-        return cls(x, *constraints, np.empty((ends, 2), complex), *derivatives)
+        phasors = np.empty(len(program.load) // 2, complex)
+        return cls(x, *constraints, phasors, np.empty((ends, 2), complex), *derivatives)
 
 
 @kernel
 def evaluate(program: Program, point: Point) -> float:
     """Fill in all but the Hessians. Return the largest violation, which is infinite for a NaN."""
-    x, balance, squared_loading, powers, gradients, _ = point
+    x, balance, squared_loading, phasors, powers, gradients, _ = point
     variables, admittance, scale, rows, injection, load, _, _, _, _, _ = program
     worst = total = 0.0
     for row in range(len(load)):
@@ -71,11 +73,13 @@ def evaluate(program: Program, point: Point) -> float:
     for lever in range(len(rows)):
         for part in range(2):
             balance[rows[lever, part]] -= injection[lever, part] * x[len(load) + lever]
+    for bus in range(len(phasors)):
+        phasors[bus] = complex(math.cos(x[bus]), math.sin(x[bus]))
     for end in range(len(variables)):
-        angle = x[variables[end, 0]] - x[variables[end, 1]]
+        apart = phasors[variables[end, 0]] * phasors[variables[end, 1]].conjugate()
         here, there = x[variables[end, 2]], x[variables[end, 3]]
         own = admittance[end, 0].conjugate() * here
-        turned = admittance[end, 1].conjugate() * complex(math.cos(angle), math.sin(angle))
+        turned = admittance[end, 1].conjugate() * apart
         through = turned * here * there
         power = own * here + through
         powers[end, 0], powers[end, 1] = power, through
@@ -116,7 +120,7 @@ def fill_hessians(program: Program, point: Point, of_balance: Floats, of_loading
 
     and where the current is limited, the terms that its 1 / Va² adds.
     """
-    x, _, squared_loading, powers, gradients, hessians = point
+    x, _, squared_loading, _, powers, gradients, hessians = point
     variables, scale = program.variables, program.scale
     for end in range(len(variables)):
         here, there = x[variables[end, 2]], x[variables[end, 3]]

@@ -7,15 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridrisk.model import Demand, Grid
+from gridrisk.model import Grid
 from gridrisk.model.arrays import Bools, Complexes, Floats, Ints
 from gridrisk.physics.ac.network import AcNetwork, AcSolution, Schedule
 from gridrisk.physics.dispatch import PLAUSIBLE_LOSSES, Dispatch
-from gridrisk.physics.rebalancing import rebalance, supplied
+from gridrisk.physics.rebalancing import rebalance
 from gridrisk.physics.shedding.ac.levers import regulating_units
 from gridrisk.physics.shedding.ac.limits import OperatingLimits
 from gridrisk.physics.shedding.ac.optimal_flow import OptimalFlow, Optimum, Problem
 from gridrisk.physics.shedding.ac.parent import Parent
+from gridrisk.physics.shedding.ac.served import Served, Supply
 from gridrisk.physics.topology import choose_reference, islands
 
 # Less than this is the solver's rounding.
@@ -38,48 +39,23 @@ class Rung(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class AcShedding:
-    """By bus. `most_mw` is the upper bound of `lost_mw`, and equals it above the last rung.
-
-    `voltage` is 0 in the islands that were not solved.
-    """
+    """By bus. `most_mw` is the upper bound of `lost_mw`, and equals it above the last rung."""
 
     lost_mw: Floats
     most_mw: Floats
     rung: Rung
-    voltage: Complexes
     switched: Bools
     dropped: Bools
-    _served: "_Served"
+    _served: Served
+
+    @cached_property
+    def voltage(self) -> Complexes:
+        """0 in the islands that were not solved."""
+        return self._served.voltage()
 
     @cached_property
     def dispatch(self) -> Dispatch:
         return self._served.dispatch()
-
-
-class _Served:
-    """What the rule for lost load supplies, and over that the optimum of each solved island.
-
-    Most callers want only the loss, which is far less work than the whole dispatch.
-    """
-
-    def __init__(self, grid: Grid, by_rule: Dispatch) -> None:
-        self._grid, self._by_rule = grid, by_rule
-        self._optima: list[Optimum] = []
-        self.dc_share, self.customers_mw = by_rule.dc_share, by_rule.customers_mw(grid)
-
-    def add(self, optimum: Optimum) -> None:
-        problem, levers, values = optimum.problem, optimum.levers, optimum.values
-        self._optima.append(optimum)
-        self.dc_share = np.minimum(self.dc_share, levers.dc_share(values))
-        kept_mw = problem.dispatch.customers_mw(self._grid) - levers.lost_mw(values)
-        self.customers_mw = np.where(problem.island, kept_mw, self.customers_mw)
-
-    def dispatch(self) -> Dispatch:
-        served = self._by_rule
-        for each in self._optima:
-            inside = each.levers.applied(each.values)
-            served = _merged(self._grid, served, inside, each.problem.island)
-        return served
 
 
 class Hints(NamedTuple):
@@ -101,8 +77,8 @@ class AcShedder:
     def __reduce__(self) -> tuple[Any, ...]:
         return AcShedder, (self._network,)
 
-    def _supply(self, dispatch: Dispatch, island: bytes) -> Dispatch:
-        return supplied(self.grid, dispatch, np.frombuffer(island, np.int64))
+    def _supply(self, dispatch: Dispatch, island: bytes) -> Supply:
+        return Supply.of(self.grid, dispatch, np.frombuffer(island, np.int64))
 
     @cached_property
     def _optimal_flow(self) -> OptimalFlow:
@@ -128,20 +104,15 @@ class AcShedder:
         `shunts_out` are the buses whose shunts an earlier shedding has switched.
         """
         grid, nowhere = self.grid, np.zeros(len(self.grid.buses), bool)
-        before, given = islands(grid, branch_on), dispatch
-        wanted = unsolved = ~nowhere if buses is None else _whole_islands(before, buses)
-        shunts_out = nowhere if shunts_out is None else shunts_out
-        island, dropped = before, nowhere.copy()
-        hints = Hints(start, parent, is_flow, dropped)
-        served = _Served(grid, self._supplied(given, island.tobytes()))
+        before = islands(grid, branch_on)
+        wanted = ~nowhere if buses is None else _whole_islands(before, buses)
+        shunts_out, dropped = nowhere if shunts_out is None else shunts_out, nowhere.copy()
+        hints, rung = Hints(start, parent, is_flow, dropped), Rung.PLAIN
+        first = supply = self._supplied(dispatch, before.tobytes())
         for _ in range(_MOST_ROUNDS):
-            # Warm starts and kept levers know a dispatch by its identity.
-            if (dispatch.dc_share != served.dc_share).any():
-                dispatch = dispatch.with_dc_share(grid, served.dc_share)
-            voltage, switched, failed, unheld = np.zeros(len(island), complex), nowhere, nowhere, []
-            powered = grid.units.bus_index[dispatch.forming(grid)]
-            for label in sorted(set(island[powered[wanted[powered]]].tolist())):
-                members = island == label
+            served, switched, failed, unheld = Served(grid, supply), nowhere, nowhere, []
+            dispatch = _with_dc_share(grid, dispatch, served.dc_share)
+            for members in (each for each in supply.live if wanted[each.argmax()]):
                 out = shunts_out & members
                 best = self._best(
                     Problem(branch_on, members, dispatch, limits, out, held_pu), hints
@@ -150,29 +121,33 @@ class AcShedder:
                     failed = failed | members
                 elif best.feasible:
                     served.add(best)
-                    voltage, switched = voltage + best.voltage, switched | best.problem.switched
+                    switched = switched | best.problem.switched
                 else:
                     unheld.append(best.phantom_pu.argmax())
-            if not unheld and (dispatch.dc_share - served.dc_share < 1e-6).all():
-                unsolved = _whole_islands(before, failed)
+            if not unheld and not np.count_nonzero(dispatch.dc_share - served.dc_share >= 1e-6):
                 break
             dropped[unheld] = True
             ends = grid.branches.from_index, grid.branches.to_index
             branch_on = branch_on & ~dropped[ends[0]] & ~dropped[ends[1]]
-            dispatch = dispatch.with_dc_share(grid, served.dc_share)
-            dispatch = dispatch.replace(online=dispatch.online & ~dropped[grid.units.bus_index])
-            island, hints = islands(grid, branch_on), hints._replace(is_flow=False)
-            served = _Served(grid, supplied(grid, dispatch, island))
-        if unsolved.any():
-            served = _Served(
-                grid, _merged(grid, served.dispatch(), supplied(grid, given, before), unsolved)
-            )
-            voltage[unsolved], dropped[unsolved], switched = 0, False, switched & ~unsolved
-        most_mw = given.customers_mw(grid)
-        lost_mw, used = most_mw - served.customers_mw, (switched, dropped, unsolved)
-        rung = Rung(max((at for at, each in enumerate(used, 1) if each.any()), default=0))
-        most_mw = np.where(unsolved, most_mw, lost_mw)
-        return AcShedding(lost_mw, most_mw, rung, voltage, switched, dropped, served)
+            dispatch = _with_dc_share(grid, dispatch, served.dc_share)
+            if (tripped := dispatch.online & dropped[grid.units.bus_index]).any():
+                dispatch = dispatch.replace(online=dispatch.online & ~tripped)
+            hints = hints._replace(is_flow=False)
+            supply = self._supplied(dispatch, islands(grid, branch_on).tobytes())
+        else:
+            failed = wanted
+        if np.count_nonzero(failed):
+            unsolved, rung = _whole_islands(before, failed), Rung.BOUNDED
+            served = served.with_unsolved(unsolved, first)
+            dropped[unsolved], switched = False, switched & ~unsolved
+        elif np.count_nonzero(dropped):
+            rung = Rung.BUSES_DROPPED
+        elif np.count_nonzero(switched):
+            rung = Rung.SHUNTS_SWITCHED
+        most_mw = lost_mw = first.asked_mw - served.customers_mw
+        if rung == Rung.BOUNDED:
+            most_mw = np.where(unsolved, first.asked_mw, lost_mw)
+        return AcShedding(lost_mw, most_mw, rung, switched, dropped, served)
 
     def parent(
         self,
@@ -221,8 +196,8 @@ class AcShedder:
     def _best(self, problem: Problem, hints: Hints) -> Optimum | None:
         """With the shunts as they are, or with the harmful ones out."""
         plain = self._solve(problem, hints)
-        shunt_mvar = self.grid.buses.shunt_mvar * (problem.island & ~problem.switched)
-        if not shunt_mvar.any() or not _sheds(plain):
+        shunt_mvar = self.grid.buses.shunt_mvar * (problem.island > problem.switched)
+        if not np.count_nonzero(shunt_mvar) or not _sheds(plain):
             return plain
         free = hints.start if hints.is_flow else None
         below, above = problem.limits.outside_band(
@@ -247,8 +222,7 @@ class AcShedder:
         if optimum is None:
             return False
         at_stake_mw = optimum.levers.phantom_cost(optimum.values) * self.grid.base_mva / 2
-        worth_mw = optimum.worth_mw(shunt_mvar * np.abs(optimum.voltage) ** 2)
-        return worth_mw < (NOTHING_SHED_MW if optimum.feasible else at_stake_mw)
+        return optimum.worth_mw(shunt_mvar) < (NOTHING_SHED_MW if optimum.feasible else at_stake_mw)
 
     def _free_flow(self, problem: Problem, start: Complexes | None) -> Complexes:
         """The island's voltages without reactive limits, with as much of its load as solves."""
@@ -275,24 +249,12 @@ def _sheds(optimum: Optimum | None) -> bool:
     return optimum.levers.shed_mw(optimum.values) > NOTHING_SHED_MW
 
 
+def _with_dc_share(grid: Grid, dispatch: Dispatch, share: Floats) -> Dispatch:
+    """Itself if nothing changes: warm starts and kept levers know a dispatch by its identity."""
+    is_changed = np.count_nonzero(dispatch.dc_share != share)
+    return dispatch.with_dc_share(grid, share) if is_changed else dispatch
+
+
 def _whole_islands(island: Ints, buses: Bools) -> Bools:
     """The buses of every island that has one of these."""
     return np.asarray(np.bincount(island, buses)[island] > 0)
-
-
-def _merged(grid: Grid, outside: Dispatch, inside: Dispatch, buses: Bools) -> Dispatch:
-    """One dispatch at these buses, and the other elsewhere."""
-    if buses.all():
-        return inside
-    units, parts = buses[grid.units.bus_index], Demand.__match_args__
-    merged = Dispatch(
-        Demand(
-            *(np.where(buses, getattr(inside.demand, p), getattr(outside.demand, p)) for p in parts)
-        ),
-        np.where(units, inside.output_mw, outside.output_mw),
-        np.where(units, inside.output_mvar, outside.output_mvar),
-        outside.max_mw,
-        np.where(units, inside.online, outside.online),
-        outside.dc_share,
-    )
-    return merged.with_dc_share(grid, np.minimum(inside.dc_share, outside.dc_share))
