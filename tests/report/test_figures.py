@@ -100,7 +100,8 @@ def test_names_stay_text_in_fault_trees_and_in_a_notebook():
     trees = [each for name, each in result.figures().items() if name.startswith("fault_tree")]
     summary = result_of("rank")._repr_html_()
 
-    assert {f"1: {SCRIPT}", f"2: {QUOTED}"} <= {text for tree in trees for text in texts(tree.text)}
+    written = " ".join(text for tree in trees for text in texts(tree.text))
+    assert f"{SCRIPT} faults while {QUOTED} is out" in written
     assert "<img" not in result_of("rank").figures()["pi_by_outage"].to_html()
     cells = ElementTree.fromstring(summary.replace("\x07", "")).iter("td")
     assert {SCRIPT, QUOTED} <= {cell.text for cell in cells}

@@ -134,12 +134,12 @@ def test_an_event_shows_its_sequence_and_its_fault_tree(open_report):
     expect(page.locator(".detail h3")).to_contain_text(f"faults while line {QUOTED} (")
     assert marked(page, "out") == [1, 2]
     bold = page.locator(".detail .on-path text").all_text_contents()
-    assert {f"1: {SCRIPT}", f"2: {QUOTED}"} <= set(bold)
+    assert f"{SCRIPT} faults while {QUOTED} is out" in " ".join(bold)
     assert any(line.endswith("MW lost") for line in bold)
 
     page.set_viewport_size({"width": 360, "height": 740})
     page.mouse.click(*on_branch(page, 2))
-    expect(page.locator(".chain li").first).to_contain_text(f"2: {QUOTED}")
+    expect(page.locator(".chain li").first).to_contain_text(f"{QUOTED} faults")
     expect(page.locator(".chain li").last).to_contain_text("MW lost")
 
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from gridrisk.model.arrays import Bools
+from gridrisk.model.arrays import Bools, Ints
 from gridrisk.model.case import Case
 
 
@@ -23,3 +23,12 @@ def likeliest(case: Case, branches: tuple[int, ...]) -> int:
         branches,
         key=lambda at: (~data.assumed[at], data.failure_rate_per_year[at] * data.repair_hours[at]),
     )
+
+
+def as_one(case: Case) -> tuple[Ints, Ints]:
+    """By branch: the first part of its equipment, which names it, and the part that rates it."""
+    branches = case.grid.branches
+    first, rated_as = np.arange(len(branches)), np.arange(len(branches))
+    for parts in equipment(case, branches.in_service & branches.can_fail).values():
+        first[list(parts)], rated_as[list(parts)] = parts[0], likeliest(case, parts)
+    return first, rated_as

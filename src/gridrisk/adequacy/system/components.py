@@ -10,7 +10,7 @@ from gridrisk.adequacy.system.calendar import Calendar
 from gridrisk.errors import InputError
 from gridrisk.model import Case
 from gridrisk.model.arrays import Bools, Floats, Ints
-from gridrisk.model.equipment import equipment, likeliest
+from gridrisk.model.equipment import as_one
 from gridrisk.model.reliability import unavailability
 from gridrisk.model.weather import in_blocks
 from gridrisk.physics.limits import VAST_MW
@@ -42,10 +42,8 @@ class Components:
     @classmethod
     def of(cls, case: Case, calendar: Calendar) -> Self:
         grid = case.grid
-        first, rated_as = np.arange(len(grid.branches)), np.arange(len(grid.branches))
+        first, rated_as = as_one(case)
         fails = grid.branches.in_service & grid.branches.can_fail
-        for parts in equipment(case, fails).values():
-            first[list(parts)], rated_as[list(parts)] = parts[0], likeliest(case, parts)
         fails &= case.branch_reliability.unavailability[rated_as] > 0
         branch, unit = np.unique(first[fails]), np.flatnonzero(_failing_units(case, calendar))
         of_unit = np.full(len(grid.units), NEVER)

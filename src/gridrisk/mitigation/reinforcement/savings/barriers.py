@@ -59,6 +59,7 @@ class BarrierLosses:
         self._reweights = [
             is_scalable
             and bool(catalogue.rows_with_new_rates(each))
+            and not any(map(catalogue.is_in_parts, catalogue.rows_with_new_rates(each)))
             and not (catalogue.changes_flows(each) or catalogue.changes_protection(each))
             for each in range(len(catalogue))
         ]

@@ -8,6 +8,7 @@ import numpy as np
 
 from gridrisk.model import Case, Change
 from gridrisk.model.arrays import Ints
+from gridrisk.model.equipment import as_one
 from gridrisk.readers.changes.candidates import Candidate, conflict, with_candidates
 
 # Candidates by their place in the catalogue, in rising order.
@@ -54,8 +55,18 @@ class Catalogue:
         return bool(self._settings(candidate) & _OF_PROTECTION)
 
     def rows_with_new_rates(self, candidate: int) -> list[int]:
+        """With the other parts of their equipment, which may fail as one."""
         changes = self.candidates[candidate].changes
-        return [change.index + 1 for change in changes if change.setting in _OF_BRANCH_RATES]
+        own = [change.index for change in changes if change.setting in _OF_BRANCH_RATES]
+        return list((np.flatnonzero(np.isin(self.first_part, self.first_part[own])) + 1).tolist())
+
+    @cached_property
+    def first_part(self) -> Ints:
+        """By branch of the case: the index of its equipment's first one."""
+        return as_one(self.case)[0]
+
+    def is_in_parts(self, row: int) -> bool:
+        return bool(np.count_nonzero(self.first_part == self.first_part[row - 1]) > 1)
 
     def changes_only_cascades(self, candidate: int) -> bool:
         return self._settings(candidate) <= _OF_CASCADES

@@ -77,6 +77,10 @@ class Events:
         by_bus = dijkstra(links, directed=False, indices=buses, unweighted=True, min_only=True)
         by_branch = by_bus[self._ends].min(axis=1)
         by_branch[0] = np.inf
+        # A fault on equipment that fails whole goes by its first part.
+        np.minimum.at(
+            by_branch, self._catalogue.first_part + 1, by_branch[1 : self._count + 1].copy()
+        )
         return np.asarray(by_branch[self.rows[:, FAULT:]].min(axis=1))
 
     def rate_factors(self, changed: Case) -> Floats:
