@@ -43,7 +43,7 @@ def test_the_gravest_warning_comes_first_and_survives_a_worker():
 
 
 def test_branches_are_called_by_their_names_and_ends():
-    named = Names(*grid_tables(gridrisk.load("rts-gmlc").grid).values())
+    named = Names.of(gridrisk.load("rts-gmlc").grid)
     assert named.branch(119) == "line CB-1 (Clark 318 to Bloch 223)"
     assert named.branch(120).startswith("transformer C35 (")
     plain = Names(*grid_tables(gridrisk.load("matpower:case9").grid).values())

@@ -3,7 +3,6 @@
 import pandas as pd
 
 from gridrisk.execution import Arrays
-from gridrisk.model import Grid
 from gridrisk.model.reliability import TYPICAL_UNIT
 from gridrisk.physics.ac.base_case import island_warnings
 from gridrisk.physics.outages import NOTHING
@@ -11,7 +10,6 @@ from gridrisk.ranking.outages.components import Listing
 from gridrisk.ranking.outages.evaluation import Evaluator
 from gridrisk.ranking.outages.scope import Scope
 from gridrisk.results.names import Names
-from gridrisk.results.result import grid_tables
 from gridrisk.words import Doubt, counted, rounded
 
 
@@ -103,7 +101,7 @@ def base_case_warnings(evaluator: Evaluator, measures: Arrays) -> list[str]:
     if overloads := int(measures["overloads"][0]):
         notes.append(
             f"Before any outage the grid has {counted(overloads, 'overloaded branch')}, at worst "
-            f"{_names(grid).branch(int(measures['max_loading_branch'][0]) + 1)} at "
+            f"{Names.of(grid).branch(int(measures['max_loading_branch'][0]) + 1)} at "
             f"{100 * measures['max_loading'][0]:.1f} %. An outage is charged only for what it adds."
         )
     if violations := int(measures["voltage_violations"][0]):
@@ -133,7 +131,7 @@ def _beyond_capacity(evaluator: Evaluator, measures: Arrays) -> list[str]:
     excess_mw = measures["reference_excess_mw"][is_above]
     if is_above[0]:
         excess_mw, grid = excess_mw[:1], evaluator.grid
-        reference = _names(grid).bus(grid.buses.number[evaluator.island.reference])
+        reference = Names.of(grid).bus(grid.buses.number[evaluator.island.reference])
         said = f"Before any outage the reference, {reference}, gives"
     else:
         said = f"After {counted(is_above.sum(), 'outage')} the reference bus gives up to"
@@ -142,10 +140,6 @@ def _beyond_capacity(evaluator: Evaluator, measures: Arrays) -> list[str]:
         said += " --slack distributed shares that among the units."
     share_of_outages = 1 if is_above[0] else is_above.mean()
     return [Doubt(said, _share_of_load(evaluator.scope, excess_mw.max()) * share_of_outages)]
-
-
-def _names(grid: Grid) -> Names:
-    return Names(*grid_tables(grid).values())
 
 
 def _share_of_load(scope: Scope, power_mw: float) -> float:

@@ -221,11 +221,13 @@ def _adjustments(
 
 def whole(values: Floats) -> Any:
     """Whole numbers with gaps where there is NaN."""
-    return _with_gaps(np.nan_to_num(values).astype(np.int64), np.isnan(values))
+    gaps = np.isnan(values)
+    return _with_gaps(np.where(gaps, 0, values).astype(np.int64), gaps)
 
 
 def bus_numbers(grid: Grid, indices: Floats) -> Any:
-    return _with_gaps(grid.buses.number[np.nan_to_num(indices).astype(int)], np.isnan(indices))
+    gaps = np.isnan(indices)
+    return _with_gaps(grid.buses.number[np.where(gaps, 0, indices).astype(int)], gaps)
 
 
 def _with_gaps(values: Ints, gaps: Bools) -> Any:

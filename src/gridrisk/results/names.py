@@ -1,16 +1,47 @@
 """What findings call buses and branches: the planner's own names, not rows."""
 
 import re
+from typing import Any, Self
 
-import pandas as pd
+import numpy as np
+
+from gridrisk.model import Grid
+
+
+def grid_columns(grid: Grid) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Those of `grid_buses` and `grid_branches`, by which a report names and draws the grid."""
+    buses, branches = grid.buses, grid.branches
+    of_buses = {
+        "bus": buses.number,
+        "name": buses.name,
+        "base_kv": buses.base_kv,
+        "load_mw": buses.load_mw,
+        "capacity_mw": grid.per_bus(np.where(grid.units.in_service, grid.units.max_mw, 0)),
+        "longitude": buses.longitude,
+        "latitude": buses.latitude,
+    }
+    return of_buses, {
+        "branch": np.arange(1, len(branches) + 1),
+        "name": branches.name,
+        "from_bus": buses.number[branches.from_index],
+        "to_bus": buses.number[branches.to_index],
+        "circuit": branches.circuit,
+        "rating_mva": np.where(branches.rated, branches.rating_mva, np.nan),
+        "in_service": branches.in_service,
+        "is_transformer": branches.is_transformer,
+    }
 
 
 class Names:
-    """From a result's `grid_buses` and `grid_branches`."""
+    """From a result's `grid_buses` and `grid_branches`, or from their columns."""
 
-    def __init__(self, buses: pd.DataFrame, branches: pd.DataFrame) -> None:
+    def __init__(self, buses: Any, branches: Any) -> None:
         self._bus_names = dict(zip(buses["bus"].tolist(), buses["name"].tolist(), strict=True))
-        self._branches = branches.set_index("branch")
+        self._branches = {name: np.asarray(branches[name]) for name in branches}
+
+    @classmethod
+    def of(cls, grid: Grid) -> Self:
+        return cls(*grid_columns(grid))
 
     def bus(self, number: int) -> str:
         """Such as "Clark 318", or "bus 318" where it has no name."""
@@ -21,7 +52,7 @@ class Names:
 
     def branch(self, row: int) -> str:
         """Such as "line CB-1 (Clark 318 to Bloch 223)", or "line from bus 4 to bus 5"."""
-        branch = self._branches.loc[row]
+        branch = {name: values[row - 1] for name, values in self._branches.items()}
         start, end, name = int(branch["from_bus"]), int(branch["to_bus"]), str(branch["name"])
         # Older results do not say which branches are transformers.
         kinds = {None: "branch", False: "line", True: "transformer"}

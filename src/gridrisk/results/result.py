@@ -19,7 +19,7 @@ from gridrisk.results import presentation
 from gridrisk.results.folder.destination import Destination, claim_for_result
 from gridrisk.results.folder.manifest import FORMAT_VERSION, REPORT
 from gridrisk.results.folder.stored import Stored
-from gridrisk.results.names import Names
+from gridrisk.results.names import Names, grid_columns
 from gridrisk.words import Doubt, gravest_first
 
 VERSION = version("gridrisk")
@@ -184,29 +184,8 @@ def plain(value: Any) -> Any:
 
 def grid_tables(grid: Grid) -> dict[str, pd.DataFrame]:
     """The buses and branches, so that a report can name and draw them without the case."""
-    buses, branches = grid.buses, grid.branches
-    return {
-        "grid_buses": pd.DataFrame(
-            {
-                "bus": buses.number,
-                "name": buses.name,
-                "base_kv": buses.base_kv,
-                "load_mw": buses.load_mw,
-                "capacity_mw": grid.per_bus(np.where(grid.units.in_service, grid.units.max_mw, 0)),
-                "longitude": buses.longitude,
-                "latitude": buses.latitude,
-            }
-        ),
-        "grid_branches": pd.DataFrame(
-            {
-                "branch": np.arange(1, len(branches) + 1),
-                "name": branches.name,
-                "from_bus": buses.number[branches.from_index],
-                "to_bus": buses.number[branches.to_index],
-                "circuit": branches.circuit,
-                "rating_mva": np.where(branches.rated, branches.rating_mva, np.nan),
-                "in_service": branches.in_service,
-                "is_transformer": branches.is_transformer,
-            }
-        ),
-    }
+    buses, branches = (
+        pd.DataFrame({name: values.copy() for name, values in columns.items()}, copy=False)
+        for columns in grid_columns(grid)
+    )
+    return {"grid_buses": buses, "grid_branches": branches}

@@ -26,7 +26,6 @@ from gridrisk.physics.rules import BY_POWER, WORSENED_PU, Limits, Rules
 from gridrisk.physics.shedding.ac.levers import regulating_units
 from gridrisk.physics.shedding.ac.limits import INTACT_OVERLOAD_ALLOWANCE, OperatingLimits
 from gridrisk.results.names import Names
-from gridrisk.results.result import grid_tables
 from gridrisk.words import Doubt, counted, rounded, some
 
 # The band of a bus that has none, such as a transformer's star point.
@@ -127,7 +126,7 @@ def _assumptions(rules: Rules) -> list[str]:
 def _warnings(snapshot: AcSnapshot, state: State, limits: Limits) -> list[str]:
     """Where the intact grid breaks a limit, which is then widened."""
     grid, said = snapshot.grid, []
-    names = Names(*grid_tables(grid).values())
+    names = Names.of(grid)
     loadings = snapshot.loadings(state, limits)
     if len(rows := _worst_first(loadings, loadings > OVERLOADED)):
         listed = some(

@@ -27,10 +27,15 @@ def is_solved(grid: Grid, buses: Bools) -> bool:
     chosen = buses & ~grid.buses.is_internal & (grid.buses.kind != BusKind.REFERENCE)
     if not chosen.any() or not np.ptp(grid.buses.angle_deg[buses & ~grid.buses.is_internal]):
         return False
-    voltage, matrix = stored_voltage(grid), Admittance(grid).matrix(grid.branches.in_service)
-    mismatch = Dispatch.of(grid).injection_pu(grid) - voltage * (matrix @ voltage).conj()
+    voltage, admittance = stored_voltage(grid), Admittance(grid)
+    ends = np.append(grid.branches.from_index, grid.branches.to_index)
+    diagonal, sent = admittance.shunt.copy(), admittance.shunt.conj() * np.abs(voltage) ** 2
+    np.add.at(diagonal, ends, admittance.terms[:, ::3].T.ravel())
+    flows_mva = np.concatenate(admittance.flows_mva(voltage, grid.branches.in_service))
+    np.add.at(sent, ends, flows_mva / grid.base_mva)
+    mismatch = Dispatch.of(grid).injection_pu(grid) - sent
     mismatch.imag[grid.units.bus_index[grid.regulating & grid.units.in_service]] = 0
-    is_balanced = np.abs(mismatch) <= _BALANCED_PU * np.abs(matrix.diagonal())
+    is_balanced = np.abs(mismatch) <= _BALANCED_PU * np.abs(diagonal)
     return bool(is_balanced[chosen].mean() >= _BALANCED_SHARE)
 
 

@@ -10,6 +10,7 @@ from gridrisk.physics.kernels.lanes import (
     index_at,
     load,
     load_pair,
+    narrowed,
     splat,
     spread_two,
     store,
@@ -27,12 +28,13 @@ def power_at(
     bus: int,
 ) -> tuple[Lanes, Lanes]:
     """V · conj(Y V) at the bus that has this row of Y."""
-    real = imaginary = splat(0.0)
+    # Four sums, so that no product waits for another.
+    ge = gf = be = bf = splat(0.0)
     for entry in range(index_at(starts, row), index_at(starts, row + 1)):
         g, b = spread_two(admittance, entry)
         e, f = load_pair(voltage, index_at(columns, entry))
-        real, imaginary = real + g * e - b * f, imaginary + g * f + b * e
-    e, f = load_pair(voltage, bus)
+        ge, gf, be, bf = ge + g * e, gf + g * f, be + b * e, bf + b * f
+    (e, f), real, imaginary = load_pair(voltage, bus), ge - bf, gf + be
     return e * real + f * imaginary, f * real - e * imaginary
 
 
@@ -43,7 +45,10 @@ def turned(voltage: Floats, bus: int, angle: Lanes, growth: Lanes) -> tuple[Lane
     The angle turns by Cayley's (1 + jδ/2) / (1 − jδ/2): of modulus 1, and cheaper than a sine.
     """
     quarter = splat(0.25) * angle * angle
-    size = (splat(1.0) + growth) / (1.0 + quarter)
+    # A division in single precision and one step of Newton's take half as long as one in double.
+    divisor = 1.0 + quarter
+    rough = 1.0 / narrowed(divisor)
+    size = (splat(1.0) + growth) * rough * (2.0 - divisor * rough)
     cosine, sine = size * (1.0 - quarter), size * angle
     e, f = load_pair(voltage, bus)
     return e * cosine - f * sine, e * sine + f * cosine

@@ -109,7 +109,8 @@ def labels(outages: Outages) -> Texts:
     columns = []
     for prefix, members in (("", outages.branches), ("G", outages.units), ("C", outages.steps)):
         columns.append(np.where(members == NOTHING, NOTHING, members + len(words)))
-        words += [f"{prefix}{row + 1}" for row in range(members.max(initial=-1) + 1)]
+        rows = map(str, range(1, members.max(initial=-1) + 2))
+        words += [prefix + row for row in rows] if prefix else rows
     texts = _joined(np.array([*words], dtype=object), np.hstack(columns), "+")
     texts[outages.count == 0] = "none"
     return texts
