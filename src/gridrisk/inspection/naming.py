@@ -29,7 +29,5 @@ class Naming:
     def _names(self) -> "Names":
         # A case with nothing to name does not wait for pandas.
         from gridrisk.results.names import Names
-        from gridrisk.results.result import grid_tables
 
-        tables = grid_tables(self._grid)
-        return Names(tables["grid_buses"], tables["grid_branches"])
+        return Names.of(self._grid)

@@ -115,6 +115,8 @@ class Events:
             shared = np.isin(self._ends, self._ends[branch]).sum(axis=1) * fails
             is_partner = (shared > 0) | all_pairs
             is_partner[old[shared[old[:, FAULT]] == 2, PRIOR]] = True
+            # Equipment that fails whole goes by its first part.
+            is_partner[self._catalogue.first_part[is_partner[1 : self._count + 1]] + 1] = True
             found.append([branch, 0])
             for other in np.flatnonzero(is_partner & fails & (numbers != branch)).tolist():
                 found += [[branch, other], [other, branch]]
