@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridrisk.model import BusKind
 from gridrisk.model.arrays import Bools, Complexes, Floats, Ints
 from gridrisk.physics.ac.equations import Equations
-from gridrisk.physics.ac.network import CREDIBLE_VOLTAGE_PU
+from gridrisk.physics.ac.network import CREDIBLE_VOLTAGE_PU, NoSolution
 from gridrisk.physics.ac.newton import TOLERANCE_PU, Wiring
 from gridrisk.physics.batch.mismatch import power_at, turned
 from gridrisk.physics.batch.workspace import Task
@@ -21,12 +22,15 @@ from gridrisk.physics.kernels.compiled import kernel, subroutine
 from gridrisk.physics.kernels.lanes import (
     WIDTH,
     Lanes,
+    Singles,
     absolute,
     any_above,
     empty_lanes,
+    exchange,
     if_above,
     index_at,
     lane_of,
+    load,
     load_four,
     load_pair,
     narrowed,
@@ -34,13 +38,13 @@ from gridrisk.physics.kernels.lanes import (
     spread_two,
     store,
 )
-from gridrisk.physics.outages import NOTHING
+from gridrisk.physics.outages import NOTHING, without
 
 _MOST_STEPS = 12
 # A root with a lower voltage may be the wrong one, and is left to a start from its own base case.
 _DOUBTED_PU = 0.5
 # Buses × outages × states whose voltages are held at once.
-_CELLS_AT_A_TIME = 2**17
+_CELLS_AT_A_TIME = 2**19
 
 
 class _Model(NamedTuple):
@@ -60,13 +64,17 @@ class _Turns(NamedTuple):
     scheduled: Floats
     base: Floats
     change: Floats  # the ratio of the base case's voltages to those of the turn before
+    place: Ints  # where its answers go among the states
+    first_row: Ints  # where its voltages begin, in vectors
 
 
 class _Work(NamedTuple):
     admittance: Complexes  # without the outage's branches
+    single_admittance: Singles  # the same, as pairs
     free: Floats  # without the buses that it cuts off
     power: Floats
-    steps: Floats  # in single precision, as are the factors
+    steps: Floats  # in single precision, as are the next two
+    voltage: Floats
     factors: Floats
     slot_of: Ints
 
@@ -84,7 +92,7 @@ class StateSolver:
             network.entries_of_branch,
             network.admittance.terms,
         )
-        self._power_pu = power_pu
+        self._equations, self._power_pu = equations, power_pu
 
     def base_cases(self, start: Complexes) -> tuple[Complexes, Bools]:
         """By state, the intact grid's voltages, and whether they were found."""
@@ -111,25 +119,53 @@ class StateSolver:
         before = np.concatenate([base[:1], base[:-1]])
         change = np.divide(base, before, out=np.zeros_like(base), where=before != 0)
         given = [_in_lanes(each[..., order]) for each in (self._power_pu[state], base, change)]
-        kept = empty_lanes(len(wanted), count, 2)
+        kept = empty_lanes(batches * WIDTH, count, 2)
         kept[:] = given[1][0]
         work = _Work(
             model.admittance.copy(),
+            model.admittance.view(float).astype(np.float32),
             model.free.copy(),
             empty_lanes(count, 2),
+            empty_lanes(count, 2, dtype=np.float32),
             empty_lanes(count, 2, dtype=np.float32),
             empty_lanes(len(model.pattern.columns), 4, dtype=np.float32),
             np.empty(count, np.int64),
         )
         step = min(max(_CELLS_AT_A_TIME // (WIDTH**2 * batches * count), 1), len(state))
-        voltages = empty_lanes(step * WIDTH, batches, count, 2)
+        voltages, twin = empty_lanes(step * WIDTH, batches, count, 2), self._twins(task, wanted)
         for some in (slice(at, at + step) for at in range(0, len(state), step)):
-            states = state[some][is_real[some]]
-            solved = np.zeros((len(states), len(wanted)), bool)
-            place = np.where(is_real[some], is_real[some].cumsum().reshape(-1, WIDTH) - 1, NOTHING)
-            turns = _Turns._make(each[some] for each in given)
-            _solve_states(model, work, task, wanted, turns, place, kept, solved, voltages)
-            yield states, solved, voltages[: len(states)].reshape(-1, count, 2, WIDTH)
+            # The lanes that only fill up a turn get the last places.
+            listed = np.argsort(~is_real[some].ravel(), kind="stable")
+            place, states = listed.argsort().reshape(-1, WIDTH), state[some][is_real[some]]
+            solved = np.zeros((place.size, len(wanted)), bool)
+            turns = _Turns(*(each[some] for each in given), place, place * batches * count * 2)
+            _solve_states(model, work, task, twin, turns, kept, solved, voltages)
+            yield (
+                states,
+                solved[: len(states)],
+                voltages[: len(states)].reshape(-1, count, 2, WIDTH),
+            )
+
+    def diverges(self, state: int, base: Complexes, task: Task, row: int) -> bool:
+        """Whether Newton's method finds no solution for one outage, from its state's base case."""
+        network, schedule = self._network, self._equations.schedule
+        kind = schedule.kind.copy()
+        kind[network.order[task.cut_off[task.cut_starts[row] : task.cut_starts[row + 1]]]] = (
+            BusKind.ISOLATED
+        )
+        schedule = schedule.replace(power_pu=self._power_pu[state], kind=kind)
+        branch_on = without(self._equations.island.branches, task.branches[row])
+        return isinstance(network.solve(schedule, branch_on, base), NoSolution)
+
+    def _twins(self, task: Task, wanted: Bools) -> Ints:
+        """By outage: the first of its batch that leaves the same equations; NOTHING if unwanted."""
+        model, first = self._model, dict[tuple[int, bytes], int]()
+        twin = np.full(len(wanted), NOTHING)
+        for row in np.flatnonzero(wanted).tolist():
+            out = task.branches[row][task.branches[row] != NOTHING]
+            change = model.entries_of_branch[out].tobytes() + model.terms[out].tobytes()
+            twin[row] = first.setdefault((row // WIDTH, change), row)
+        return twin
 
 
 def _in_lanes(values: Complexes) -> Floats:
@@ -144,49 +180,67 @@ def _solve_states(
     model: _Model,
     work: _Work,
     task: Task,
-    wanted: Bools,
+    twin: Ints,
     turns: _Turns,
-    place: Ints,
     kept: Floats,
     solved: Bools,
     voltages: Floats,
 ) -> None:
-    """`kept` has each outage's last voltages. `place` is where each state's answers go."""
-    (scheduled, base, change), count = turns, kept.shape[1]
-    for turn in range(len(place)):
-        for row in range(len(wanted)):
-            if not wanted[row]:
-                continue
-            voltage = kept[row]
-            for bus in range(count):
-                e, f = load_pair(voltage, bus)
-                u, v = load_pair(change, turn * count + bus)
-                store(voltage, bus, e * u - f * v, e * v + f * u)
-            _take_out(model, work, task, row, voltage)
-            left = _iterate(model, work, scheduled[turn], voltage)
-            _put_back(model, work, task, row)
-            for lane in range(WIDTH):
-                state = place[turn, lane]
-                is_solved = lane_of(left, lane) < TOLERANCE_PU
-                if not is_solved:
-                    _copy_lane(base[turn], lane, voltage, lane)
-                elif state != NOTHING:
-                    solved[state, row] = True
-                    _copy_lane(voltage, lane, voltages[state, row // WIDTH], row % WIDTH)
+    """`kept` has each outage's last voltages."""
+    rows = 2 * kept.shape[1]
+    for first in range(0, len(twin), WIDTH):
+        for turn in range(len(turns.place)):
+            place = turns.place[turn]
+            for row in range(first, min(first + WIDTH, len(twin))):
+                if twin[row] == row:
+                    left = _solve_turn(model, work, task, row, turns, turn, kept[row])
+                    for lane in range(WIDTH):
+                        solved[place[lane], row] = lane_of(left, lane) < TOLERANCE_PU
+                elif twin[row] != NOTHING:
+                    for at in range(rows):
+                        store(kept, row * rows + at, load(kept, twin[row] * rows + at))
+                    for lane in range(WIDTH):
+                        solved[place[lane], row] = solved[place[lane], twin[row]]
+            starts, batch = turns.first_row[turn], first // WIDTH
+            for at in range(rows):
+                exchange(kept, first * rows + at, rows, voltages, starts, batch * rows + at)
 
 
 @subroutine
-def _copy_lane(source: Floats, lane: int, target: Floats, its_lane: int) -> None:
-    for bus in range(len(source)):
-        target[bus, 0, its_lane] = source[bus, 0, lane]
-        target[bus, 1, its_lane] = source[bus, 1, lane]
+def _solve_turn(
+    model: _Model, work: _Work, task: Task, row: int, turns: _Turns, turn: int, voltage: Floats
+) -> Lanes:
+    """As `_iterate`, from the turn before. A lane that fails gets its base case's voltages."""
+    count = len(voltage)
+    for bus in range(count):
+        e, f = load_pair(voltage, bus)
+        u, v = load_pair(turns.change, turn * count + bus)
+        store(voltage, bus, e * u - f * v, e * v + f * u)
+    _take_out(model, work, task, row, voltage)
+    left = _iterate(model, work, turns.scheduled[turn], voltage)
+    _put_back(model, work, task, row)
+    if any_above(if_above(TOLERANCE_PU, left, 0.0, 1.0), 0.0):
+        for at in range(2 * count):
+            base = load(turns.base, turn * 2 * count + at)
+            store(voltage, at, if_above(TOLERANCE_PU, left, load(voltage, at), base))
+    return left
+
+
+@subroutine
+def _set(work: _Work, entry: int, value: complex) -> None:
+    work.admittance[entry] = value
+    work.single_admittance[2 * entry], work.single_admittance[2 * entry + 1] = (
+        value.real,
+        value.imag,
+    )
 
 
 @subroutine
 def _take_out(model: _Model, work: _Work, task: Task, row: int, voltage: Floats) -> None:
     for branch in task.branches[row]:
         for term in range(0 if branch == NOTHING else 4):
-            work.admittance[model.entries_of_branch[branch, term]] -= model.terms[branch, term]
+            entry = model.entries_of_branch[branch, term]
+            _set(work, entry, work.admittance[entry] - model.terms[branch, term])
     for bus in task.cut_off[task.cut_starts[row] : task.cut_starts[row + 1]]:
         work.free[bus, 0] = work.free[bus, 1] = 0.0
         store(voltage, bus, 0.0, 0.0)
@@ -197,7 +251,7 @@ def _put_back(model: _Model, work: _Work, task: Task, row: int) -> None:
     for branch in task.branches[row]:
         for term in range(0 if branch == NOTHING else 4):
             entry = model.entries_of_branch[branch, term]
-            work.admittance[entry] = model.admittance[entry]
+            _set(work, entry, model.admittance[entry])
     for bus in task.cut_off[task.cut_starts[row] : task.cut_starts[row + 1]]:
         work.free[bus, 0], work.free[bus, 1] = model.free[bus, 0], model.free[bus, 1]
 
@@ -253,15 +307,17 @@ def _fill_jacobian(model: _Model, work: _Work, voltage: Floats) -> None:
     wiring, blocks = model.wiring, work.factors
     for slot in range(len(blocks)):
         store(blocks, slot, 0.0, 0.0, 0.0, 0.0)
+    for at in range(2 * len(voltage)):
+        store(work.voltage, at, load(voltage, at))
     for bus in range(len(voltage)):
         p_row, q_row = spread_two(work.free, bus)
         p_row, q_row = narrowed(p_row), narrowed(q_row)
-        e, f = load_pair(voltage, bus)
+        e, f = load_pair(work.voltage, bus)
         for entry in range(index_at(wiring.starts, bus), index_at(wiring.starts, bus + 1)):
-            g, b = spread_two(work.admittance, entry)
-            u, v = load_pair(voltage, index_at(wiring.columns, entry))
+            g, b = spread_two(work.single_admittance, entry)
+            u, v = load_pair(work.voltage, index_at(wiring.columns, entry))
             u, v = g * u - b * v, g * v + b * u
-            real, imaginary = narrowed(e * u + f * v), narrowed(f * u - e * v)
+            real, imaginary = e * u + f * v, f * u - e * v
             by_angle, by_size = (0.0 - q_row) * real, q_row * imaginary
             slot = index_at(wiring.slots, entry)
             store(blocks, slot, p_row * imaginary, p_row * real, by_angle, by_size)

@@ -87,12 +87,12 @@ def factorise(pattern: Pattern, blocks: Floats, row_scale: Floats, slot_of: Ints
         for slot in range(starts[row], starts[row + 1]):
             slot_of[index_at(columns, slot)] = slot
         for slot in range(starts[row], diagonal[row]):
-            above, factor = index_at(columns, slot), _get(blocks, slot)
+            above, (p, q, r, s) = index_at(columns, slot), _get(blocks, slot)
             for source in range(diagonal[above] + 1, starts[above + 1]):
                 target = index_at(slot_of, index_at(columns, source))
-                a, b, c, d = _get(blocks, target)
-                e, f, g, h = _product(factor, _get(blocks, source))
-                _put(blocks, target, (a - e, b - f, c - g, d - h))
+                (a, b, c, d), (e, f, g, h) = _get(blocks, target), _get(blocks, source)
+                a, b = a - p * e - q * g, b - p * f - q * h
+                _put(blocks, target, (a, b, c - r * e - s * g, d - r * f - s * h))
         a, b, c, d = _get(blocks, diagonal[row])
         if blocks.ndim == 2:
             size = abs(a) + abs(b) + abs(c) + abs(d)

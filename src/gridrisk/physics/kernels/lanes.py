@@ -174,6 +174,29 @@ def _total(builder: Any, vector: Any) -> Any:
     return builder.extract_element(vector, _INT(0))
 
 
+def _exchange(
+    builder: Any, rows: _Rows, row: Any, stride: Any, into: _Rows, places: Any, at: Any
+) -> None:
+    def load_one(step: int) -> Any:
+        return _load(builder, rows, builder.add(row, builder.mul(stride, row.type(step))), 1)[0]
+
+    vectors = [load_one(step) for step in range(WIDTH)]
+    for bit in (1, 2, 4):
+        low = [lane + (WIDTH - bit if lane & bit else 0) for lane in range(WIDTH)]
+        masks = [
+            ir.Constant(ir.VectorType(_INT, WIDTH), [each + more for each in low])
+            for more in (0, bit)
+        ]
+        vectors = [
+            builder.shuffle_vector(
+                vectors[each & ~bit], vectors[each | bit], masks[bool(each & bit)]
+            )
+            for each in range(WIDTH)
+        ]
+    for lane, vector in enumerate(vectors):
+        _store(builder, into, builder.add(_index(builder, places, row.type(lane)), at), vector)
+
+
 def _same(lanes: Any) -> Any:
     return lanes
 
@@ -191,6 +214,9 @@ load_pair = _instruction(_two, partial(_load, count=2))
 load_four = _instruction(_four, partial(_load, count=4))
 # store(array, row, x) writes one vector, store(array, row, x, y) a pair, and so on.
 store = _instruction(lambda _: types.none, _store)
+# exchange(source, row, stride, target, places, at) transposes eight rows, `stride` apart, so that
+# lane k of them all becomes the row places[k] + at.
+exchange = _instruction(lambda _: types.none, _exchange)
 # Asks for a pair that will soon be loaded.
 prefetch_pair = _instruction(lambda _: types.none, _prefetch)
 # A row of two plain numbers (or one complex one) or of four, each spread over all lanes.

@@ -50,7 +50,7 @@ def measure_states(
     )
     baselines: dict[int, Baseline] = {}
     for state in chosen.tolist():
-        if found.measures["solved"][state].all():
+        if (found.measures["solved"][state] | found.diverged[state]).all():
             continue
         try:
             evaluator = Evaluator(scope, Dispatch.in_state(grid, states, state))
@@ -61,7 +61,8 @@ def measure_states(
             waiting = np.setdiff1d(chosen[chosen >= state], list(baselines))
             baselines |= {state: evaluator.baseline} | found.together(evaluator, states, waiting)
         order = evaluator.by_strain(outages)
-        found.alone(evaluator, state, order[~found.measures["solved"][state, order]])
+        is_settled = found.measures["solved"][state] | found.diverged[state]
+        found.alone(evaluator, state, order[~is_settled[order]])
     solved = np.array(sorted(baselines), int)
     measures = {name: values[solved] for name, values in found.measures.items()}
     for name, parts in found.lists.items():
@@ -79,6 +80,7 @@ class _Found:
 
     def __init__(self, scope: Scope, outages: Outages, measures: Arrays) -> None:
         self._scope, self._outages, self.measures = scope, outages, measures
+        self.diverged = np.zeros_like(measures["solved"])
         self.lists: dict[str, list[Floats]] = {name: [np.empty((0, 4))] for name in _LISTS}
 
     def alone(self, evaluator: Evaluator, state: int, rows: Ints) -> None:
@@ -126,7 +128,7 @@ class _Found:
         baseline: Baseline,
         rows: slice,
     ) -> None:
-        """An outage that is special, or that the lanes do not solve, stays unsolved."""
+        """An outage stays unsettled if it is special, or has a solution that the lanes miss."""
         outages, solver = self._outages.take(rows), evaluator.solver
         remains = evaluator.cuts.remains(outages.branches)
         aftermaths = Aftermaths(evaluator.grid, evaluator.island, dispatch)
@@ -137,8 +139,8 @@ class _Found:
         parts, lanes = baseline.parts(solver.kind), -(-len(outages) // WIDTH) * WIDTH
         table = np.empty((len(severity.MEASURES), *is_special.shape))
         is_solved = np.empty(is_special.shape, bool)
-        solving = solver.in_states(dispatch).solve(bases, *solver.task(outages, remains))
-        for some, solved, voltages in solving:
+        in_states, (task, wanted) = solver.in_states(dispatch), solver.task(outages, remains)
+        for some, solved, voltages in in_states.solve(bases, task, wanted):
             is_solved[some] = solved = solved & ~is_special[some]
             of_states = {name: values[some] for name, values in parts.items()}
             yardstick = evaluator.yardstick._replace(moved_pu=np.inf, **of_states)
@@ -148,6 +150,10 @@ class _Found:
                 self._list(name, states[some][place], rows.start + row, listed)
         for name, values in (named(self._scope, table) | {"solved": is_solved}).items():
             self.measures[name][states, rows] = values
+        for at, row in np.argwhere(wanted & ~is_special & ~is_solved).tolist():
+            self.diverged[states[at], rows.start + row] = in_states.diverges(
+                at, bases[at], task, row
+            )
 
     def _list(self, name: str, state: int | Ints, outage: Ints, listed: Floats) -> None:
         rows = np.empty((len(listed), 4))

@@ -45,9 +45,13 @@ def of_buses(baseline: Baseline, listed: Floats, hours: Floats, frequency: Float
 
 def condensed(rows: Floats) -> Floats:
     """Of the rows for one outage and element the deepest, and of equals the earliest, stays."""
-    rows = rows[np.lexsort((rows[:, STATE], -rows[:, DEPTH], rows[:, ELEMENT], rows[:, OUTAGE]))]
-    is_first = np.diff(rows[:, :VALUE], axis=0, prepend=-1).any(axis=1)
-    kept, group = rows[is_first], is_first.cumsum() - 1
+    key = (rows[:, OUTAGE] * (rows[:, ELEMENT].max(initial=0) + 1) + rows[:, ELEMENT]).astype(int)
+    keys, group = np.unique(key, return_inverse=True)
+    deepest = np.full(len(keys), -np.inf)
+    np.maximum.at(deepest, group, rows[:, DEPTH])
+    (best,) = (rows[:, DEPTH] == deepest[group]).nonzero()
+    best = best[np.lexsort((rows[best, STATE], group[best]))]
+    kept = rows[best[np.diff(group[best], prepend=-1) > 0]]
     for column in (HOURS, FREQUENCY):
         kept[:, column] = sum_by(group, rows[:, column])
     return kept
