@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gridrisk.model import OperatingStates
+from gridrisk.model import Case, OperatingStates
 from gridrisk.physics.dispatch import Dispatch
 from gridrisk.ranking.hourly import measuring
 from gridrisk.ranking.outages.evaluation import Evaluator
@@ -18,6 +18,9 @@ from tests.support import random_case
 @pytest.mark.parametrize(("seed", "count", "heaviest"), [(0, 19, 1.1), (1, 3, 1.0), (2, 26, 32.0)])
 def test_every_outage_in_every_state_is_as_it_is_alone(seed, count, heaviest, monkeypatch):
     case, random = random_case(seed), np.random.default_rng(seed)
+    # The first branch gets a twin, which is not solved again.
+    twinned = case.grid.branches.take(np.append(0, np.arange(len(case.grid.branches))))
+    case = Case.of("twinned", case.grid.replace(branches=twinned))
     states = OperatingStates.repeating(case.grid, count)
     level = random.uniform(0.3, heaviest, (count, 1))
     load = level * random.uniform(0.8, 1.2, states.load_mw.shape)

@@ -75,7 +75,8 @@ class _Work(NamedTuple):
     power: Floats
     steps: Floats  # in single precision, as are the next two
     voltage: Floats
-    factors: Floats
+    factors: Floats  # for each outage of a batch
+    is_sound: Bools  # whether those led every lane to its answer
     slot_of: Ints
 
 
@@ -128,7 +129,8 @@ class StateSolver:
             empty_lanes(count, 2),
             empty_lanes(count, 2, dtype=np.float32),
             empty_lanes(count, 2, dtype=np.float32),
-            empty_lanes(len(model.pattern.columns), 4, dtype=np.float32),
+            empty_lanes(WIDTH, len(model.pattern.columns), 4, dtype=np.float32),
+            np.zeros(WIDTH, bool),
             np.empty(count, np.int64),
         )
         step = min(max(_CELLS_AT_A_TIME // (WIDTH**2 * batches * count), 1), len(state))
@@ -217,9 +219,12 @@ def _solve_turn(
         u, v = load_pair(turns.change, turn * count + bus)
         store(voltage, bus, e * u - f * v, e * v + f * u)
     _take_out(model, work, task, row, voltage)
-    left = _iterate(model, work, turns.scheduled[turn], voltage)
+    place = row % WIDTH
+    has_factors = turn > 0 and work.is_sound[place]
+    left = _iterate(model, work, turns.scheduled[turn], voltage, work.factors[place], has_factors)
     _put_back(model, work, task, row)
-    if any_above(if_above(TOLERANCE_PU, left, 0.0, 1.0), 0.0):
+    work.is_sound[place] = not any_above(if_above(TOLERANCE_PU, left, 0.0, 1.0), 0.0)
+    if not work.is_sound[place]:
         for at in range(2 * count):
             base = load(turns.base, turn * 2 * count + at)
             store(voltage, at, if_above(TOLERANCE_PU, left, load(voltage, at), base))
@@ -257,8 +262,15 @@ def _put_back(model: _Model, work: _Work, task: Task, row: int) -> None:
 
 
 @subroutine
-def _iterate(model: _Model, work: _Work, scheduled: Floats, voltage: Floats) -> Lanes:
-    """Return each lane's largest mismatch: NaN if it grows, or if a voltage is too low."""
+def _iterate(
+    model: _Model, work: _Work, scheduled: Floats, voltage: Floats, factors: Floats, is_kept: bool
+) -> Lanes:
+    """Return each lane's largest mismatch: NaN if it grows, or if a voltage is too low.
+
+    If the factors of the turn before are kept, they take the first step. The new ones are then
+    made so near the answer that they mostly serve to the end.
+    """
+    fresh = int(is_kept)
     before = left = splat(np.inf)
     for done in range(_MOST_STEPS + 1):
         left = _mismatch(model.wiring, work, scheduled, voltage)
@@ -268,10 +280,10 @@ def _iterate(model: _Model, work: _Work, scheduled: Floats, voltage: Floats) -> 
             break
         # A new Jacobian pays if three more steps with the old one would not do.
         rate = left / (before + TOLERANCE_PU)
-        if done == 0 or any_above(left * rate * rate * rate, TOLERANCE_PU):
-            _fill_jacobian(model, work, voltage)
-            factorise(model.pattern, work.factors, model.wiring.row_scale, work.slot_of)
-        substitute(model.pattern, work.factors, work.steps)
+        if done == fresh or (done > fresh and any_above(left * rate * rate * rate, TOLERANCE_PU)):
+            _fill_jacobian(model, work, voltage, factors)
+            factorise(model.pattern, factors, model.wiring.row_scale, work.slot_of)
+        substitute(model.pattern, factors, work.steps)
         for bus in range(len(voltage)):
             angle, growth = load_pair(work.steps, bus)
             e, f = turned(voltage, bus, angle, growth)
@@ -302,9 +314,9 @@ def _mismatch(wiring: Wiring, work: _Work, scheduled: Floats, voltage: Floats) -
 
 
 @subroutine
-def _fill_jacobian(model: _Model, work: _Work, voltage: Floats) -> None:
+def _fill_jacobian(model: _Model, work: _Work, voltage: Floats, blocks: Floats) -> None:
     """As `newton.fill_jacobian`."""
-    wiring, blocks = model.wiring, work.factors
+    wiring = model.wiring
     for slot in range(len(blocks)):
         store(blocks, slot, 0.0, 0.0, 0.0, 0.0)
     for at in range(2 * len(voltage)):

@@ -64,11 +64,12 @@ def measure_states(
         is_settled = found.measures["solved"][state] | found.diverged[state]
         found.alone(evaluator, state, order[~is_settled[order]])
     solved = np.array(sorted(baselines), int)
-    measures = {name: values[solved] for name, values in found.measures.items()}
-    for name, parts in found.lists.items():
-        rows = np.vstack(parts)
-        measures[name] = rows = rows[np.isin(rows[:, 0], solved)]
-        rows[:, 0] = np.searchsorted(solved, rows[:, 0])
+    measures = found.measures | {name: np.vstack(parts) for name, parts in found.lists.items()}
+    if len(solved) < len(states):
+        measures |= {name: values[solved] for name, values in found.measures.items()}
+        for name in _LISTS:
+            measures[name] = rows = measures[name][np.isin(measures[name][:, 0], solved)]
+            rows[:, 0] = np.searchsorted(solved, rows[:, 0])
     baseline = Baseline.stacked(scope, [baselines[state] for state in solved.tolist()])
     if len(solved):
         baseline.put_intact(measures, outages)

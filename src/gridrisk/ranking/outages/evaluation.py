@@ -169,11 +169,9 @@ def reduce(
             break
         room = found
     rows = table.transpose(1, 0, 2).reshape(len(severity.MEASURES), len(solved), -1)
-    return (
-        np.where(solved, rows[..., : solved.shape[1]], np.nan),
-        overloaded[: found[0]],
-        moved[: found[1]],
-    )
+    rows = rows[..., : solved.shape[1]]
+    rows[:, ~solved] = np.nan
+    return rows, overloaded[: found[0]], moved[: found[1]]
 
 
 def named(scope: Scope, table: Floats) -> Arrays:
