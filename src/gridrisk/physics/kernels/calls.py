@@ -14,6 +14,8 @@ from numba import types
 
 from gridrisk.physics.kernels.cache import ForgivingCache
 
+_complete: set[Path] = set()
+
 
 class Call(NamedTuple):
     """A kernel as module:name, and the types of its arguments as `describe` gives them."""
@@ -41,9 +43,13 @@ class Call(NamedTuple):
 
 
 def missing_calls(path: Path) -> list[Call]:
-    with suppress(ImportError, AttributeError, TypeError):
-        calls = (Call(*each) for each in json.loads(path.read_bytes()))
-        return [call for call in calls if call.is_missing()]
+    """Once none is missing, this process does not look again."""
+    if path not in _complete:
+        with suppress(ImportError, AttributeError, TypeError):
+            calls = (Call(*each) for each in json.loads(path.read_bytes()))
+            if missing := [call for call in calls if call.is_missing()]:
+                return missing
+            _complete.add(path)
     return []
 
 
