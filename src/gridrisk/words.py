@@ -85,3 +85,10 @@ def _years(per_year: float) -> str:
         if _power(years, 2) >= math.log10(size):
             return f"{rounded(years / size)} {word}"
     return rounded(years)
+
+
+def per_cent(share: float) -> str:
+    """A share that is not all or nothing is never said to be."""
+    if 0.995 <= share < 1 - 1e-9:
+        return "over 99 %"
+    return f"{100 * share:.0f} %" if abs(share) >= 0.095 else f"{rounded(100 * share, 1)} %"

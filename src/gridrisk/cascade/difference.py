@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from gridrisk.cascade.estimation.distribution import LEAST_LOSS_MW, is_large
-from gridrisk.cascade.estimation.ensemble import Z_95, Ensemble
+from gridrisk.cascade.estimation.ensemble import Ensemble
 from gridrisk.cascade.result import Cascades
 from gridrisk.cascade.sequences import notes
 from gridrisk.model.arrays import Floats, sum_by
+from gridrisk.results.standard_errors import Z_95, paired_stderr
 
 
 class Difference(NamedTuple):
@@ -82,8 +83,4 @@ def difference(
     shares = first.shares_of_draws(first_value), second.shares_of_draws(second_value)
     if not (paired and all(map(len, shares))):
         return Difference(before.value, after.value, np.hypot(before.stderr, after.stderr), False)
-    # Draws beyond the shorter run's have no partner, and count with their own variance.
-    common = min(map(len, shares))
-    variance = common * np.var(shares[1][:common] - shares[0][:common], ddof=1)
-    variance += sum((len(each) - common) * np.var(each, ddof=1) for each in shares)
-    return Difference(before.value, after.value, float(np.sqrt(variance)), True)
+    return Difference(before.value, after.value, paired_stderr(*shares), True)

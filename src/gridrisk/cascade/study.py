@@ -13,6 +13,7 @@ from gridrisk.cascade.settings import CascadeOptions, CascadeSettings
 from gridrisk.execution import Executor
 from gridrisk.model import Case
 from gridrisk.model.arrays import Floats
+from gridrisk.model.equipment import parts_fail_alone
 from gridrisk.options.keywords import keywords_of
 from gridrisk.readers import load
 from gridrisk.readers.cases.sources import CaseSource
@@ -76,7 +77,11 @@ def run_cascades(case: Case, settings: CascadeSettings, executor: Executor) -> C
         values,
         found,
         assumptions=base.assumptions,
-        warnings=[*base.warnings, *headline.warnings(ensemble)],
+        warnings=[
+            *base.warnings,
+            *headline.warnings(ensemble),
+            *parts_fail_alone(case, has_rule=False),
+        ],
         arrays=ensemble.arrays() | {"sequence_of_row": order},
     )
 

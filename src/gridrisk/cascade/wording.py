@@ -5,11 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from gridrisk.cascade.estimation.ensemble import Z_95
 from gridrisk.cascade.sequences.notes import CAUSES
 from gridrisk.results.names import Names
 from gridrisk.results.result import Highlight
-from gridrisk.words import how_often, rounded, with_error
+from gridrisk.results.standard_errors import Z_95
+from gridrisk.words import how_often, per_cent, rounded, with_error
 
 Summary = Mapping[str, Any]
 Tables = Mapping[str, pd.DataFrame]
@@ -57,13 +57,6 @@ def highlights(tables: Tables) -> list[Highlight]:
         Highlight(title, table.loc[table[positive] > 0, columns].head(ROWS_SHOWN))
         for title, table, positive, columns in shown
     ]
-
-
-def per_cent(share: float) -> str:
-    """A share that is not all or nothing is never said to be."""
-    if 0.995 <= share < 1 - 1e-9:
-        return "over 99 %"
-    return f"{100 * share:.0f} %" if abs(share) >= _RARE else f"{rounded(100 * share, 1)} %"
 
 
 def chance(probability: float) -> str:

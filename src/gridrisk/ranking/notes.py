@@ -3,6 +3,7 @@
 import pandas as pd
 
 from gridrisk.execution import Arrays
+from gridrisk.model.equipment import parts_fail_alone
 from gridrisk.model.reliability import TYPICAL_UNIT
 from gridrisk.physics.ac.base_case import island_warnings
 from gridrisk.physics.outages import NOTHING
@@ -76,7 +77,9 @@ def scope_warnings(scope: Scope, by: str) -> list[str]:
         )
         if is_lacking
     ]
-    return [*lacking, *_rating_warnings(scope, by)]
+    is_by_part = not scope.rules.planning and scope.case.contingencies is None
+    alone = parts_fail_alone(scope.case) if is_by_part else ()
+    return [*lacking, *_rating_warnings(scope, by), *alone]
 
 
 def _rating_warnings(scope: Scope, by: str) -> list[str]:

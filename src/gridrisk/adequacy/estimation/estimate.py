@@ -30,6 +30,17 @@ class Figures(NamedTuple):
     stderr: Floats
 
 
+class Earlier(NamedTuple):
+    """The knots of an estimate, which serve any other of the same loads."""
+
+    area_load_mw: Floats
+    knots: Knots
+
+    @classmethod
+    def of(cls, estimate: "Estimate") -> Self:
+        return cls(estimate.guess.table.area_load_mw, estimate.guess.knots)
+
+
 @dataclass(frozen=True, eq=False)
 class Estimate:
     """A sum of the guess's expectation and of its sampled error. None is let fall below 0."""
@@ -45,20 +56,23 @@ class Estimate:
         settings: AdequacySettings,
         executor: Executor,
         pairs: Ints | None = None,
+        earlier: Earlier | None = None,
     ) -> Self:
-        """`pairs` are the pairs of components to enumerate, if not the likely ones."""
+        """`pairs` are the pairs of components to enumerate, if not the likely ones.
+
+        An estimate that is to be set beside an `earlier` one has no frequency or duration.
+        """
         table, calendar = OutageTable(system), system.calendar
-        knots = Knots.of(
-            table.area_load_mw,
-            calendar.level_hours,
-            system.grid_size,
-            is_scaled=calendar.share is not None,
-        )
+        if earlier and np.array_equal(earlier.area_load_mw, table.area_load_mw):
+            knots = earlier.knots
+        else:
+            given = table.area_load_mw, calendar.level_hours, system.grid_size
+            knots = Knots.of(*given, is_scaled=calendar.share is not None)
         pairs = likely_pairs(system) if pairs is None else pairs
         guess = Guess(table, knots, Enumeration(table, knots, executor).terms(pairs))
         expected, budget = guess.expected(), settings.samples or default_samples(system)
-        sampler, guessed_mwh = Sampler(guess, settings.seed), expected.measures[SYSTEM]
-        sums = sample(sampler, guessed_mwh, settings.precision, budget, executor)
+        sampler = Sampler(guess, settings.seed, has_passages=earlier is None)
+        sums = sample(sampler, expected.measures[SYSTEM], settings.precision, budget, executor)
         return cls(guess, expected, sums)
 
     @property

@@ -21,6 +21,7 @@ from gridrisk.adequacy.system.measures import (
 )
 from gridrisk.execution import Arrays, Executor
 from gridrisk.model.arrays import Floats, sum_by
+from gridrisk.results.standard_errors import paired_stderr
 
 # The system's figures are kept for each group of so many draws, to pair them with another run's.
 GROUP = 16
@@ -37,6 +38,7 @@ class Sampler:
 
     guess: Guess
     seed: int
+    has_passages: bool = True
 
     @cached_property
     def proposal(self) -> Proposal:
@@ -87,7 +89,9 @@ class Sampler:
 
         # A loss ends by a repair, at the net rate Σμ − Σλ, or because the next hour is easier.
         ending = _score(draws) @ (1 / system.components.repair_hours)
-        if calendar.share is not None and calendar.hours.all() and not system.components.varies:
+        if not self.has_passages:
+            passages = scaled(Rows(errors[:, short]), np.full(len(now), np.nan))
+        elif calendar.share is not None and calendar.hours.all() and not system.components.varies:
             # A loss grows with the one load, so each level has its own net count of such hours.
             ending += (guess.table.leaving / calendar.level_hours)[now]
             passages = scaled(Rows(errors[:, short]), ending)
@@ -152,17 +156,9 @@ def with_unseen(value: Floats, stderr: Floats | float, draws: int) -> Floats:
     return np.where(stderr < one_draw / 100, one_draw, stderr)
 
 
-def paired_stderr(first: Floats, second: Floats) -> float:
-    """Of the difference of two means, whose i-th values share their random numbers."""
-    common = min(len(first), len(second))
-    if common < 2:
-        return math.inf
-    both = second[:common] / len(second) - first[:common] / len(first)
-    # Values beyond the shorter run's have no partner, and count with their own variance.
-    alone = sum(
-        (len(each) - common) * np.var(each, ddof=1) / len(each) ** 2 for each in (first, second)
-    )
-    return float(np.sqrt(common * np.var(both, ddof=1) + alone))
+def stderr_between(first: Floats, second: Floats) -> float:
+    """Of the difference of two runs' means, from a column of their `whole_groups`."""
+    return paired_stderr(first / max(len(first), 1), second / max(len(second), 1))
 
 
 def default_samples(system: System) -> int:

@@ -17,8 +17,8 @@ from gridrisk.cascade.sequences.walker import hazard
 from gridrisk.errors import InputError
 from gridrisk.execution import Arrays
 from gridrisk.model.arrays import Bools, Floats, Ints
+from gridrisk.results.standard_errors import Z_95
 
-Z_95 = 1.959963984540054
 # With no hit in N draws, a share above this over N is ruled out at 95 %.
 UNSEEN_HITS = 3.0
 

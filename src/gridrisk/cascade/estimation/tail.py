@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from gridrisk.cascade.estimation.ensemble import Z_95, effective_count
+from gridrisk.cascade.estimation.ensemble import effective_count
 from gridrisk.model.arrays import Floats
+from gridrisk.results.standard_errors import Z_95
 
 # A straight stretch on log-log axes means little unless it spans this factor.
 LEAST_SPAN = 10.0

@@ -10,13 +10,13 @@ import pandas as pd
 from gridrisk.report.parts import style
 from gridrisk.report.parts.blocks import Column
 from gridrisk.report.parts.tables import written
+from gridrisk.results.standard_errors import Z_95
 
 WIDTH, HEIGHT = 560, 280
 _MOST_TICKS = 8
 _CELLS = (120, 80)
 _PLAIN = "format(datum.value, ',.8~r')"
 _POWER = "datum.value ? replace(format(datum.value, '.4~e'), /e\\+0$|\\+/, '') : '0'"
-Z_95 = 1.96
 _JOINER = "\u2060"
 
 

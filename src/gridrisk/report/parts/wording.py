@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from gridrisk.results.result import Result
+from gridrisk.words import rounded
 
 NOTHING = "–"
 
@@ -68,6 +69,10 @@ def count(value: float) -> str:
 
 def percent(share: float | None) -> str:
     return NOTHING if share is None or math.isnan(share) else f"{100 * share:.1f}\u00a0%"
+
+
+def three_digits(value: float) -> str:
+    return rounded(value, 3)
 
 
 def yes(value: Any) -> str:

@@ -68,7 +68,7 @@ def test_ucte_solves_as_by_hand_and_passes_on_pypowsybls_remarks(write):
 
 def test_without_the_extra_the_message_says_how_to_get_it(monkeypatch, write):
     monkeypatch.setitem(sys.modules, "pypowsybl", None)
-    assert "pip install 'gridrisk[powsybl]'" in refusal(write(UCTE, "case.uct"))
+    assert "pip install pypowsybl" in refusal(write(UCTE, "case.uct"))
     assert len(gridrisk.load(AMPS).grid.buses) == 2
 
 

@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 
 from gridrisk.adequacy import AdequacySettings
-from gridrisk.adequacy.estimation.estimate import Estimate
+from gridrisk.adequacy.estimation.estimate import Earlier, Estimate
 from gridrisk.adequacy.estimation.likely import cuts, likely_pairs
-from gridrisk.adequacy.estimation.sampling import GROUP, paired_stderr, with_unseen
+from gridrisk.adequacy.estimation.sampling import GROUP, stderr_between, with_unseen
 from gridrisk.adequacy.system.components import NEVER
 from gridrisk.adequacy.system.losses import System
 from gridrisk.adequacy.system.measures import SYSTEM
@@ -30,6 +30,7 @@ class AdequacyAgain:
     settings: AdequacySettings
     pairs: Ints
     elements: Ints
+    before: Earlier
 
     @classmethod
     def like(cls, estimate: Estimate, settings: AdequacySettings) -> Self:
@@ -37,7 +38,12 @@ class AdequacyAgain:
         pairs = members[(members[:, 1] != NEVER) & (members[:, 2] == NEVER), :2]
         draws = max(min(draws, _LEAST_DRAWS), draws // _FEWER, 2 * GROUP)
         elements = estimate.system.components.elements
-        return cls(settings.replace(samples=draws, precision=0), elements[pairs], elements)
+        return cls(
+            settings.replace(samples=draws, precision=0),
+            elements[pairs],
+            elements,
+            Earlier.of(estimate),
+        )
 
     def losses(self, case: Case) -> Arrays:
         system = System.of(case, self.settings.hours, self.settings.rating)
@@ -52,9 +58,8 @@ class AdequacyAgain:
                 cuts(system),
             ]
         )
-        return losses_of(
-            Estimate.of(system, self.settings, Executor(), pairs[(pairs != NEVER).all(axis=1)])
-        )
+        pairs = pairs[(pairs != NEVER).all(axis=1)]
+        return losses_of(Estimate.of(system, self.settings, Executor(), pairs, self.before))
 
 
 def losses_of(estimate: Estimate) -> Arrays:
@@ -67,7 +72,7 @@ def losses_of(estimate: Estimate) -> Arrays:
 def saved(before: Arrays, after: Arrays) -> tuple[Floats, Floats]:
     """The energy and the money, and their standard errors."""
     stderr = [
-        paired_stderr(*pair) for pair in zip(before["groups"].T, after["groups"].T, strict=True)
+        stderr_between(*pair) for pair in zip(before["groups"].T, after["groups"].T, strict=True)
     ]
     fall = before["totals"] - after["totals"]
     return fall, with_unseen(fall, np.array(stderr), GROUP * len(after["groups"]))

@@ -6,7 +6,7 @@ of the rest, each counted for as many as it stands for.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -50,6 +50,7 @@ class BarrierLosses:
         self._hops: list[Floats] = [
             self.events.hops_from(catalogue.buses(each)) for each in range(len(catalogue))
         ]
+        self._reach = [self._reached_by(each) for each in range(len(catalogue))]
         case = catalogue.case
         # In storms, or from a rate of 0, no simple factor gives a new rate's effect.
         is_scalable = (
@@ -93,9 +94,9 @@ class BarrierLosses:
 
     def _solved(self, plan: Plan) -> Plan:
         """Those of the plan that no reweighting accounts for."""
-        return tuple(each for each in plan if not self._reweights[each] and self._reach(each).any())
+        return tuple(each for each in plan if not self._reweights[each] and self._reach[each].any())
 
-    def _reach(self, candidate: int) -> Bools:
+    def _reached_by(self, candidate: int) -> Bools:
         """The events that it can change."""
         catalogue, is_beside = self._catalogue, np.asarray(self._hops[candidate] == 0)
         if catalogue.changes_flows(candidate):
@@ -104,15 +105,18 @@ class BarrierLosses:
         is_protected = is_beside & self.events.is_single & catalogue.changes_protection(candidate)
         return np.asarray(is_faulted.any(axis=1) | is_protected)
 
-    def _by_bearing(self, plan: Plan) -> Iterator[tuple[Plan, Bools]]:
+    def _by_bearing(self, plan: Plan) -> list[tuple[Plan, Bools]]:
         """The events on which the same part of the plan bears."""
-        solved = np.array(self._solved(plan), np.int64)
-        reached = np.array([self._reach(each) for each in solved], bool).reshape(
-            -1, len(self.events)
-        )
-        kinds, kind = np.unique(np.pad(reached, ((0, 1), (0, 0))), axis=1, return_inverse=True)
-        for number, bears in enumerate(kinds[:-1].T):
-            yield tuple(solved[bears].tolist()), kind.ravel() == number
+        groups: list[tuple[Plan, Bools]] = [((), np.ones(len(self.events), bool))]
+        for each in self._solved(plan):
+            reach = self._reach[each]
+            parts = (
+                part
+                for bearing, events in groups
+                for part in (((*bearing, each), events & reach), (bearing, events & ~reach))
+            )
+            groups = [part for part in parts if part[1].any()]
+        return groups
 
     def _values(self, plan: Plan) -> Floats:
         """By event; NaN where it has not been followed."""
@@ -127,7 +131,7 @@ class BarrierLosses:
     def _chance(self, before: Plan, after: Plan) -> Floats:
         """That each event is followed."""
         events, added = self.events, sorted(set(after) - set(before))
-        can_change = np.any([self._reach(each) for each in added], axis=0) & events.exist_with(
+        can_change = np.any([self._reach[each] for each in added], axis=0) & events.exist_with(
             after
         )
         effort = np.where(events.is_single, *_EFFORT)

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridrisk.model.arrays import Floats
+from gridrisk.results.standard_errors import Z_95
 
 # The places of the two in every array. Without prices the money is 0.
 MWH, MONEY = 0, 1
 # A saving is more than noise from this many standard errors up.
-CLEAR = 1.96
+CLEAR = Z_95
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ from gridrisk.readers import archives, files
 from gridrisk.readers.cases.powsybl.xiidm import read_xiidm
 from gridrisk.words import counted
 
-_INSTALL = "Install it with `pip install 'gridrisk[powsybl]'`, or have the case exported as XIIDM."
+_INSTALL = "Install it with `pip install pypowsybl`, or have the case exported as XIIDM."
 _CGMES_MEND = "It needs its EQ, SSH and TP files, and the boundary files that they refer to."
 _CGMES_SUFFIXES = (".xml", ".zip")
 _MOST_REMARKS = 8

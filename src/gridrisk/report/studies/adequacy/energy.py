@@ -1,6 +1,5 @@
 """Where and when energy is lost, and to which outages and ratings."""
 
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import altair as alt
@@ -20,20 +19,19 @@ from gridrisk.report.parts.blocks import (
     Panel,
     Table,
 )
-from gridrisk.report.parts.wording import count, sentence, thinned
+from gridrisk.report.parts.wording import count, sentence, thinned, three_digits
 from gridrisk.words import rounded
 
 if TYPE_CHECKING:
     from gridrisk.adequacy import Adequacy
 
 _MOST_ROWS, _MOST_BARS = 300, 16
-_three_digits = partial(rounded, digits=3)
-_ENERGY = Column(EENS, "Energy lost (MWh a year)", _three_digits)
+_ENERGY = Column(EENS, "Energy lost (MWh a year)", three_digits)
 _ERROR = Column(EENS_STDERR, "Its standard error", rounded)
 _INDICES = [
     _ENERGY,
     _ERROR,
-    Column("cost_per_year", "Cost a year", _three_digits),
+    Column("cost_per_year", "Cost a year", three_digits),
     Column("lole_hours_per_year", "Hours a year with a loss", rounded),
     Column("lolf_per_year", "Losses a year", rounded),
     Column("mean_duration_hours", "Hours each", rounded),

@@ -1,6 +1,5 @@
 """The candidates for reinforcement, and the plan."""
 
-from functools import partial
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -17,20 +16,19 @@ from gridrisk.report.parts.blocks import (
     Panel,
     Table,
 )
-from gridrisk.report.parts.wording import count, sentence, thinned
+from gridrisk.report.parts.wording import count, sentence, thinned, three_digits
 from gridrisk.words import rounded
 
 if TYPE_CHECKING:
     from gridrisk.mitigation import Reinforcement
 
 _MOST_BARS, _MOST_VIOLATIONS = 20, 12
-_three_digits = partial(rounded, digits=3)
 _NAME, _COST = (
     Column("candidate", "Candidate", sentence),
     Column("cost_per_year", "Cost a year", count),
 )
-_MONEY = Column("saving_per_year", "Saving a year", _three_digits)
-_ENERGY = Column("saving_mwh_per_year", "Energy saved (MWh a year)", _three_digits)
+_MONEY = Column("saving_per_year", "Saving a year", three_digits)
+_ENERGY = Column("saving_mwh_per_year", "Energy saved (MWh a year)", three_digits)
 _ERROR = Column("saving_stderr_mwh_per_year", "Its standard error", rounded)
 _VIOLATIONS = {
     "overloads": "overloads",
@@ -43,7 +41,7 @@ _VIOLATIONS = {
 def key_figures(result: "Reinforcement") -> list[KeyFigure]:
     summary, best = result.summary, result.candidates.iloc[0]
     today = KeyFigure(
-        f"{_three_digits(summary['eens_mwh_per_year'])} MWh", "a year is not supplied today"
+        f"{three_digits(summary['eens_mwh_per_year'])} MWh", "a year is not supplied today"
     )
     if result.plan.empty:
         mwh, money, by = best["saving_mwh_per_year"], best["saving_per_year"], "the best candidate"
@@ -56,11 +54,11 @@ def key_figures(result: "Reinforcement") -> list[KeyFigure]:
         )
         costs = [KeyFigure(count(summary["plan_cost_per_year"]), "is what it costs a year")]
     worth = (
-        [] if pd.isna(money) else [KeyFigure(_three_digits(money), "is what that is worth a year")]
+        [] if pd.isna(money) else [KeyFigure(three_digits(money), "is what that is worth a year")]
     )
     return [
         today,
-        KeyFigure(f"{_three_digits(mwh)} MWh", f"of it is saved by {by}"),
+        KeyFigure(f"{three_digits(mwh)} MWh", f"of it is saved by {by}"),
         *worth,
         *costs,
     ]
