@@ -16,6 +16,7 @@ from gridrisk.model.arrays import Floats
 from gridrisk.options.keywords import keywords_of
 from gridrisk.physics.limits import VAST_MW
 from gridrisk.readers import CaseSource, load
+from gridrisk.readers.cases.builder.controls import last_if_of_voltage
 from gridrisk.results.run import conduct
 from gridrisk.year import with_series_noted
 
@@ -58,7 +59,7 @@ def result_of(case: Case, settings: AdequacySettings, estimate: Estimate) -> Ade
         "periods": tables.periods_table(estimate),
     }
     return Adequacy.of(
-        case,
+        case.replace(warnings=tuple(map(last_if_of_voltage, case.warnings))),
         settings,
         values,
         found,

@@ -111,6 +111,8 @@ class Processes:
             timeout=30,
             initializer=_start_worker,
             initargs=(self._lifeline[0], self._folder.name),
+            # loky would take a worker's kept solutions for a leak, and restart it.
+            env={"LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"},
         )
 
     def share(self, work: Work) -> Callable[[Any], Waiter]:

@@ -49,7 +49,8 @@ def parts_fail_alone(case: Case, *, has_rule: bool = True) -> Iterator[Doubt]:
     if faults := sum(rate[list(rows)].sum() for rows in pieces.values()):
         yield Doubt(
             "Each winding of a three-winding transformer, and each section of a line, faults alone "
-            f"and at its own rate ({some(pieces, 3)}). If that is the rate of the whole, its faults "
-            f"count several times: {rule * has_rule}divide the rate among the parts with --outages.",
+            f"and at its own rate ({some(pieces, 3)}). If that is the rate of the whole, its "
+            f"faults count several times: {rule * has_rule}divide the rate among the parts with "
+            "--outages.",
             float(faults / rate[branches.in_service & branches.can_fail].sum()),
         )

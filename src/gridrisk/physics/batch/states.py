@@ -140,7 +140,8 @@ class StateSolver:
             listed = np.argsort(~is_real[some].ravel(), kind="stable")
             place, states = listed.argsort().reshape(-1, WIDTH), state[some][is_real[some]]
             solved = np.zeros((place.size, len(wanted)), bool)
-            turns = _Turns(*(each[some] for each in given), place, place * batches * count * 2)
+            scheduled, base, change = (each[some] for each in given)
+            turns = _Turns(scheduled, base, change, place, place * batches * count * 2)
             _solve_states(model, work, task, twin, turns, kept, solved, voltages)
             yield (
                 states,

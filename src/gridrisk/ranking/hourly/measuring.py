@@ -151,10 +151,9 @@ class _Found:
                 self._list(name, states[some][place], rows.start + row, listed)
         for name, values in (named(self._scope, table) | {"solved": is_solved}).items():
             self.measures[name][states, rows] = values
-        for at, row in np.argwhere(wanted & ~is_special & ~is_solved).tolist():
-            self.diverged[states[at], rows.start + row] = in_states.diverges(
-                at, bases[at], task, row
-            )
+        for at, outage in np.argwhere(wanted & ~is_special & ~is_solved).tolist():
+            diverges = in_states.diverges(at, bases[at], task, outage)
+            self.diverged[states[at], rows.start + outage] = diverges
 
     def _list(self, name: str, state: int | Ints, outage: Ints, listed: Floats) -> None:
         rows = np.empty((len(listed), 4))

@@ -51,7 +51,7 @@ def condensed(rows: Floats) -> Floats:
     np.maximum.at(deepest, group, rows[:, DEPTH])
     (best,) = (rows[:, DEPTH] == deepest[group]).nonzero()
     best = best[np.lexsort((rows[best, STATE], group[best]))]
-    kept = rows[best[np.diff(group[best], prepend=-1) > 0]]
+    kept: Floats = rows[best[np.diff(group[best], prepend=-1) > 0]]
     for column in (HOURS, FREQUENCY):
         kept[:, column] = sum_by(group, rows[:, column])
     return kept

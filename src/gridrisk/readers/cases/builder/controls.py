@@ -11,9 +11,20 @@ from gridrisk.errors import InputError
 from gridrisk.model import BusKind, SwitchedShunt, TapChanger
 from gridrisk.model.arrays import Floats
 from gridrisk.readers.cases.builder.case_builder import CaseBuilder
+from gridrisk.words import Doubt
 
 # More positions than any tap changer or capacitor bank has.
 MAX_STEPS = 10_000
+
+SHUNT_HELD = "held at the file's setting, except with rank --adjust"
+_REMOTE_HELD = "set to regulate a remote bus, which only --rules planning holds"
+_OWN_HELD = "set to hold the file's voltage at its own bus, not at a remote one"
+
+
+def last_if_of_voltage(warning: str) -> str:
+    """For a DC study, whose answer no control of a voltage can change."""
+    is_of_voltage = warning.removesuffix(".").endswith((SHUNT_HELD, _REMOTE_HELD, _OWN_HELD))
+    return Doubt(warning, 0.0) if is_of_voltage else warning
 
 
 def mvar_per_mw(power_factor: float) -> float:
@@ -35,9 +46,9 @@ def set_point(
     kinds = {bus["kind"], parts.bus(regulated)["kind"] if parts.has_bus(regulated) else None}
     if kinds <= {BusKind.PQ, BusKind.PV}:
         columns |= {"remote_index": parts.index(regulated), "remote_voltage_pu": voltage_pu}
-        treatment = "set to regulate a remote bus, which only --rules planning holds"
+        treatment = _REMOTE_HELD
     else:
-        treatment = "set to hold the file's voltage at its own bus, not at a remote one"
+        treatment = _OWN_HELD
     if on:
         parts.note("unit", treatment)
     return columns

@@ -80,7 +80,7 @@ def add_shunt(parts: CaseBuilder, shunt: Record) -> None:
     )
     if not on or mode in ("fixed", "bus shunt"):
         return
-    parts.note("switched shunt", "held at the file's setting, except with rank --adjust")
+    parts.note("switched shunt", controls.SHUNT_HELD)
     if by_voltage and is_automatic:
         blocks = [
             (shunt.whole(f"BlockNumberStep{n}", 0), shunt.number(f"BlockMvarPerStep{n}", 0.0))

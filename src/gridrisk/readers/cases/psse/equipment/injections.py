@@ -59,7 +59,7 @@ def add_switched_shunt(parts: CaseBuilder, shunt: Record) -> None:
     parts.add_shunt(number, 1j * mvar * on)
     parts.name_device("switched shunt", number, shunt.text("ID", "1"), 1j * mvar * on)
     if on and mode:
-        parts.note("switched shunt", "held at the file's setting, except with rank --adjust")
+        parts.note("switched shunt", controls.SHUNT_HELD)
     if on and mode in (_DISCRETE, _CONTINUOUS):
         available = [n for n in range(1, 9) if shunt.whole(f"S{n}", 1)]
         blocks = [(shunt.whole(f"N{n}", 0), shunt.number(f"B{n}", 0.0)) for n in available]
