@@ -80,11 +80,7 @@ def _power(value: float, digits: int) -> int:
 
 
 def _years(per_year: float) -> str:
-    years = 1 / per_year
-    for size, word in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):
-        if _power(years, 2) >= math.log10(size):
-            return f"{rounded(years / size)} {word}"
-    return rounded(years)
+    return in_few_digits(1 / per_year, 2)
 
 
 def per_cent(share: float) -> str:
@@ -92,3 +88,11 @@ def per_cent(share: float) -> str:
     if 0.995 <= share < 1 - 1e-9:
         return "over 99 %"
     return f"{100 * share:.0f} %" if abs(share) >= 0.095 else f"{rounded(100 * share, 1)} %"
+
+
+def in_few_digits(value: float, digits: int = 3) -> str:
+    """As `rounded`, but "1.02 billion" where the digits would not fit a narrow place."""
+    for size, word in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):
+        if math.isfinite(value) and _power(value, digits) >= math.log10(size):
+            return f"{rounded(value / size, digits)} {word}"
+    return rounded(value, digits)

@@ -5,7 +5,7 @@ import pytest
 import gridrisk
 from gridrisk import InputError
 from gridrisk.model.digest import digest
-from tests.support import CASES, assert_same_result, random_case
+from tests.support import CASES, assert_same_result, random_case, small_case
 
 RING = gridrisk.load(CASES / "four-bus.m", outages=CASES / "four-bus-outages.csv")
 EXACT = {"model": "dc", "min_frequency": 0, "critical_mw": 100}
@@ -144,3 +144,17 @@ def test_the_command_compares_folders_and_never_replaces_one(command, tmp_path):
     assert "leave an overload goes from 2 to 1" in command("compare", "a", "b").out
     assert command("compare", "a", "b", "--out", "b").code == 2
     assert "missing: not found" in command("compare", "a", "missing").err
+
+
+def test_equal_ratings_in_series_are_raised_together():
+    """Either alone would save nothing. Bus 2 only joins them."""
+    lines, branches = [(1, 2, 0.1), (2, 3, 0.1)], {"rating_mva": 80}
+    case = small_case([0, 0, 100], lines, [(1, 100, 400)], branches=branches)
+    options = {"model": "dc", "quiet": True, "workers": 1}
+    best = gridrisk.reinforce(case, **options).candidates.iloc[0]
+    assert best["candidate"].endswith("in series with it")
+    assessment = gridrisk.assess(case, samples=2000, **options)
+    step, limits = assessment.first_steps.iloc[0], assessment.adequacy.limits
+    assert step["action"].endswith("in series with it")
+    assert step["at_stake_mwh_per_year"] == pytest.approx(limits["eens_mwh_per_year"].sum(), 0.01)
+    assert best["saving_mwh_per_year"] == pytest.approx(step["at_stake_mwh_per_year"], 0.05)

@@ -29,6 +29,7 @@ def findings(result: Result) -> list[str]:
         f"Equipment outages lose {energy(summary)} a year{money(summary)}. {_how_long(summary)}",
         _parts(summary),
         *_where(result),
+        *result.on_typical_rates(),
         f"The year is {summary['year']}, with a peak of {summary['peak_load_mw']:,.0f} MW. "
         f"{summary['enumerated_outages']:,} outages were enumerated and {summary['draws']:,} "
         "states drawn; ± is one standard error.",

@@ -20,7 +20,7 @@ from gridrisk.results.folder.destination import Destination, claim_for_result
 from gridrisk.results.folder.manifest import FORMAT_VERSION, REPORT
 from gridrisk.results.folder.stored import Stored
 from gridrisk.results.names import Names, grid_columns
-from gridrisk.words import Doubt, gravest_first
+from gridrisk.words import Doubt, counted, gravest_first
 
 VERSION = version("gridrisk")
 
@@ -104,6 +104,15 @@ class Result:
         """The warnings, each with the share of the answer that it could change."""
         texts, shares = self.summary["warnings"], self.summary.get("warning_shares", ())
         return list(map(Doubt, texts, shares) if shares else map(Doubt, texts))
+
+    def on_typical_rates(self) -> list[str]:
+        """The finding that goes with any frequency which rests on no data."""
+        if not (count := self.summary["assumed_rates"]):
+            return []
+        return [
+            f"How often outages occur rests on typical failure rates for {counted(count, 'branch')}"
+            ". Give your own with --outages."
+        ]
 
     def names(self) -> Names:
         """What findings call the buses and branches."""

@@ -11,6 +11,8 @@ from gridrisk.words import rounded, with_error
 
 HISTORICAL_EXPONENT = 2.0
 
+_LIKE_EXPONENTS = 0.1
+
 
 class Sweep(Result):
     """Tables: sweep, distribution, exceedance; over loading also knees and reserve_sweep."""
@@ -100,6 +102,12 @@ class Sweep(Result):
         if (nearest := self.summary["p_nearest_history"]) is None:
             return "The blackouts have too few sizes to be set against historical ones."
         exponents = self.sweep.set_index("value")["tail_exponent"]
+        if exponents.max() - exponents.min() < _LIKE_EXPONENTS:
+            return (
+                "The mix of small and large blackouts hardly changes. Its tail's exponent is about "
+                f"{exponents[nearest]:.1f} throughout, against the historical "
+                f"{HISTORICAL_EXPONENT:g}."
+            )
         return (
             f"The sizes of blackouts are most like historical ones at p = {nearest:g}. There the "
             f"tail's exponent is {exponents[nearest]:.1f}, against the historical "

@@ -42,7 +42,10 @@ def _candidates(adequacy: Result, graph: Result) -> Iterator[_Step]:
     names = graph.names()
     for remedy, at_stake in leads.by_branch(adequacy, graph).items():
         for row, mwh in at_stake.nlargest(3 * COUNT).items():
-            yield _Step(remedy, row, _ACTIONS[remedy].format(names.the_branch(row)), mwh)
+            called = (
+                leads.uprated(graph, row) if remedy == leads.UPRATING else names.the_branch(row)
+            )
+            yield _Step(remedy, row, _ACTIONS[remedy].format(called), mwh)
     yield _Step(
         "generation",
         None,

@@ -21,6 +21,7 @@ from gridrisk.readers import CaseSource, load
 from gridrisk.results.result import Result
 from gridrisk.results.run import conduct
 from gridrisk.vulnerability import Vulnerability, VulnerabilitySettings, run_vulnerability
+from gridrisk.words import UNKNOWN_SHARE, Doubt
 
 # The figures that the summary repeats from each study.
 _HEADLINES = {
@@ -89,7 +90,8 @@ def run_assessment(case: Case, settings: AssessmentSettings, executor: Executor)
         warnings=[
             *totals.weighed_doubts(adequacy, vulnerability),
             *ranking.doubts(),
-            *cascades.doubts(),
+            # Cascades are in no total, so nothing about them can change the answer much.
+            *(Doubt(each, min(each.share, UNKNOWN_SHARE)) for each in cascades.doubts()),
         ],
         parts=parts,
     )

@@ -38,7 +38,7 @@ def leaders(case: str, branches: pd.DataFrame, *, planning: bool) -> Highlight:
 def energy(result: Result) -> list[str]:
     """What is lost in a year, and what to do first."""
     summary, steps = result.summary, result.first_steps
-    said = totals.opening(summary)
+    said = [*totals.opening(summary), *result.on_typical_rates()]
     for order, step in zip(("First", "Second", "Third"), steps.itertuples(), strict=False):
         mwh = step.at_stake_mwh_per_year
         share = rounded(min(100 * mwh / summary["eens_mwh_per_year"], 100))
@@ -61,8 +61,11 @@ def single_outages(ranking: Ranking) -> list[str]:
     ]
     if not parts:
         return [f"In AC, none of {every} breaks a limit or loses load."]
-    first = ranking.names().the_branch(int(outages["outage"].iloc[0].split("+")[0]))
-    return [f"In AC, of {every}, {', '.join(parts)}. The ranking is headed by {first}."]
+    # As the ranking's own findings choose, whatever index orders its table.
+    is_unsolved, risk_mw = outages["blackout"] | kinds[0], outages["risk_mw"].round(12)
+    worst = outages["outage"][is_unsolved.idxmax() if is_unsolved.any() else risk_mw.idxmax()]
+    first = ranking.names().the_branch(int(worst.split("+")[0]))
+    return [f"In AC, of {every}, {', '.join(parts)}. Look first at the loss of {first}."]
 
 
 def cascades(result: Result) -> list[str]:

@@ -87,6 +87,8 @@ def differences_in_input(before: Result, after: Result) -> list[str]:
     first, second = before.summary, after.summary
     # An older assessment has no adequacy.
     lacking = {} if before.parts.keys() == after.parts.keys() else {"precision": None}
+    # A part lists the inputs of its whole. Which hours are read is among the settings.
+    unused = {"changes", "candidates"} | ({"series"} - (first["inputs"].keys() & second["inputs"]))
     is_one_file = _hash(before, "case") == _hash(after, "case")
     return [
         *(["the grid differs"] if is_one_file and not _same_origin(before, after) else []),
@@ -95,7 +97,7 @@ def differences_in_input(before: Result, after: Result) -> list[str]:
         *(
             f"the {role} input differs"
             for role in first["inputs"] | second["inputs"]
-            if role != "changes" and _hash(before, role) != _hash(after, role)
+            if role not in unused and _hash(before, role) != _hash(after, role)
         ),
         *_differing(_settings(before) | lacking, _settings(after) | lacking),
     ]

@@ -24,11 +24,15 @@ def compare_event_graphs(before: Vulnerability, after: Vulnerability, moved: Mov
     hidden = [_hidden(side, events, unsolved) for side in (0, 1)]
     same = " over the sequences that both runs solved" * any(each.any() for each in hidden)
     for name, words, share in (
-        ("critical_frequency_per_year", "the number of blackouts a year", "critical_rate"),
+        ("critical_frequency_per_year", "the frequency of blackouts", "critical_rate"),
         ("eens_mwh_per_year", "the MWh a year lost when barriers fail", "eens_mwh_per_year"),
         ("cost_per_year", "the yearly cost of barrier failures", "cost_per_year"),
         ("expected_lost_mw_per_year", "the expected load lost a year", "lost_mw_per_year"),
-        ("critical_events", "the number of critical events", "critical"),
+        (
+            "critical_events",
+            "the number of sequences, however rare, that end in a blackout",
+            "critical",
+        ),
     ):
         if all(each.summary.get(name) is not None for each in results):
             if not same:

@@ -19,7 +19,15 @@ def sentence(figure: dict[str, Any]) -> str:
     first, second = _apart(before, figure["after"], figure["stderr"])
     if figure["figure"].endswith("frequency_per_year") and min(before, figure["after"]) > 0:
         periods = how_often(before), how_often(figure["after"])
-        first, second = periods if len(set(periods)) == 2 else (first, f"{second} a year")
+        if len(set(periods)) == 1:
+            years = _apart(1 / before, 1 / figure["after"], 0.0)
+            is_rare = before < 1
+            periods = (
+                (f"once in {years[0]} years", f"once in {years[1]}")
+                if is_rare
+                else (first, f"{second} a year")
+            )
+        first, second = periods
     said = f"{words[0].upper()}{words[1:]} goes from {first} to {second}{unit}"
     if before and not figure["within_noise"]:
         said += f", {'up' if change > 0 else 'down'} {_share(change / abs(before))} %"

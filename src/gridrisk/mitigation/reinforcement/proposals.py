@@ -20,7 +20,7 @@ from gridrisk.readers.changes.candidates import (
 from gridrisk.results.result import Result
 
 OF_EACH_KIND = 3
-UPRATED, PROTECTED = 1.5, 0.25
+UPRATED, PROTECTED = leads.UPRATED, 0.25
 # A unit of the second share of the peak is proposed where shortages lose the first of the energy.
 _SHORTAGE_SHARE, _UNIT_SHARE = 0.1, 0.05
 ASSUMED = (
@@ -46,7 +46,9 @@ def proposals(case: Case, adequacy: Result, graph: Result) -> tuple[Candidate, .
                     branches.equipment[index] or row, twin(case, index, f"a twin of {name}")
                 )
             elif remedy == leads.UPRATING:
-                found[remedy, row] = uprating(case, index, UPRATED, f"a higher rating for {name}")
+                others = [each - 1 for each in leads.in_series(graph, row)]
+                name = f"a higher rating for {leads.uprated(graph, row)}"
+                found[remedy, row] = uprating(case, index, UPRATED, name, others)
             else:
                 chances = _better_chances(case, index, graph)
                 found[remedy, row] = better_protection(

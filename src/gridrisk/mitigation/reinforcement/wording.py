@@ -25,6 +25,7 @@ def findings(result: Result) -> list[str]:
         *_beside_the_total(result),
         " ".join([f"With nothing built, {today[0].lower()}{today[1:]}", *parts]),
         *totals.beyond_dc(summary, result.parts["vulnerability"]),
+        *result.on_typical_rates(),
     ]
 
 
@@ -83,8 +84,11 @@ def _plan(result: Result) -> Iterator[str]:
             f"year and saves {saves(best)}."
         )
         return
+    order = ", then ".join(map(called, plan["candidate"].head(_TOLD)))
+    if len(plan) > _TOLD:
+        order = f"{len(plan)} of the {len(candidates)} candidates, beginning with {order}"
     yield (
-        f"Build {', then '.join(map(called, plan['candidate']))}. That costs "
+        f"Build {order}. That costs "
         f"{summary['plan_cost_per_year']:,.0f} a year{',' * bool(within)}{within}, and saves "
         f"{saves(summary, 'plan_')}. That saving is from whole studies on fresh draws."
     )
@@ -92,7 +96,10 @@ def _plan(result: Result) -> Iterator[str]:
         summary[f"plan_saving{each}_mwh_per_year"] for each in ("_when_chosen", "")
     )
     if abs(chosen_mwh - confirmed_mwh) > 0.1 * abs(confirmed_mwh):
-        yield f"The draws that chose it gave {rounded(chosen_mwh, 3)} MWh, so its steps are rough."
+        yield (
+            "What each step saves was estimated from samples. Those add up to "
+            f"{rounded(chosen_mwh, 3)} MWh, so take them as rough."
+        )
     if (worth := summary["plan_saving_per_year"]) is not None and worth < summary[
         "plan_cost_per_year"
     ]:

@@ -30,7 +30,9 @@ class Mitigation(Result):
             f"{per_cent(summary['saving_mw'] / (before_mw or 1))}.",
         ]
         if summary["saving_mw"] <= Z_95 * summary["saving_stderr_mw"]:
-            said.append("The saving is within noise. Raise --samples before acting on this choice.")
+            said.insert(
+                0, "The saving is within noise. Raise --samples before acting on this choice."
+            )
         said += [*self._bound_findings(), self._large_finding()]
         if (gap := summary["greedy_gap_mw"]) is not None:
             outcome = f"the best saves {rounded(gap)} MW more" if gap > 0 else "none saves more"

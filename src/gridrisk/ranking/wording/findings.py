@@ -31,7 +31,7 @@ class Findings:
         if self._outages.empty:
             return []
         said = [
-            self._rates(),
+            *self._result.on_typical_rates(),
             self._order(),
             self._means(),
             *(self._hours() if self._say.over_time else []),
@@ -145,14 +145,6 @@ class Findings:
         return (
             f"Before any outage the grid has in some hours {'; and '.join(troubles)}. "
             "An outage is charged only for what it adds to that."
-        )
-
-    def _rates(self) -> str:
-        if not (count := self._summary["assumed_rates"]):
-            return ""
-        return (
-            f"How often outages occur rests on typical failure rates for {counted(count, 'branch')}"
-            ". Give your own with --outages."
         )
 
     def _order(self) -> str:

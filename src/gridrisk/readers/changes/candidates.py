@@ -103,9 +103,11 @@ def twin(case: Case, branch: int, name: str = "") -> Candidate:
     return _of_branch(case, branch, name, "a twin of", setting="new_branch")
 
 
-def uprating(case: Case, branch: int, factor: float, name: str = "") -> Candidate:
-    """Ratings A, B and C, each times `factor`. An unrated branch is refused."""
-    return _of_branch(case, branch, name, "a higher rating for", scale_rating=factor)
+def uprating(
+    case: Case, branch: int, factor: float, name: str = "", others: Sequence[int] = ()
+) -> Candidate:
+    """Ratings A, B and C times `factor`, of any `others` too. An unrated branch is refused."""
+    return _of_branch(case, branch, name, "a higher rating for", others, scale_rating=factor)
 
 
 def better_protection(
@@ -121,11 +123,14 @@ def better_protection(
     return _of_branch(case, branch, name, "better protection for", p=p, pm=pm, pu=pu)
 
 
-def _of_branch(case: Case, branch: int, name: str, what: str, **cells: object) -> Candidate:
+def _of_branch(
+    case: Case, branch: int, name: str, what: str, others: Sequence[int] = (), **cells: object
+) -> Candidate:
     name = name or f"{what} {case.grid.describe_branch(branch)}"
     # Another branch may have this one's row for its name, but never "12+12".
-    row = pd.DataFrame([{"branch": f"{branch + 1}+{branch + 1}", **cells}])
-    return _candidate(case, name, math.nan, read_table(row, CHANGES, "candidates"), [0])
+    rows = pd.DataFrame([{"branch": f"{at + 1}+{at + 1}", **cells} for at in (branch, *others)])
+    table = read_table(rows, CHANGES, "candidates")
+    return _candidate(case, name, math.nan, table, list(range(len(rows))))
 
 
 def _groups(table: Table) -> list[tuple[str, list[int]]]:

@@ -20,7 +20,7 @@ from gridrisk.report.parts.blocks import (
     Table,
 )
 from gridrisk.report.parts.wording import count, sentence, thinned, three_digits
-from gridrisk.words import rounded
+from gridrisk.words import in_few_digits, rounded
 
 if TYPE_CHECKING:
     from gridrisk.adequacy import Adequacy
@@ -46,7 +46,9 @@ def key_figures(result: "Adequacy") -> list[KeyFigure]:
     summary = result.summary
     figures = [KeyFigure(f"{rounded(summary[EENS], 3)} MWh", "not supplied a year")]
     if summary["cost_per_year"] is not None:
-        figures.append(KeyFigure(rounded(summary["cost_per_year"], 3), "is what that costs a year"))
+        figures.append(
+            KeyFigure(in_few_digits(summary["cost_per_year"]), "is what that costs a year")
+        )
     figures.append(
         KeyFigure(f"{rounded(summary['lole_hours_per_year'])} h", "a year with some load off")
     )

@@ -12,7 +12,7 @@ from gridrisk.report.parts.wording import called, count, percent, thinned
 from gridrisk.report.studies.cascade import sequences, sizes
 from gridrisk.report.studies.ranking import indices, outages
 from gridrisk.report.studies.vulnerability import events
-from gridrisk.words import rounded
+from gridrisk.words import in_few_digits, rounded
 
 if TYPE_CHECKING:
     from gridrisk.mitigation import Assessment
@@ -36,7 +36,7 @@ def key_figures(result: "Assessment") -> list[KeyFigure]:
         return [outage_figure, critical, *sizes.key_figures(result.cascades)[:2]]
     lost = [KeyFigure(f"{rounded(summary['eens_mwh_per_year'], 3)} MWh", "not supplied a year")]
     if summary["cost_per_year"] is not None:
-        lost.append(KeyFigure(rounded(summary["cost_per_year"], 3), "is what that costs a year"))
+        lost.append(KeyFigure(in_few_digits(summary["cost_per_year"]), "is what that costs a year"))
     return [*lost, critical, outage_figure]
 
 

@@ -16,15 +16,15 @@ from gridrisk.report.parts.blocks import (
     Panel,
     Table,
 )
-from gridrisk.report.parts.wording import count, sentence, thinned, three_digits
-from gridrisk.words import rounded
+from gridrisk.report.parts.wording import count, thinned, three_digits
+from gridrisk.words import in_few_digits, rounded
 
 if TYPE_CHECKING:
     from gridrisk.mitigation import Reinforcement
 
 _MOST_BARS, _MOST_VIOLATIONS = 20, 12
 _NAME, _COST = (
-    Column("candidate", "Candidate", sentence),
+    Column("candidate", "Candidate", str),
     Column("cost_per_year", "Cost a year", count),
 )
 _MONEY = Column("saving_per_year", "Saving a year", three_digits)
@@ -52,9 +52,11 @@ def key_figures(result: "Reinforcement") -> list[KeyFigure]:
             summary["plan_saving_per_year"],
             "the plan",
         )
-        costs = [KeyFigure(count(summary["plan_cost_per_year"]), "is what it costs a year")]
+        costs = [
+            KeyFigure(in_few_digits(summary["plan_cost_per_year"]), "is what the plan costs a year")
+        ]
     worth = (
-        [] if pd.isna(money) else [KeyFigure(three_digits(money), "is what that is worth a year")]
+        [] if pd.isna(money) else [KeyFigure(in_few_digits(money), "is what that is worth a year")]
     )
     return [
         today,
@@ -74,7 +76,7 @@ def savings(result: "Reinforcement") -> Figure:
     rows = result.candidates.head(_MOST_BARS)
     value, unit = (_ENERGY, "_mwh") if rows[_MONEY.name].isna().all() else (_MONEY, "")
     kinds = rows["verdict"].where(rows["verdict"].isin(["chosen", "within noise"]), "not chosen")
-    rows = rows.assign(label=rows["candidate"].map(sentence), kind=kinds)
+    rows = rows.assign(label=rows["candidate"], kind=kinds)
     colours = {"chosen": style.BLUE, "not chosen": style.ORANGE, "within noise": style.GREY}
     drawing = charts.bars(
         rows,
@@ -115,7 +117,7 @@ def candidate_details(result: "Reinforcement") -> Panel:
             len(moved) > len(lines)
         )
         details[row["key"]] = Detail(
-            title=sentence(row["candidate"]),
+            title=row["candidate"],
             text=f"Alone it saves {wording.saves(row)}.{wording.violations(row)}",
             lists=[
                 {"heading": heading, "lines": each}

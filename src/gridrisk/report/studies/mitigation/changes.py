@@ -98,9 +98,13 @@ def key_figures(result: "Comparison") -> list[KeyFigure]:
     rows = rows[
         rows["share"].notna() & rows["kind"].isin(["rises", *["falls"] * (not result.setbacks)])
     ]
+    # How many sequences there are says nothing of how often they come.
+    rows = rows[~rows["figure"].isin(["critical_events", "unexplored_frequency_per_year"])]
     largest = rows.loc[rows["share"].abs().nlargest(4 - len(figures)).index]
     figures += [
-        KeyFigure(_signed_percent(each.share), each.label[0].lower() + each.label[1:])
+        KeyFigure(
+            _signed_percent(each.share), each.words.removeprefix("the ").replace(", in MW,", "")
+        )
         for each in largest.itertuples()
     ]
     moved = (~result.differences["within_noise"]).sum()
