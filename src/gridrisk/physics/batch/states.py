@@ -140,8 +140,8 @@ class StateSolver:
             listed = np.argsort(~is_real[some].ravel(), kind="stable")
             place, states = listed.argsort().reshape(-1, WIDTH), state[some][is_real[some]]
             solved = np.zeros((place.size, len(wanted)), bool)
-            scheduled, base, change = (each[some] for each in given)
-            turns = _Turns(scheduled, base, change, place, place * batches * count * 2)
+            power, at_base, ratio = (each[some] for each in given)
+            turns = _Turns(power, at_base, ratio, place, place * batches * count * 2)
             _solve_states(model, work, task, twin, turns, kept, solved, voltages)
             yield (
                 states,

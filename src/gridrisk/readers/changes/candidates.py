@@ -1,7 +1,7 @@
 """Candidates for reinforcement: the rows of a table of changes that share a `candidate` cell."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from unicodedata import normalize
 
