@@ -151,10 +151,44 @@ def test_equal_ratings_in_series_are_raised_together():
     lines, branches = [(1, 2, 0.1), (2, 3, 0.1)], {"rating_mva": 80}
     case = small_case([0, 0, 100], lines, [(1, 100, 400)], branches=branches)
     options = {"model": "dc", "quiet": True, "workers": 1}
-    best = gridrisk.reinforce(case, **options).candidates.iloc[0]
-    assert best["candidate"].endswith("in series with it")
+    proposed = gridrisk.reinforce(case, **options).candidates
+    (saving_mwh,) = proposed["saving_mwh_per_year"][proposed["candidate"].str.contains("in series")]
     assessment = gridrisk.assess(case, samples=2000, **options)
-    step, limits = assessment.first_steps.iloc[0], assessment.adequacy.limits
+    step = assessment.first_steps.set_index("remedy").loc["uprating"]
+    limits = assessment.adequacy.limits
     assert step["action"].endswith("in series with it")
     assert step["at_stake_mwh_per_year"] == pytest.approx(limits["eens_mwh_per_year"].sum(), 0.01)
-    assert best["saving_mwh_per_year"] == pytest.approx(step["at_stake_mwh_per_year"], 0.05)
+    assert saving_mwh == pytest.approx(step["at_stake_mwh_per_year"], 0.05)
+
+
+def test_a_plan_of_two_that_help_only_together_takes_no_scrap_along():
+    case = small_case(
+        [0, 0, 100], [(1, 2, 0.1), (2, 3, 0.1)], [(1, 100, 400)], branches={"rating_mva": 80}
+    )
+    rows = [
+        {"candidate": "crew", "setting": "pm", "branch": 1, "value": 0.02},
+        *(
+            {"candidate": f"up {row}", "setting": "scale_rating", "branch": row, "value": 2}
+            for row in (1, 2)
+        ),
+    ]
+    table = pd.DataFrame(rows).assign(cost_per_year=10)
+    result = gridrisk.reinforce(
+        case, candidates=table, budget=30, model="dc", samples=500, quiet=True
+    )
+    assert sorted(result.plan["candidate"]) == ["up 1", "up 2"]
+
+
+def test_a_new_line_may_bring_its_own_rates():
+    case = small_case([0, 100], [(1, 2, 0.1)], [(1, 100, 400)])
+    row = {
+        "candidate": "new",
+        "setting": "twin",
+        "branch": 1,
+        "repair_hours": 5,
+        "cost_per_year": 1,
+    }
+    result = gridrisk.reinforce(
+        case, candidates=pd.DataFrame([row]), model="dc", samples=500, quiet=True
+    )
+    assert result.candidates["saving_mwh_per_year"][0] > 0

@@ -80,7 +80,7 @@ def run_cascades(case: Case, settings: CascadeSettings, executor: Executor) -> C
         warnings=[
             *base.warnings,
             *headline.warnings(ensemble),
-            *parts_fail_alone(case, has_rule=False),
+            *parts_fail_alone(case, "In cascades"),
         ],
         arrays=ensemble.arrays() | {"sequence_of_row": order},
     )

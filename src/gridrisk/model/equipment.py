@@ -9,6 +9,8 @@ from gridrisk.model.arrays import Bools, Ints
 from gridrisk.model.case import Case
 from gridrisk.words import Doubt, some
 
+_UNDER_PAPER = "In the ranking and the event graph, without --rules planning"
+
 
 def equipment(case: Case, branches: Bools) -> dict[str, tuple[int, ...]]:
     """Each three-winding transformer and multi-section line, with those of its branches."""
@@ -18,12 +20,26 @@ def equipment(case: Case, branches: Bools) -> dict[str, tuple[int, ...]]:
     return {name: tuple(parts) for name, parts in pieces.items()}
 
 
-def likeliest(case: Case, branches: tuple[int, ...]) -> int:
-    """The part whose rate stands for a piece of equipment. Data goes before typical values."""
+def is_overruled(case: Case) -> Bools:
+    """The parts with typical values beside one that has data, which goes before them.
+
+    Only the unchanged case's data does, or a what-if on one part would silence the others.
+    """
+    names, before = case.grid.branches.equipment, case.yardstick
+    has_data = ~case.branch_reliability.assumed
+    has_data[: len(before.grid.branches)] = ~before.branch_reliability.assumed
+    has_data &= case.grid.branches.in_service & case.grid.branches.can_fail & (names != "")
+    known = set(names[has_data].tolist())
+    is_beside_data: Bools = np.array([name in known for name in names], bool)
+    return is_beside_data & case.branch_reliability.assumed
+
+
+def likeliest(case: Case, branches: tuple[int, ...], overruled: Bools) -> int:
+    """The part whose rate stands for a piece of equipment, given `is_overruled`."""
     data = case.branch_reliability
     return max(
         branches,
-        key=lambda at: (~data.assumed[at], data.failure_rate_per_year[at] * data.repair_hours[at]),
+        key=lambda at: (~overruled[at], data.failure_rate_per_year[at] * data.repair_hours[at]),
     )
 
 
@@ -31,8 +47,9 @@ def as_one(case: Case) -> tuple[Ints, Ints]:
     """By branch: the first part of its equipment, which names it, and the part that rates it."""
     branches = case.grid.branches
     first, rated_as = np.arange(len(branches)), np.arange(len(branches))
+    overruled = is_overruled(case)
     for parts in equipment(case, branches.in_service & branches.can_fail).values():
-        first[list(parts)], rated_as[list(parts)] = parts[0], likeliest(case, parts)
+        first[list(parts)], rated_as[list(parts)] = parts[0], likeliest(case, parts, overruled)
     return first, rated_as
 
 
@@ -42,15 +59,14 @@ def in_parts(case: Case) -> dict[str, tuple[int, ...]]:
     return {name: rows for name, rows in equipment(case, fails).items() if len(rows) > 1}
 
 
-def parts_fail_alone(case: Case, *, has_rule: bool = True) -> Iterator[Doubt]:
-    """For a study that takes out one branch at a time, though it may have a rule that does not."""
+def parts_fail_alone(case: Case, where: str = _UNDER_PAPER) -> Iterator[Doubt]:
+    """For a study that takes out one branch at a time."""
     branches, rate = case.grid.branches, case.branch_reliability.failure_rate_per_year
-    pieces, rule = in_parts(case), "use --rules planning, under which it fails whole, or "
+    pieces = in_parts(case)
     if faults := sum(rate[list(rows)].sum() for rows in pieces.values()):
         yield Doubt(
-            "Each winding of a three-winding transformer, and each section of a line, faults alone "
-            f"and at its own rate ({some(pieces, 3)}). If that is the rate of the whole, its "
-            f"faults count several times: {rule * has_rule}divide the rate among the parts with "
-            "--outages.",
+            f"{where}, each winding of a three-winding transformer and each section of a line "
+            f"faults alone, at its own rate ({some(pieces, 3)}). If that is the rate of the whole, "
+            "its faults count several times there.",
             float(faults / rate[branches.in_service & branches.can_fail].sum()),
         )

@@ -63,7 +63,8 @@ def single_outages(ranking: Ranking) -> list[str]:
         return [f"In AC, none of {every} breaks a limit or loses load."]
     # As the ranking's own findings choose, whatever index orders its table.
     is_unsolved, risk_mw = outages["blackout"] | kinds[0], outages["risk_mw"].round(12)
-    worst = outages["outage"][is_unsolved.idxmax() if is_unsolved.any() else risk_mw.idxmax()]
+    score = next(each for each in (is_unsolved, risk_mw, kinds[1] | kinds[2]) if (each > 0).any())
+    worst = outages["outage"][score.idxmax()]
     first = ranking.names().the_branch(int(worst.split("+")[0]))
     return [f"In AC, of {every}, {', '.join(parts)}. Look first at the loss of {first}."]
 

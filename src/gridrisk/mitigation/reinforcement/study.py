@@ -184,9 +184,16 @@ def _chosen(chooser: Chooser) -> tuple[list[int], dict[str, Any]]:
     gap = gains[best] - gains.get(tuple(sorted(order)), 0.0)
     # Without prices every scrap is a gain, so a better plan must be better by a fair share.
     least = 0.0 if chooser.is_priced else CURED * gains[best]
-    is_beaten = bool(best) and gap > max(CLEAR * subsets[best].stderr[chooser.measure], least)
+    doubt = max(CLEAR * subsets[best].stderr[chooser.measure], least) if best else 0.0
+    is_beaten = bool(best) and gap > doubt
     if is_beaten:
-        order = sorted(best, key=lambda each: -chooser.gain((each,), chooser.alone[each]))
+        as_good = (plan for plan in gains if gains[plan] >= gains[best] - doubt)
+        chosen = min(as_good, key=lambda plan: (chooser.judge.catalogue.cost(plan), -gains[plan]))
+
+        def left_without(member: int) -> float:
+            return gains.get(tuple(each for each in chosen if each != member), 0.0)
+
+        order = sorted(chosen, key=left_without)
     return order, {
         "subsets_tried": len(subsets),
         "greedy_gap": gap,

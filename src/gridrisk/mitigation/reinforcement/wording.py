@@ -79,6 +79,11 @@ def _plan(result: Result) -> Iterator[str]:
         if (candidates["verdict"] == "within noise").any():
             why += " beyond noise. More --samples may tell"
         yield f"Build none of them: no candidate{within} {why}."
+        if summary["subsets_tried"] is None and len(candidates) > 1:
+            yield (
+                "Each was judged alone. Give changes that help only together, such as two ratings "
+                "in series, one name."
+            )
         yield (
             f"The best is {called(best['candidate'])}, which costs {best['cost_per_year']:,.0f} a "
             f"year and saves {saves(best)}."

@@ -13,7 +13,7 @@ import numpy as np
 
 from gridrisk.model import Case, Reliability
 from gridrisk.model.arrays import Bools, Floats, Ints, Texts
-from gridrisk.model.equipment import equipment, likeliest
+from gridrisk.model.equipment import equipment, is_overruled, likeliest
 from gridrisk.model.reliability import HOURS_PER_YEAR
 from gridrisk.physics.outages import NOTHING, Outages
 
@@ -47,11 +47,11 @@ class Components:
         pieces = equipment(case, branches) if whole_equipment else {}
         own, names = np.arange(len(branches)), case.grid.branches.name.copy()
         members = np.full((len(branches), max([1, *map(len, pieces.values())])), NOTHING)
-        members[:, 0] = own
+        members[:, 0], overruled = own, is_overruled(case)
         for name, parts in pieces.items():
             branches[list(parts[1:])] = False
             members[parts[0], : len(parts)], names[parts[0]] = parts, name
-            own[parts[0]] = likeliest(case, parts)
+            own[parts[0]] = likeliest(case, parts, overruled)
         branch, unit = np.flatnonzero(branches), np.flatnonzero(units)
         return cls(
             Outages(

@@ -13,7 +13,7 @@ import numpy as np
 from gridrisk.errors import InputError
 from gridrisk.model import Case, Contingency
 from gridrisk.model.arrays import Bools
-from gridrisk.model.equipment import equipment, likeliest
+from gridrisk.model.equipment import equipment, is_overruled, likeliest
 from gridrisk.model.reliability import HOURS_PER_YEAR, TYPICAL_LINE
 from gridrisk.physics.outages import NOTHING, Outages, padded
 from gridrisk.ranking.outages.components import Components, Listing, odds_of
@@ -81,6 +81,7 @@ class _Catalogue:
 
     def __init__(self, case: Case, branches: Bools, elements: Components) -> None:
         self._case, self._equipment = case, equipment(case, branches)
+        self._overruled = is_overruled(case)
         self._odds, self._unit_odds = (
             odds_of(case.branch_reliability),
             odds_of(case.unit_reliability),
@@ -151,7 +152,7 @@ class _Catalogue:
             (unit,) = part.units
             rate = case.unit_reliability.failure_rate_per_year[unit]
             return _Component(self._unit_odds[unit], rate, case.grid.units.name[unit])
-        branch, branches = likeliest(case, part.branches), case.grid.branches
+        branch, branches = likeliest(case, part.branches, self._overruled), case.grid.branches
         name = (branches.equipment if len(part.branches) > 1 else branches.name)[branch]
         return _Component(
             self._odds[branch], case.branch_reliability.failure_rate_per_year[branch], name

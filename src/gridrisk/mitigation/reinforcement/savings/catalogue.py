@@ -58,6 +58,7 @@ class Catalogue:
         """With the other parts of their equipment, which may fail as one."""
         changes = self.candidates[candidate].changes
         own = [change.index for change in changes if change.setting in _OF_BRANCH_RATES]
+        own = [index for index in own if index < len(self.first_part)]
         return list((np.flatnonzero(np.isin(self.first_part, self.first_part[own])) + 1).tolist())
 
     @cached_property
