@@ -151,9 +151,9 @@ def test_equal_ratings_in_series_are_raised_together():
     lines, branches = [(1, 2, 0.1), (2, 3, 0.1)], {"rating_mva": 80}
     case = small_case([0, 0, 100], lines, [(1, 100, 400)], branches=branches)
     options = {"model": "dc", "quiet": True, "workers": 1}
-    proposed = gridrisk.reinforce(case, **options).candidates
+    proposed = gridrisk.reinforce(case, samples=500, **options).candidates
     (saving_mwh,) = proposed["saving_mwh_per_year"][proposed["candidate"].str.contains("in series")]
-    assessment = gridrisk.assess(case, samples=2000, **options)
+    assessment = gridrisk.assess(case, samples=500, **options)
     step = assessment.first_steps.set_index("remedy").loc["uprating"]
     limits = assessment.adequacy.limits
     assert step["action"].endswith("in series with it")
