@@ -5,6 +5,7 @@ import pytest
 import gridrisk
 from gridrisk import InputError
 from gridrisk.model.digest import digest
+from gridrisk.report.studies.mitigation.branches import key_figures
 from tests.support import CASES, assert_same_result, random_case, small_case
 
 RING = gridrisk.load(CASES / "four-bus.m", outages=CASES / "four-bus-outages.csv")
@@ -192,3 +193,11 @@ def test_a_new_line_may_bring_its_own_rates():
         case, candidates=pd.DataFrame([row]), model="dc", samples=500, quiet=True
     )
     assert result.candidates["saving_mwh_per_year"][0] > 0
+
+
+@pytest.mark.parametrize(("min_frequency", "is_partial"), [(0, False), (0.01, True)])
+def test_the_reports_energy_is_a_lower_bound_where_the_headlines_is(min_frequency, is_partial):
+    options = EXACT | {"min_frequency": min_frequency, "samples": 200}
+    result = gridrisk.assess(RING, **options, workers=1, quiet=True)
+    assert result.findings()[0].startswith("At least") == is_partial
+    assert ("at least" in str(key_figures(result)[0])) == is_partial

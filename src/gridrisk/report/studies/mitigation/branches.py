@@ -34,9 +34,11 @@ def key_figures(result: "Assessment") -> list[KeyFigure]:
     outage_figure = KeyFigure(breaking.value, f"of {ranked.value} outages break a limit")
     if result.adequacy is None:
         return [outage_figure, critical, *sizes.key_figures(result.cascades)[:2]]
-    lost = [KeyFigure(f"{rounded(summary['eens_mwh_per_year'], 3)} MWh", "not supplied a year")]
+    mwh, more = rounded(summary["eens_mwh_per_year"], 3), ", at least" * summary["barriers_partial"]
+    lost = [KeyFigure(f"{mwh} MWh", f"not supplied a year{more}")]
     if summary["cost_per_year"] is not None:
-        lost.append(KeyFigure(in_few_digits(summary["cost_per_year"]), "is what that costs a year"))
+        cost = in_few_digits(summary["cost_per_year"])
+        lost.append(KeyFigure(cost, f"is what that costs a year{more}"))
     return [*lost, critical, outage_figure]
 
 

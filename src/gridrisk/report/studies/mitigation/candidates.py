@@ -41,7 +41,8 @@ _VIOLATIONS = {
 def key_figures(result: "Reinforcement") -> list[KeyFigure]:
     summary, best = result.summary, result.candidates.iloc[0]
     today = KeyFigure(
-        f"{three_digits(summary['eens_mwh_per_year'])} MWh", "a year is not supplied today"
+        f"{three_digits(summary['eens_mwh_per_year'])} MWh",
+        "a year is not supplied today" + ", at least" * summary["barriers_partial"],
     )
     if result.plan.empty:
         mwh, money, by = best["saving_mwh_per_year"], best["saving_per_year"], "the best candidate"
