@@ -7,50 +7,57 @@ from gridrisk.physics.kernels.compiled import subroutine
 from gridrisk.physics.kernels.lanes import (
     Lanes,
     Singles,
+    any_above,
+    if_above,
     index_at,
     load,
     load_pair,
-    narrowed,
     splat,
     spread_two,
     store,
 )
 from gridrisk.physics.outages import NOTHING
 
+# The square of an angle up to which three terms give its cosine to 10⁻¹³.
+_SMALL = 1e-3
+
 
 @subroutine
-def power_at(
+def current_at(
     starts: Ints | Indices,
     columns: Ints | Indices,
     admittance: Complexes,
     voltage: Floats,
     row: int,
-    bus: int,
 ) -> tuple[Lanes, Lanes]:
-    """V · conj(Y V) at the bus that has this row of Y."""
+    """This row of Y, which has at least its diagonal, times V."""
+    first = index_at(starts, row)
+    g, b = spread_two(admittance, first)
+    e, f = load_pair(voltage, index_at(columns, first))
     # Four sums, so that no product waits for another.
-    ge = gf = be = bf = splat(0.0)
-    for entry in range(index_at(starts, row), index_at(starts, row + 1)):
+    ge, gf, be, bf = g * e, g * f, b * e, b * f
+    for entry in range(first + 1, index_at(starts, row + 1)):
         g, b = spread_two(admittance, entry)
         e, f = load_pair(voltage, index_at(columns, entry))
         ge, gf, be, bf = ge + g * e, gf + g * f, be + b * e, bf + b * f
-    (e, f), real, imaginary = load_pair(voltage, bus), ge - bf, gf + be
-    return e * real + f * imaginary, f * real - e * imaginary
+    return ge - bf, gf + be
 
 
 @subroutine
 def turned(voltage: Floats, bus: int, angle: Lanes, growth: Lanes) -> tuple[Lanes, Lanes]:
-    """The voltage after a step.
+    """The voltage after a step. Its turn must have modulus 1, but need not be by the exact angle.
 
-    The angle turns by Cayley's (1 + jδ/2) / (1 − jδ/2): of modulus 1, and cheaper than a sine.
+    A small angle δ is taken as the sine. A large one turns by Cayley's (1 + jδ/2) / (1 − jδ/2).
     """
-    quarter = splat(0.25) * angle * angle
-    # A division in single precision and one step of Newton's take half as long as one in double.
-    divisor = 1.0 + quarter
-    rough = 1.0 / narrowed(divisor)
-    size = (splat(1.0) + growth) * rough * (2.0 - divisor * rough)
-    cosine, sine = size * (1.0 - quarter), size * angle
-    e, f = load_pair(voltage, bus)
+    sine = splat(1.0) * angle
+    square = sine * sine
+    cosine = 1.0 - square * (0.5 + square * (0.125 + square * 0.0625))
+    if any_above(square, _SMALL):
+        shrunk = 1.0 / (1.0 + 0.25 * square)
+        sine = if_above(square, _SMALL, sine * shrunk, sine)
+        cosine = if_above(square, _SMALL, 2.0 * shrunk - 1.0, cosine)
+    (e, f), size = load_pair(voltage, bus), splat(1.0) + growth
+    e, f = e * size, f * size
     return e * cosine - f * sine, e * sine + f * cosine
 
 
@@ -101,10 +108,15 @@ def fill_mismatch(
     """Scheduled and freed power, less V · conj(Y V). The base case itself is in balance."""
     for visit in range(0 if is_at_base else len(voltage)):
         bus = index_at(traversal.rows, visit)
-        p, q = power_at(traversal.starts, traversal.columns, base.admittance, voltage, visit, bus)
-        wanted_p, wanted_q = spread_two(base.scheduled, bus)
-        freed_p, freed_q = load_pair(work.freed, index_at(work.freed_row, bus))
-        p, q = wanted_p + freed_p - p, wanted_q + freed_q - q
+        real, imaginary = current_at(
+            traversal.starts, traversal.columns, base.admittance, voltage, visit
+        )
+        (e, f), (p, q) = load_pair(voltage, bus), spread_two(base.scheduled, bus)
+        p, q = p - e * real - f * imaginary, q - f * real + e * imaginary
+        freed = index_at(work.freed_row, bus)
+        if freed:
+            freed_p, freed_q = load_pair(work.freed, freed)
+            p, q = p + freed_p, q + freed_q
         if steering is not None:
             headroom, output = spread_two(steering.room, bus)
             p += headroom * load(work.factors, 0) + output * load(work.factors, 1)

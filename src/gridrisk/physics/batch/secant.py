@@ -11,6 +11,7 @@ from gridrisk.physics.kernels.lanes import (
     Lanes,
     Singles,
     absolute,
+    eliminate,
     if_above,
     index_at,
     load,
@@ -41,10 +42,8 @@ def sweep(traversal: Traversal, base: Linearised, pairs: Singles, first: int, en
     """Substitute forwards or backwards, by a range of the updates."""
     for update in range(first, end):
         target = index_at(traversal.updates, 2 * update)
-        a, b, c, d = spread_four(base.blocks, update)
-        u, v = load_pair(pairs, index_at(traversal.updates, 2 * update + 1))
-        x, y = load_pair(pairs, target)
-        store(pairs, target, x - a * u - b * v, y - c * u - d * v)
+        source = index_at(traversal.updates, 2 * update + 1)
+        eliminate(pairs, target, source, base.blocks, update)
 
 
 @subroutine

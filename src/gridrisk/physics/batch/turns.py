@@ -6,7 +6,7 @@ import numpy as np
 
 from gridrisk.model.arrays import Bools, Complexes, Floats, Ints
 from gridrisk.physics.ac.newton import TOLERANCE_PU, Wiring
-from gridrisk.physics.batch.mismatch import power_at, turned
+from gridrisk.physics.batch.mismatch import current_at, turned
 from gridrisk.physics.batch.workspace import Task
 from gridrisk.physics.kernels.block_lu import Pattern, factorise, substitute
 from gridrisk.physics.kernels.compiled import kernel, subroutine
@@ -192,7 +192,9 @@ def _mismatch(wiring: Wiring, work: Work, scheduled: Floats, voltage: Floats) ->
     """Fill in the power and the mismatch of the unknowns. Return its largest, or NaN if any is."""
     worst = check = splat(0.0)
     for bus in range(len(voltage)):
-        p, q = power_at(wiring.starts, wiring.columns, work.admittance, voltage, bus, bus)
+        real, imaginary = current_at(wiring.starts, wiring.columns, work.admittance, voltage, bus)
+        e, f = load_pair(voltage, bus)
+        p, q = e * real + f * imaginary, f * real - e * imaginary
         store(work.power, bus, p, q)
         wanted_p, wanted_q = load_pair(scheduled, bus)
         p_row, q_row = spread_two(work.free, bus)

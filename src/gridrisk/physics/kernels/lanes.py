@@ -197,6 +197,25 @@ def _exchange(
         _store(builder, into, builder.add(_index(builder, places, row.type(lane)), at), vector)
 
 
+def _eliminate(
+    builder: Any, pairs: _Rows, target: Any, source: Any, blocks: _Rows, row: Any
+) -> None:
+    # A pair is one vector here, which takes half the instructions where registers are that wide.
+    number = pairs.vector.element
+    pair, four = ir.VectorType(number, 2 * WIDTH), ir.VectorType(number, 4)
+
+    def picked(vector: Any, places: list[int]) -> Any:
+        return builder.shuffle_vector(vector, vector, ir.VectorType(_INT, 2 * WIDTH)(places))
+
+    (at,), (block_at,) = pairs.cells(pair, target, 1), blocks.cells(four, row, 1)
+    left, block = builder.load(at, align=4, typ=pair), builder.load(block_at, align=4, typ=four)
+    for column, known in enumerate(_load(builder, pairs, source, 2)):
+        factors = picked(block, [column] * WIDTH + [2 + column] * WIDTH)
+        product = builder.fmul(factors, picked(known, [*range(WIDTH)] * 2), flags=("contract",))
+        left = builder.fsub(left, product, flags=("contract",))
+    builder.store(left, at, align=4)
+
+
 def _same(lanes: Any) -> Any:
     return lanes
 
@@ -217,6 +236,8 @@ store = _instruction(lambda _: types.none, _store)
 # exchange(source, row, stride, target, places, at) transposes eight rows, `stride` apart, so that
 # lane k of them all becomes the row places[k] + at.
 exchange = _instruction(lambda _: types.none, _exchange)
+# eliminate(pairs, target, source, blocks, row) is pairs[target] −= blocks[row] · pairs[source].
+eliminate = _instruction(lambda _: types.none, _eliminate)
 # Asks for a pair that will soon be loaded.
 prefetch_pair = _instruction(lambda _: types.none, _prefetch)
 # A row of two plain numbers (or one complex one) or of four, each spread over all lanes.

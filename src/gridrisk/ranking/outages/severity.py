@@ -86,9 +86,6 @@ def measure(
     for batch in range(len(table)):
         voltage, first = voltages[batch], batch * WIDTH
         state, row = divmod(first, len(table) // len(solved) * WIDTH)
-        # The loops below jump about in it, and would wait for each bus by itself.
-        for bus in range(len(voltage)):
-            prefetch_pair(voltage, bus)
         for branch in range(len(out_in_lanes)):
             out_in_lanes[branch] = 0
         for lane in range(WIDTH):
@@ -102,8 +99,8 @@ def measure(
         overload_count = _branches(
             yardstick, state, voltage, out_in_lanes, table[batch], first, overloads, overload_count
         )
-        of_buses = table[batch, _OF_BRANCHES:]
-        move_count = _buses(yardstick, state, voltage, of_buses, first, moves, move_count)
+        of_buses, ahead = table[batch, _OF_BRANCHES:], voltages[min(batch + 1, len(table) - 1)]
+        move_count = _buses(yardstick, state, voltage, ahead, of_buses, first, moves, move_count)
     return overload_count, move_count
 
 
@@ -166,6 +163,7 @@ def _buses(
     yardstick: Yardstick,
     state: int,
     voltage: Floats,
+    ahead: Floats,
     table: Floats,
     first: int,
     listed: Floats,
@@ -174,6 +172,8 @@ def _buses(
     piv = highest = violations = new_violations = splat(0.0)
     lowest, high_bus, low_bus = splat(np.inf), splat(np.nan), splat(np.nan)
     for bus in range(len(voltage)):
+        # The next batch's loops will jump about in it, and would wait for each bus by itself.
+        prefetch_pair(ahead, bus)
         e, f = load_pair(voltage, index_at(yardstick.position, bus))
         size = root(e * e + f * f)
         alive = if_above(size, 0.0, 1.0, 0.0)
