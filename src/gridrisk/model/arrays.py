@@ -24,6 +24,13 @@ def sum_by(labels: Ints, values: Floats | Bools, count: int = 0) -> Floats:
     return np.asarray(np.bincount(labels, values, count), dtype=float)
 
 
+def begins_run(labels: NDArray[Any]) -> Bools:
+    """Where a label differs from the one before it, as the first does."""
+    begins = np.ones(len(labels), bool)
+    begins[1:] = labels[1:] != labels[:-1]
+    return begins
+
+
 def runs(rows: NDArray[Any]) -> list[slice]:
     """The stretches of equal rows."""
     starts = np.flatnonzero((rows[1:] != rows[:-1]).any(axis=1)) + 1

@@ -26,12 +26,12 @@ def is_overruled(case: Case) -> Bools:
     Only the unchanged case's data does, or a what-if on one part would silence the others.
     """
     names, before = case.grid.branches.equipment, case.yardstick
-    has_data = ~case.branch_reliability.assumed
+    has_data, is_part = ~case.branch_reliability.assumed, names != ""
     has_data[: len(before.grid.branches)] = ~before.branch_reliability.assumed
-    has_data &= case.grid.branches.in_service & case.grid.branches.can_fail & (names != "")
-    known = set(names[has_data].tolist())
-    is_beside_data: Bools = np.array([name in known for name in names], bool)
-    return is_beside_data & case.branch_reliability.assumed
+    has_data &= case.grid.branches.in_service & case.grid.branches.can_fail & is_part
+    known, overruled = set(names[has_data].tolist()), case.branch_reliability.assumed & is_part
+    overruled[overruled] = [name in known for name in names[overruled]]
+    return np.asarray(overruled)
 
 
 def likeliest(case: Case, branches: tuple[int, ...], overruled: Bools) -> int:

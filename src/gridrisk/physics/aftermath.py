@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from gridrisk.model import Contingency, Grid
-from gridrisk.model.arrays import Bools, Complexes, Floats, Ints, sum_by
+from gridrisk.model.arrays import Bools, Complexes, Floats, Ints, begins_run, sum_by
 from gridrisk.physics import rebalancing as rule
 from gridrisk.physics.ac.network import Island
 from gridrisk.physics.ac.sharing import preset_for, room_mw
@@ -92,8 +92,12 @@ class Aftermaths:
         count, dispatch, owner = len(outages), self._dispatch, remains.outage
         is_cut, has_units = np.diff(remains.starts) > 0, outages.units[:, 0] != NOTHING
         is_special = (outages.steps[:, 0] != NOTHING) | (is_cut & has_units)
+        lost_mw, cut_mw, given_mw, apart_mw = np.zeros((4, *self._whole.shape[1:], count))
+        is_dark = np.zeros(lost_mw.shape, bool)
+        aftermath = Aftermath(lost_mw, cut_mw, given_mw, apart_mw, is_dark, {})
+        if not (is_cut | has_units).any():
+            return aftermath, is_special | is_dark
         left = np.repeat(self._whole[..., None], count, axis=-1)
-        lost_mw, cut_mw, given_mw, apart_mw = np.zeros((4, *left.shape[1:]))
         if is_cut.any():
             pieces = _sum_runs(self._totals[..., remains.bus], remains.piece)
             served = rule.serve(pieces.reshape(len(pieces), -1), _NO_TRANSFERS)
@@ -124,8 +128,6 @@ class Aftermaths:
             is_special = is_special | (consuming > 0)
         is_lacking = (left[rule.FORMING] < 0.5) | (_spare_mw(left) < 0)
         is_lacking |= _spare_mw(self._whole)[..., None] < 0
-        is_dark = np.zeros(lost_mw.shape, bool)
-        aftermath = Aftermath(lost_mw, cut_mw, given_mw, apart_mw, is_dark, {})
         return aftermath, is_special | ((is_cut | has_units) & is_lacking)
 
     def remnant(self, outages: Outages, remains: Remains, row: int) -> Remnant:
@@ -218,7 +220,7 @@ def _without_units(dispatch: Dispatch, units: Ints) -> Dispatch:
 
 def _sum_runs(values: Floats, labels: Ints) -> Floats:
     """Along the last axis, the sum of each run of equal labels."""
-    return np.add.reduceat(values, np.diff(labels, prepend=-1).nonzero()[0], axis=-1)
+    return np.add.reduceat(values, begins_run(labels).nonzero()[0], axis=-1)
 
 
 def _spare_mw(totals: Floats) -> Floats:

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from gridrisk.model import Grid
-from gridrisk.model.arrays import Bools, Ints
+from gridrisk.model.arrays import Bools, Ints, begins_run
 from gridrisk.physics.ac.network import Island
 from gridrisk.physics.kernels.compiled import kernel
 from gridrisk.physics.topology import label_islands
@@ -108,7 +108,7 @@ class Cuts:
 
     def may_split(self, branches: Ints) -> Bools:
         """False for the rows of `Outages.branches` that certainly leave the island whole."""
-        signature = np.where(branches == NOTHING, -1, np.append(self.signature, -1)[branches])
+        signature = np.append(self.signature, -1)[branches]
         count = (branches != NOTHING).sum(axis=1)
         suspect: Bools = (signature == 0).any(axis=1) | (count > 2)
         if branches.shape[1] >= 2:
@@ -118,6 +118,9 @@ class Cuts:
     def remains(self, branches: Ints) -> Remains:
         """Of pieces of equal size, the reference's counts as the largest."""
         suspect, count = self.may_split(branches), len(self._number)
+        if not suspect.any():
+            none = np.empty(0, np.int64)
+            return Remains(suspect, np.zeros(len(branches) + 1, np.int64), none, none, none)
         alone = suspect & (branches[:, 1:] == NOTHING).all(axis=1)
         first, size = self._below[branches[alone, 0]].T
         # The buses that hang from a bridge follow each other in preorder, and so do the others.
@@ -139,7 +142,7 @@ class Cuts:
             order = np.argsort(key, kind="stable")
             key, bus = key[order], np.append(bus, more)[order]
             row = key // count
-        is_first = np.diff(key, prepend=-1) > 0
+        is_first = begins_run(key)
         return Remains(
             splits=np.bincount(row[~self._is_internal[bus]], minlength=len(branches)) > 0,
             starts=np.searchsorted(row, np.arange(len(branches) + 1)),

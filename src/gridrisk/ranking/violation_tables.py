@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridrisk.model.arrays import Floats, Ints, Texts, sum_by
+from gridrisk.model.arrays import Floats, Ints, Texts, begins_run, sum_by
 from gridrisk.physics.outages import NOTHING
 from gridrisk.ranking.outages.components import Listing
 from gridrisk.ranking.outages.scope import Scope
@@ -148,7 +148,7 @@ class Violations:
 def _deepest_of_each(group: Floats, depth: Floats) -> Ints:
     """Depths that agree to nine digits, as those of twin circuits do, go to the first."""
     order = np.lexsort((-depth.round(9), group))
-    return order[np.diff(group[order], prepend=-1) > 0]
+    return order[begins_run(group[order])]
 
 
 def _deepest_first(rows: Floats) -> Floats:

@@ -17,7 +17,7 @@ from gridrisk.adequacy.system.measures import (
     placed,
     stacked,
 )
-from gridrisk.model.arrays import Bools, Floats, Ints, sum_by
+from gridrisk.model.arrays import Bools, Floats, Ints, begins_run, sum_by
 from gridrisk.physics.limits import VAST_MW
 
 _MOST_STEPS = 2**17
@@ -131,7 +131,7 @@ class OutageTable:
             customers_mw > LEAST_LOSS_MW, spare_mw, np.inf
         )
         order = np.argsort(measures.area_of_bus, kind="stable")
-        starts = np.flatnonzero(np.diff(measures.area_of_bus[order], prepend=-1))
+        starts = np.flatnonzero(begins_run(measures.area_of_bus[order]))
         by_place[:, measures.areas] = np.minimum.reduceat(by_bus[:, order], starts, axis=1)
         by_place[:, [SYSTEM, GENERATION]] = by_bus.min(axis=1, keepdims=True)
         return by_place

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from gridrisk.model import BusKind
-from gridrisk.model.arrays import Bools, Complexes, Floats, Ints, sum_by
+from gridrisk.model.arrays import Bools, Complexes, Floats, Ints, begins_run, sum_by
 from gridrisk.physics.ac.network import (
     AcNetwork,
     AcSolution,
@@ -76,7 +76,7 @@ class Equations:
         network, buses, scale = self.network, self.buses, self.network.wiring.row_scale
         leading = self._leading[buses]
         bus, target = network.position[buses], network.position[self.target[leading]]
-        is_first = np.diff(target, prepend=-1) != 0
+        is_first = begins_run(target)
         starts, group = np.append(is_first.nonzero()[0], len(buses)), is_first.cumsum() - 1
         # Of a group's set points the last unit's holds.
         last, gain = np.zeros(len(starts) - 1, np.int64), np.zeros(len(starts) - 1)

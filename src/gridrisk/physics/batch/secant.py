@@ -14,8 +14,10 @@ from gridrisk.physics.kernels.lanes import (
     eliminate,
     if_above,
     index_at,
+    larger_size,
     load,
     load_pair,
+    narrowed,
     spread_four,
     spread_two,
     store,
@@ -25,16 +27,14 @@ from gridrisk.physics.kernels.lanes import (
 @subroutine
 def scale(base: Linearised, pairs: Singles, of_regulators: Lanes) -> Lanes:
     """Apply D⁻¹ to the mismatch of the unknowns. Return its largest entry, or NaN if any is."""
-    worst = check = absolute(spread_two(base.free, 0)[0]) * 0.0
+    worst = narrowed(0.0)
     for bus in range(len(pairs)):
         x, y = load_pair(pairs, bus)
         p_row, q_row = spread_two(base.judged, bus)
-        p, q = absolute(x * p_row), absolute(y * q_row)
-        larger = if_above(p, q, p, q)
-        worst, check = if_above(larger, worst, larger, worst), check + (x + y)
+        worst = larger_size(larger_size(worst, x * p_row), y * q_row)
         a, b, c, d = spread_four(base.pivots, bus)
         store(pairs, bus, a * x + b * y, c * x + d * y)
-    return if_above(of_regulators, worst, of_regulators, worst) + check * 0.0
+    return larger_size(of_regulators, worst)
 
 
 @subroutine

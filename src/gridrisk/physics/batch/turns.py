@@ -14,12 +14,12 @@ from gridrisk.physics.kernels.lanes import (
     WIDTH,
     Lanes,
     Singles,
-    absolute,
     any_above,
     exchange,
     if_above,
     index_at,
     lane_of,
+    larger_size,
     load,
     load_four,
     load_pair,
@@ -190,7 +190,7 @@ def _iterate(
 @subroutine
 def _mismatch(wiring: Wiring, work: Work, scheduled: Floats, voltage: Floats) -> Lanes:
     """Fill in the power and the mismatch of the unknowns. Return its largest, or NaN if any is."""
-    worst = check = splat(0.0)
+    worst = splat(0.0)
     for bus in range(len(voltage)):
         real, imaginary = current_at(wiring.starts, wiring.columns, work.admittance, voltage, bus)
         e, f = load_pair(voltage, bus)
@@ -200,10 +200,8 @@ def _mismatch(wiring: Wiring, work: Work, scheduled: Floats, voltage: Floats) ->
         p_row, q_row = spread_two(work.free, bus)
         p, q = (wanted_p - p) * p_row, (wanted_q - q) * q_row
         store(work.steps, bus, p, q)
-        p, q = absolute(p), absolute(q)
-        larger = if_above(p, q, p, q)
-        worst, check = if_above(larger, worst, larger, worst), check + (p + q)
-    return worst + check * 0.0
+        worst = larger_size(larger_size(worst, p), q)
+    return worst
 
 
 @subroutine

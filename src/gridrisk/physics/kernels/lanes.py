@@ -167,6 +167,14 @@ def _if_above(builder: Any, left: Any, right: Any, then: Any, otherwise: Any) ->
     return builder.select(builder.fcmp_ordered(">", left, right), then, otherwise)
 
 
+def _larger_size(builder: Any, size: Any, vector: Any) -> Any:
+    # Numbers without a sign are ordered as their bits are, and those of NaN come last.
+    bits = ir.VectorType(ir.IntType(64 if vector.type.element == ir.DoubleType() else 32), WIDTH)
+    one, other = (builder.bitcast(each, bits) for each in (size, _llvm("fabs", builder, vector)))
+    larger = builder.select(builder.icmp_unsigned(">", one, other), one, other)
+    return builder.bitcast(larger, vector.type)
+
+
 def _total(builder: Any, vector: Any) -> Any:
     for distance in (4, 2, 1):
         swap = ir.Constant(ir.VectorType(_INT, WIDTH), [lane ^ distance for lane in range(WIDTH)])
@@ -249,6 +257,8 @@ lane_of = _instruction(_number, lambda builder, vector, lane: builder.extract_el
 total = _instruction(_number, _total)
 absolute, root, power = (_instruction(_same, partial(_llvm, n)) for n in ("fabs", "sqrt", "pow"))
 any_above = _instruction(lambda _: types.boolean, _any_above)
+# larger_size(size, x) is the larger of `size` and |x|, or NaN if either is.
+larger_size = _instruction(_same, _larger_size)
 # if_above(a, b, x, y) is x in the lanes where a > b, and y in the others, NaN included.
 if_above = _instruction(_same, _if_above)
 

@@ -80,7 +80,9 @@ class Evaluator:
     def measure(self, outages: Outages, remains: Remains) -> Arrays:
         with self.solver.solve(outages, remains) as solutions:
             measures = self._reduce(outages, solutions)
-        aftermath = solutions.aftermath
+        aftermath, stuck = solutions.aftermath, np.zeros(len(outages), bool)
+        for row, point in solutions.adjusted.items():
+            stuck[row] = point.stuck > self.solver.base.stuck
         limit_mw = solutions.reference_max_mw + OVERLOAD_MARGIN * self.grid.base_mva
         return {
             **measures,
@@ -94,14 +96,7 @@ class Evaluator:
             "reference_mw": solutions.reference_mw,
             "reference_excess_mw": solutions.reference_mw - solutions.reference_max_mw,
             "reference_above_max": solutions.solved & (solutions.reference_mw > limit_mw),
-            "stuck": np.isin(
-                np.arange(len(outages)),
-                [
-                    row
-                    for row, point in solutions.adjusted.items()
-                    if point.stuck > self.solver.base.stuck
-                ],
-            ),
+            "stuck": stuck,
             "taps": device_rows({row: point.taps for row, point in solutions.adjusted.items()}),
             "shunts": device_rows(
                 {row: point.shunts_mvar for row, point in solutions.adjusted.items()}

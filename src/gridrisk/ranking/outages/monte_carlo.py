@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gridrisk.execution import Arrays, Executor
-from gridrisk.model.arrays import Floats, Ints
+from gridrisk.model.arrays import Floats, Ints, begins_run
 from gridrisk.physics.outages import NOTHING, padded
 from gridrisk.ranking.outages.components import Listing, labels, stacked
 from gridrisk.ranking.outages.evaluation import Evaluator
@@ -98,7 +98,7 @@ def simulate(
 def _tally(listed: Ints, sample: Ints, component: Ints, samples: int) -> tuple[Ints, Ints]:
     """How often each listed state was drawn and then each other one, and those other states."""
     members = component.tolist()
-    bounds = [*np.flatnonzero(np.diff(sample, prepend=-1)).tolist(), len(members)]
+    bounds = [*np.flatnonzero(begins_run(sample)).tolist(), len(members)]
     drawn = Counter(tuple(members[bounds[at] : bounds[at + 1]]) for at in range(len(bounds) - 1))
     drawn[()] = samples - drawn.total()
     keys = (tuple(each for each in row if each != NOTHING) for row in listed.tolist())

@@ -5,7 +5,7 @@ Outage 0 is the intact grid, which is held to its own limits.
 
 import numpy as np
 
-from gridrisk.model.arrays import Floats, sum_by
+from gridrisk.model.arrays import Floats, begins_run, sum_by
 from gridrisk.ranking.outages.baseline import Baseline
 
 # `DEPTH` orders one element's violations. `HOURS`, and `FREQUENCY` times the hours, are sums.
@@ -51,7 +51,7 @@ def condensed(rows: Floats) -> Floats:
     np.maximum.at(deepest, group, rows[:, DEPTH])
     (best,) = (rows[:, DEPTH] == deepest[group]).nonzero()
     best = best[np.lexsort((rows[best, STATE], group[best]))]
-    kept: Floats = rows[best[np.diff(group[best], prepend=-1) > 0]]
+    kept: Floats = rows[best[begins_run(group[best])]]
     for column in (HOURS, FREQUENCY):
         kept[:, column] = sum_by(group, rows[:, column])
     return kept
