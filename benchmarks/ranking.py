@@ -20,7 +20,7 @@ from tests import peers
 from tests.physics.solving import solved
 
 # Each case, and how many rounds it is timed.
-CASES = {"case1354pegase": 7, "case_ACTIVSg2000": 3, "case2869pegase": 3, "case9241pegase": 1}
+CASES = {"case1354pegase": 15, "case_ACTIVSg2000": 5, "case2869pegase": 5, "case9241pegase": 1}
 # lightsim2grid keeps every voltage of every outage, so it gets an even sample of them.
 PEER_OUTAGES = 300
 PYPOWER_OUTAGES = 6

@@ -71,7 +71,7 @@ class Executor:
         """Start the processes now, for work that will need them, and let each import its code."""
         if self._workers > 1 and not self._pools:
             pool = self._pools[Processes] = Processes(self._workers)
-            start = pool.share(_import)
+            start, self._seconds_alone = pool.share(_import), 0.0
             for _ in range(pool.size):
                 start(module)
 

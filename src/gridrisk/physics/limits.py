@@ -1,7 +1,5 @@
 """What "overloaded" means, everywhere. A loading is |flow| / limit."""
 
-import numpy as np
-
 from gridrisk.model.arrays import Floats
 
 # An optimiser leaves flows exactly at their limits, so the limit itself is no overload.
@@ -14,4 +12,4 @@ VAST_MW = 1e9
 
 def most_loaded(loading: Floats) -> int:
     """The index of the highest loading. Ties go to the lowest branch number."""
-    return int(np.argmax(loading >= loading.max() - TIE))
+    return int((loading >= loading.max() - TIE).argmax())

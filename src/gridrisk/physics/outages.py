@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import Self
 
 import numpy as np
@@ -55,9 +56,9 @@ def without(chosen: Bools, indices: Ints) -> Bools:
 
 
 def padded(rows: Sequence[Sequence[int]]) -> Ints:
-    table = np.full((len(rows), max([1, *map(len, rows)])), NOTHING)
-    for row, members in zip(table, rows, strict=True):
-        row[: len(members)] = members
+    counts = np.fromiter(map(len, rows), np.int64, len(rows))
+    table = np.full((len(rows), counts.max(initial=1)), NOTHING)
+    table[np.arange(table.shape[1]) < counts[:, None]] = list(chain.from_iterable(rows))
     return table
 
 

@@ -49,9 +49,12 @@ def _cells(column: pd.Series) -> list[str]:
         cells = [repr(each) if each == each else "" for each in bits.view(float).tolist()]
     elif pd.api.types.is_numeric_dtype(column.dtype):
         places, values = pd.factorize(column)
-        cells = np.asarray(values).astype(str).tolist()
+        values = np.asarray(values)
+        cells = list(map(str, values.tolist() if values.dtype.kind == "i" else values))
     else:
-        texts = column.fillna("").astype(_TEXT).tolist()
+        texts = column.tolist()
+        if set(map(type, texts)) != {str}:
+            texts = column.fillna("").astype(_TEXT).tolist()
         safe = {each: _quoted(_as_text(each)) for each in set(texts)}
         return list(map(safe.__getitem__, texts))
     return list(np.array([*cells, ""], object)[places].tolist())

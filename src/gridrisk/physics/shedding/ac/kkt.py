@@ -12,13 +12,11 @@ pairs each θ with its λp and each V with its λq, which gives pivots as sound 
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from gridrisk.model.arrays import Floats, Ints
 from gridrisk.physics.kernels.compiled import subroutine
 from gridrisk.physics.kernels.lanes import index_at
 from gridrisk.physics.shedding.ac.ldl import Factors, Upper, factorise, substitute
-from gridrisk.physics.shedding.ac.program import Point, Program
+from gridrisk.physics.shedding.ac.program import Point, Program, buses_of, unsigned
 from gridrisk.physics.shedding.ac.quads import (
     block_at,
     entries_of,
@@ -35,8 +33,6 @@ from gridrisk.physics.shedding.ac.quads import (
 
 # A bus's places in a block.
 _ANGLE, _P, _SIZE, _Q = range(4)
-# An index of this type is spared the test for a negative one.
-_unsigned: Any = np.uintp
 
 
 def _part(down: int, across: int) -> Any:
@@ -100,12 +96,12 @@ def factorise_step(
     for at in range(size):
         inverse[at] = 1 / (weights[at] + of_upper[at] + damping + program.stiffness[at])
     for bus in range(count):
-        own = upper.starts[upper.position[bus]]
+        own = unsigned(index_at(upper.starts, upper.position[bus]))
         blocks[own, 4 * _ANGLE + _ANGLE] = 1 / inverse[bus]
         blocks[own, 4 * _SIZE + _SIZE] = 1 / inverse[count + bus]
     for lever in range(len(rows)):
         p, q, weight = injection[lever, 0], injection[lever, 1], inverse[2 * count + lever]
-        own = upper.starts[upper.position[rows[lever, 0]]]
+        own = unsigned(index_at(upper.starts, upper.position[unsigned(rows[lever, 0])]))
         blocks[own, 4 * _P + _P] -= p * p * weight
         blocks[own, 4 * _P + _Q] -= p * q * weight
         blocks[own, 4 * _Q + _Q] -= q * q * weight
@@ -138,17 +134,12 @@ def _add_end(matrix: Matrix, point: Point, end: int, weight: float) -> None:
 @subroutine
 def _add_at_end(total: Floats, program: Program, end: int, row: Any) -> None:
     """Add a row to the entries of the end's four variables."""
-    here, there = _buses_of(program, end)
-    count, (first, second, third, fourth) = _unsigned(len(program.load) // 2), entries_of(row)
+    here, there = buses_of(program, end)
+    count, (first, second, third, fourth) = unsigned(len(program.load) // 2), entries_of(row)
     total[here] += first
     total[there] += second
     total[count + here] += third
     total[count + there] += fourth
-
-
-@subroutine
-def _buses_of(program: Program, end: int) -> tuple[int, int]:
-    return _unsigned(program.variables[end, 0]), _unsigned(program.variables[end, 1])
 
 
 @subroutine
@@ -161,10 +152,11 @@ def lagrangian_slope(program: Program, point: Point, iterate: Iterate, slope: Fl
         slope[at] = program.cost[at] + program.stiffness[at] * (point.x[at] - program.anchor[at])
     for lever in range(len(rows)):
         for part in range(2):
-            price = multipliers[rows[lever, part]]
+            price = multipliers[unsigned(rows[lever, part])]
             slope[nodes + lever] -= program.injection[lever, part] * price
     for end in range(len(variables)):
-        of_p, of_q = multipliers[variables[end, 0]], multipliers[variables[end, 2]]
+        bus, _ = buses_of(program, end)
+        of_p, of_q = multipliers[bus], multipliers[unsigned(nodes // 2) + bus]
         weights = row_of(of_p, of_q, dual[2 * size + end], 0.0)
         _add_at_end(slope, program, end, product(weights, block_at(gradients, end)))
     steepest, of_upper = 0.0, dual[size:]
@@ -190,13 +182,13 @@ def solve_step(
     """
     (_, slack, dual), (_, more_slack, more_dual) = iterate, step
     gradients, weights, size = point.gradients, matrix.weights, len(move)
-    count = _unsigned(len(program.load) // 2)
+    count = unsigned(len(program.load) // 2)
     # Loops run on vectors only where each array is counted from its start.
     upper_aim, more_above, more_at_ends = aim[size:], more_slack[size:], more_slack[2 * size :]
     for at in range(size):
         move[at] = aim[at] - upper_aim[at] - slope[at]
     for end in range(len(more_at_ends)):
-        at = _unsigned(2 * size + end)
+        at = unsigned(2 * size + end)
         more_at_ends[end] = 1 - point.squared_loading[end] - slack[at]
         pull = aim[at] - dual[at] - weights[at] * more_at_ends[end]
         _add_at_end(move, program, end, times(row_at(gradients, 4 * end + 2), -pull))
@@ -207,7 +199,7 @@ def solve_step(
     for at in range(size):
         more_above[at] = -move[at]
     for end in range(len(more_at_ends)):
-        here, there = _buses_of(program, end)
+        here, there = buses_of(program, end)
         by_angle, _, by_here, by_there = entries_of(row_at(gradients, 4 * end + 2))
         more_at_ends[end] -= (
             by_angle * (move[here] - move[there])
@@ -239,7 +231,7 @@ def _solve(program: Program, matrix: Matrix, balance: Floats, move: Floats, pric
     for bus in range(count):
         put(sides, position[bus], row_of(move[bus], -balance[bus], of_size[bus], -of_q[bus]))
     for lever in range(len(of_levers)):
-        row = _unsigned(position[_unsigned(program.rows[lever, 0])])
+        row = unsigned(position[unsigned(program.rows[lever, 0])])
         of_levers[lever] = moved = of_levers[lever] * inverse[lever]
         sides[row, _P] += injection[lever, 0] * moved
         sides[row, _Q] += injection[lever, 1] * moved
@@ -249,6 +241,6 @@ def _solve(program: Program, matrix: Matrix, balance: Floats, move: Floats, pric
             row_at(sides, position[bus])
         )
     for lever in range(len(of_levers)):
-        bus = _unsigned(program.rows[lever, 0])
+        bus = unsigned(program.rows[lever, 0])
         worth = injection[lever, 0] * prices[bus] + injection[lever, 1] * q_prices[bus]
         of_levers[lever] += worth * inverse[lever]

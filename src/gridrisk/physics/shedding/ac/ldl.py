@@ -14,7 +14,7 @@ import numpy as np
 from gridrisk.model.arrays import Floats, Ints
 from gridrisk.physics.kernels import block_lu
 from gridrisk.physics.kernels.compiled import subroutine
-from gridrisk.physics.kernels.lanes import empty_lanes
+from gridrisk.physics.kernels.lanes import empty_lanes, index_at
 from gridrisk.physics.shedding.ac.quads import (
     block_at,
     block_of,
@@ -90,11 +90,11 @@ def factorise(upper: Upper, factors: Factors, most_negative: int) -> bool:
         for slot in range(starts[row], starts[row + 1]):
             slot_of[columns[slot]] = slot
         for at in range(above_starts[row], above_starts[row + 1]):
-            above, first = above_rows[at], above_slots[at]
+            above, first = index_at(above_rows, at), index_at(above_slots, at)
             scaled = product(block_at(blocks, starts[above]), block_at(blocks, first))
             factor = transposed(scaled)
             for source in range(first, starts[above + 1]):
-                target = slot_of[columns[source]]
+                target = index_at(slot_of, index_at(columns, source))
                 change = product(factor, block_at(blocks, source))
                 put(blocks, target, minus(block_at(blocks, target), change))
             # Later rows use only the blocks to its right.
@@ -117,12 +117,13 @@ def substitute(upper: Upper, factors: Factors, sides: Floats) -> None:
         put(sides, row, product(known, block_at(blocks, starts[row])))
         for slot in range(starts[row] + 1, starts[row + 1]):
             change = product(known, block_at(blocks, slot))
-            put(sides, columns[slot], minus(row_at(sides, columns[slot]), change))
+            later = index_at(columns, slot)
+            put(sides, later, minus(row_at(sides, later), change))
     for row in range(len(sides) - 1, -1, -1):
         own = row_at(sides, row)
         for slot in range(starts[row] + 1, starts[row + 1]):
             block = transposed(block_at(blocks, slot))
-            own = minus(own, product(row_at(sides, columns[slot]), block))
+            own = minus(own, product(row_at(sides, index_at(columns, slot)), block))
         put(sides, row, product(own, transposed(block_at(within, row))))
 
 

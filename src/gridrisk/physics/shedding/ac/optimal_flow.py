@@ -105,7 +105,7 @@ class Optimum:
 
     @cached_property
     def feasible(self) -> bool:
-        return not self.phantom_pu.any()
+        return not np.count_nonzero(self.phantom_pu)
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,7 +132,7 @@ class WarmStart:
 
     def without(self, is_out: Bools) -> tuple[Program, Floats, Iterate]:
         """The same program and point, in which these of its ends carry nothing."""
-        program, iterate = self.program, Iterate(*map(np.copy, self.iterate))
+        program, iterate = self.program, Iterate(*(each.copy() for each in self.iterate))
         admittance, scale = program.admittance.copy(), program.scale.copy()
         (out,) = is_out.nonzero()
         admittance[out] = scale[out] = 0

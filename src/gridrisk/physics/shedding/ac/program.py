@@ -14,15 +14,17 @@ A bus shunt is an end with m = 0.
 """
 
 import math
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from gridrisk.model.arrays import Complexes, Floats, Ints
-from gridrisk.physics.kernels.compiled import kernel
+from gridrisk.physics.kernels.compiled import kernel, subroutine
 from gridrisk.physics.shedding.ac.quads import block_of, outer, plus, put, row_at, row_of, times
 
 FEASIBLE_PU = 1e-7
+# An index of this type is spared the test for a negative one.
+unsigned: Any = np.uintp
 
 
 class Program(NamedTuple):
@@ -62,6 +64,11 @@ class Point(NamedTuple):
         return cls(x, *constraints, phasors, np.empty((ends, 2), complex), *derivatives)
 
 
+@subroutine
+def buses_of(program: Program, end: int) -> tuple[int, int]:
+    return unsigned(program.variables[end, 0]), unsigned(program.variables[end, 1])
+
+
 @kernel
 def evaluate(program: Program, point: Point) -> float:
     """Fill in all but the Hessians. Return the largest violation, which is infinite for a NaN."""
@@ -72,12 +79,13 @@ def evaluate(program: Program, point: Point) -> float:
         balance[row] = load[row]
     for lever in range(len(rows)):
         for part in range(2):
-            balance[rows[lever, part]] -= injection[lever, part] * x[len(load) + lever]
-    for bus in range(len(phasors)):
-        phasors[bus] = complex(math.cos(x[bus]), math.sin(x[bus]))
+            balance[unsigned(rows[lever, part])] -= injection[lever, part] * x[len(load) + lever]
+    for at in range(len(phasors)):
+        phasors[at] = complex(math.cos(x[at]), math.sin(x[at]))
     for end in range(len(variables)):
-        apart = phasors[variables[end, 0]] * phasors[variables[end, 1]].conjugate()
-        here, there = x[variables[end, 2]], x[variables[end, 3]]
+        (bus, far), count = buses_of(program, end), unsigned(len(phasors))
+        apart = phasors[bus] * phasors[far].conjugate()
+        here, there = x[count + bus], x[count + far]
         own = admittance[end, 0].conjugate() * here
         turned = admittance[end, 1].conjugate() * apart
         through = turned * here * there
@@ -86,8 +94,8 @@ def evaluate(program: Program, point: Point) -> float:
         tightest = max(scale[end, 0], scale[end, 1] / (here * here))
         squared_loading[end] = tightest * (power.real * power.real + power.imag * power.imag)
         worst = max(worst, squared_loading[end] - 1)
-        balance[variables[end, 0]] += power.real
-        balance[variables[end, 2]] += power.imag
+        balance[bus] += power.real
+        balance[count + bus] += power.imag
         by_here, by_there = 2 * own + turned * there, turned * here
         of_p = row_of(-through.imag, through.imag, by_here.real, by_there.real)
         of_q = row_of(through.real, -through.real, by_here.imag, by_there.imag)
@@ -123,11 +131,12 @@ def fill_hessians(program: Program, point: Point, of_balance: Floats, of_loading
     x, _, squared_loading, _, powers, gradients, hessians = point
     variables, scale = program.variables, program.scale
     for end in range(len(variables)):
-        here, there = x[variables[end, 2]], x[variables[end, 3]]
+        (bus, far), count = buses_of(program, end), unsigned(len(of_balance) // 2)
+        here, there = x[count + bus], x[count + far]
         per_here, per_there = 1 / here, 1 / there
         tightest = max(scale[end, 0], scale[end, 1] / (here * here))
         power, through, twice = powers[end, 0], powers[end, 1], 2 * of_loading[end] * tightest
-        weight = complex(of_balance[variables[end, 0]], -of_balance[variables[end, 2]])
+        weight = complex(of_balance[bus], -of_balance[count + bus])
         weight += twice * power.conjugate()
         real, turned = (weight * through).real, -(weight * through).imag
         own = 2 * (weight * (power - through)).real * per_here * per_here
