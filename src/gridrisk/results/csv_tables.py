@@ -37,9 +37,10 @@ def write_csv(table: pd.DataFrame, file: Path | BinaryIO) -> None:
 
 
 def _lines(columns: list[list[str]]) -> bytes:
-    # A row of one empty cell would pass for a blank line.
-    lines = (line or '""' for line in map(",".join, zip(*columns, strict=True)))
-    return ("\r\n".join(lines) + "\r\n").encode(errors="replace")
+    if len(columns) == 1:
+        # A row of one empty cell would pass for a blank line.
+        columns = [[cell or '""' for cell in columns[0]]]
+    return "\r\n".join([*map(",".join, zip(*columns, strict=True)), ""]).encode(errors="replace")
 
 
 def _cells(column: pd.Series) -> list[str]:
@@ -55,18 +56,22 @@ def _cells(column: pd.Series) -> list[str]:
         texts = column.tolist()
         if set(map(type, texts)) != {str}:
             texts = column.fillna("").astype(_TEXT).tolist()
-        safe = {each: _quoted(_as_text(each)) for each in set(texts)}
-        return list(map(safe.__getitem__, texts))
+        return _text_cells(texts)
     return list(np.array([*cells, ""], object)[places].tolist())
 
 
-def _as_text(cell: str) -> str:
-    return f"'{cell}" if _NEEDS_APOSTROPHE.match(cell) else cell
+def _text_cells(texts: list[str]) -> list[str]:
+    if any(_NEEDS_APOSTROPHE.match(first) or first.isspace() for first in {t[:1] for t in texts}):
+        texts = [f"'{each}" if _NEEDS_APOSTROPHE.match(each) else each for each in texts]
+    return list(map(_quoted, texts)) if _needs_quotes("".join(texts)) else texts
 
 
 def _quoted(cell: str) -> str:
-    needs_quotes = "," in cell or '"' in cell or "\n" in cell or "\r" in cell
-    return '"' + cell.replace('"', '""') + '"' if needs_quotes else cell
+    return '"' + cell.replace('"', '""') + '"' if _needs_quotes(cell) else cell
+
+
+def _needs_quotes(text: str) -> bool:
+    return "," in text or '"' in text or "\n" in text or "\r" in text
 
 
 def read_csv(file: Path | BinaryIO, types: Mapping[str, str]) -> pd.DataFrame:
