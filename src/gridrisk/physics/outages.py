@@ -1,6 +1,6 @@
 """Lists of outages, and what each leaves of the grid."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
@@ -151,6 +151,19 @@ class Cuts:
             piece=is_first.cumsum() - 1,
             outage=row[is_first],
         )
+
+
+def may_cut(signatures: Iterable[int]) -> bool:
+    """False if the branches with these signatures of `Cuts` split nothing: no XOR of some is 0."""
+    independent: list[int] = []
+    for signature in signatures:
+        left = signature
+        for earlier in independent:
+            left = min(left, left ^ earlier)
+        if not left:
+            return True
+        independent.append(left)
+    return False
 
 
 @kernel

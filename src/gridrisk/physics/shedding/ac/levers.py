@@ -108,6 +108,7 @@ class Levers:
         p, q, self.price, self.lower, self.upper, self.start = table[:, has_room]
         self.injection = np.column_stack([p, q])
         self._customers = np.flatnonzero(self.kind == CUSTOMERS)
+        self._phantoms = np.flatnonzero(self.kind >= PHANTOM)
 
     @property
     def regulated(self) -> Bools:
@@ -128,10 +129,13 @@ class Levers:
         """That of `applied`, which is much more work."""
         return self.applied(values).dc_share if self._crosses.any() else self._dispatch.dc_share
 
+    def buys_phantom(self, values: Floats) -> bool:
+        return bool(np.count_nonzero(values[self._phantoms] <= TRACE_PU) < len(self._phantoms))
+
     def phantom_pu(self, values: Floats) -> Floats:
         """By bus: the power that it buys."""
-        bought = (self.kind >= PHANTOM) & (values > TRACE_PU)
-        return np.bincount(self.bus, values * bought, len(self._island)).astype(float)
+        bought = values[self._phantoms]
+        return sum_by(self.bus[self._phantoms], bought * (bought > TRACE_PU), len(self._island))
 
     def phantom_cost(self, values: Floats) -> float:
         return PHANTOM_PRICE * float(self.phantom_pu(values).sum())

@@ -105,7 +105,7 @@ class Optimum:
 
     @cached_property
     def feasible(self) -> bool:
-        return not np.count_nonzero(self.phantom_pu)
+        return not self.levers.buys_phantom(self.values)
 
 
 @dataclass(frozen=True, eq=False)
