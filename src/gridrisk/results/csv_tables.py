@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from contextlib import nullcontext
+from operator import itemgetter
 from pathlib import Path
 from typing import BinaryIO
 
@@ -61,7 +62,8 @@ def _cells(column: pd.Series) -> list[str]:
 
 
 def _text_cells(texts: list[str]) -> list[str]:
-    if any(_NEEDS_APOSTROPHE.match(first) or first.isspace() for first in {t[:1] for t in texts}):
+    firsts = set(map(itemgetter(0), filter(None, texts)))
+    if any(_NEEDS_APOSTROPHE.match(first) or first.isspace() for first in firsts):
         texts = [f"'{each}" if _NEEDS_APOSTROPHE.match(each) else each for each in texts]
     return list(map(_quoted, texts)) if _needs_quotes("".join(texts)) else texts
 

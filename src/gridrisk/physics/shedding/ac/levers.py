@@ -107,6 +107,7 @@ class Levers:
         self.kind, self.bus = np.divmod(self.key, len(island))
         p, q, self.price, self.lower, self.upper, self.start = table[:, has_room]
         self.injection = np.column_stack([p, q])
+        self.rows = np.column_stack([self.bus, self.bus + len(island)])
         self._customers = np.flatnonzero(self.kind == CUSTOMERS)
         self._phantoms = np.flatnonzero(self.kind >= PHANTOM)
 

@@ -288,7 +288,7 @@ class OptimalFlow:
             self._variables[ends],
             admittance[ends],
             scale[ends] * grid.base_mva**2,
-            rows=levers.bus[:, None] + np.array([0, count]),
+            rows=levers.rows,
             injection=levers.injection,
             load=np.concatenate([levers.load.real, levers.load.imag]),
             cost=np.concatenate([np.zeros(2 * count), levers.price]),
