@@ -55,7 +55,7 @@ class Columns:
             object.__setattr__(self, each.name, frozen(values))
 
     def __len__(self) -> int:
-        return len(getattr(self, self.__match_args__[0]))
+        return len(getattr(self, next(iter(self.__dataclass_fields__))))
 
     def replace(self, **columns: Any) -> Self:
         """A copy with other values in the named columns."""

@@ -98,8 +98,18 @@ def _prepared(block: Figure | Table | Panel) -> dict[str, Any]:
     if isinstance(block.drawing, Svg):
         return {"kind": "drawing"}
     # A notebook's own settings could send the rows to a file, or restyle the chart.
-    with alt.data_transformers.enable("default"), alt.theme.enable("none"):
+    with alt.data_transformers.enable("gridrisk", kept={}), alt.theme.enable("none"):
         return {"kind": "chart", "data": block.drawing.to_dict(validate=False)}
+
+
+def _as_values(data: Any, kept: dict[int, tuple[Any, Any]]) -> Any:
+    """Altair would convert a chart's rows anew for each of its layers."""
+    if id(data) not in kept:
+        kept[id(data)] = data, alt.default_data_transformer(data)
+    return kept[id(data)][1]
+
+
+alt.data_transformers.register("gridrisk", _as_values)
 
 
 def _asset(name: str) -> str:
