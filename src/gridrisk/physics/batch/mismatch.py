@@ -18,7 +18,7 @@ from gridrisk.physics.kernels.lanes import (
 )
 from gridrisk.physics.outages import NOTHING
 
-# The square of an angle up to which three terms give its cosine to 10⁻¹³.
+# The square of an angle up to which a short series gives its cosine to 10⁻¹³.
 _SMALL = 1e-3
 
 
