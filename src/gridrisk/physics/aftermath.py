@@ -96,7 +96,7 @@ class Aftermaths:
         is_dark = np.zeros(lost_mw.shape, bool)
         aftermath = Aftermath(lost_mw, cut_mw, given_mw, apart_mw, is_dark, {})
         if not (is_cut | has_units).any():
-            return aftermath, is_special | is_dark
+            return aftermath, np.broadcast_to(is_special, is_dark.shape).copy()
         left = np.repeat(self._whole[..., None], count, axis=-1)
         if is_cut.any():
             pieces = _sum_runs(self._totals[..., remains.bus], remains.piece)

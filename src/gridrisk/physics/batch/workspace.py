@@ -52,8 +52,8 @@ class Workspace(NamedTuple):
     weights: Singles
     active: Floats
     touched: Ints
-    freed: Floats  # row 0 stays 0
-    freed_row: Indices  # by bus
+    freed: Floats  # by row, from 1
+    freed_row: Indices  # by bus; 0 where nothing is freed
     freed_bus: Ints  # by row, after the number of rows
     plan: Floats  # by regulator: its weight and its held Q
     reactive: Floats  # by regulator, counted from 1: its Q mismatch

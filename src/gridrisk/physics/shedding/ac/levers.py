@@ -131,6 +131,7 @@ class Levers:
         return self.applied(values).dc_share if self._crosses.any() else self._dispatch.dc_share
 
     def buys_phantom(self, values: Floats) -> bool:
+        """Whether any `phantom_pu` is not 0. A NaN counts."""
         return bool(np.count_nonzero(values[self._phantoms] <= TRACE_PU) < len(self._phantoms))
 
     def phantom_pu(self, values: Floats) -> Floats:
