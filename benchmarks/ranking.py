@@ -12,10 +12,10 @@ from lightsim2grid.network import init_from_matpower
 import gridrisk
 from benchmarks.measure import Row, best_seconds, ratio_row
 from benchmarks.ranking_memory import memory_rows, ranked
+from gridrisk.contingency.rules import Rules
+from gridrisk.model.outages import Outages, without
 from gridrisk.physics.ac.base_case import solve_snapshot
 from gridrisk.physics.ac.power_flow import OperatingPoint, PowerFlow
-from gridrisk.physics.outages import Outages, without
-from gridrisk.physics.rules import Rules
 from tests import peers
 from tests.physics.solving import solved
 

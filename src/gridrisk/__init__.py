@@ -12,6 +12,7 @@ from gridrisk.results import presentation
 if TYPE_CHECKING:
     from gridrisk.adequacy import assess_adequacy
     from gridrisk.cascade import simulate_cascades, sweep
+    from gridrisk.flow import power_flow
     from gridrisk.inspection import check
     from gridrisk.mitigation import assess, mitigate, reinforce
     from gridrisk.model import Case
@@ -24,6 +25,7 @@ _HOMES = {
     "Case": "model",
     "compare": "reopen",
     "assess": "mitigation",
+    "power_flow": "flow",
     "rank": "ranking",
     "assess_vulnerability": "vulnerability",
     "assess_adequacy": "adequacy",
@@ -50,6 +52,7 @@ __all__ = [
     "load",
     "mitigate",
     "open_result",
+    "power_flow",
     "rank",
     "reinforce",
     "simulate_cascades",

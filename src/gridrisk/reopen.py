@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 # Each study's result class, as its package and name.
 _RESULTS = {
+    "flow": ("flow", "PowerFlowResult"),
     "rank": ("ranking", "Ranking"),
     "vulnerability": ("vulnerability", "Vulnerability"),
     "cascade": ("cascade", "Cascades"),

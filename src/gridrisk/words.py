@@ -90,6 +90,11 @@ def per_cent(share: float) -> str:
     return f"{100 * share:.0f} %" if abs(share) >= 0.095 else f"{rounded(100 * share, 1)} %"
 
 
+def megawatts(value: float, unit: str = " MW") -> str:
+    """Three digits, and from 100 up all the whole ones."""
+    return (f"{value:,.0f}" if abs(value) >= 99.5 else f"{value:.3g}") + unit
+
+
 def in_few_digits(value: float, digits: int = 3) -> str:
     """As `rounded`, but "1.02 billion" where the digits would not fit a narrow place."""
     for size, word in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from gridrisk.contingency.ac.batch import OutageSolver
+from gridrisk.contingency.cuts import Cuts
 from gridrisk.physics.ac.base_case import solve_snapshot
 from gridrisk.physics.batch.linearised import Traversal
-from gridrisk.physics.batch.solver import OutageSolver
-from gridrisk.physics.outages import Cuts
 
 
 def solved(case, outages, controls, **options):

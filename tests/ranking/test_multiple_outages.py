@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from gridrisk.ranking.outages.screen import Screen
 
 import gridrisk
 from gridrisk.model import Contingency
 from gridrisk.physics.dc.flow import DcNetwork
 from gridrisk.physics.dispatch import Dispatch
 from gridrisk.ranking import RankingSettings
-from gridrisk.ranking.outages.components import Components
 from gridrisk.ranking.outages.evaluation import Evaluator
+from gridrisk.ranking.outages.listing import Components
 from gridrisk.ranking.outages.scope import Scope
-from gridrisk.ranking.outages.screen import Screen
 from tests import peers
 from tests.support import random_case
 

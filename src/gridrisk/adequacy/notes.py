@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from gridrisk.adequacy.estimation.sampling import FIRST_DRAWS
+from gridrisk.adequacy.system.availability import is_outside_grid
 from gridrisk.adequacy.system.calendar import is_a_year
-from gridrisk.adequacy.system.components import is_outside_grid
 from gridrisk.adequacy.system.losses import System
 from gridrisk.model import BusKind, Case
+from gridrisk.model.outages import without
 from gridrisk.model.reliability import HOURS_PER_YEAR, TYPICAL_UNIT
 from gridrisk.physics.limits import VAST_MW
 from gridrisk.words import Doubt, counted, rounded, some
@@ -32,12 +33,13 @@ def assumptions(case: Case, system: System, values: Values) -> Iterator[str]:
             "`capacity_mw` with --changes where that is too hopeful."
         )
     if case.grid.dc_lines:
-        yield "DC lines never fail, and carry at most what the case schedules."
-    if typical := case.unit_reliability.assumed[system.components.unit].sum():
+        yield "DC lines carry at most their schedule, and fail only in a listed contingency."
+    if typical := system.components.modes.reliability.assumed[~system.components.is_network].sum():
         yield ("{} no reliability data, so {:g} failures a year and {:g} h were assumed.").format(
             _have(typical, "unit"), *TYPICAL_UNIT
         )
-    if outside := (is_outside_grid(case) & system.calendar.states.ever_online).sum():
+    is_outside = is_outside_grid(case) & system.calendar.states.ever_online
+    if outside := without(is_outside, system.components.unit).sum():
         yield f"{_have(outside, 'source')} no limit and no rates, and is taken never to fail."
     if len(np.unique(system.measures.prices[system.measures.prices > 0])) <= 1:
         yield (
@@ -46,8 +48,6 @@ def assumptions(case: Case, system: System, values: Values) -> Iterator[str]:
         )
     if (factor := values["weather_mean_factor"]) is not None:
         yield f"The weather multiplies the branches' failure rates by {factor:.3g} on average."
-    if case.contingencies is not None:
-        yield "Components fail independently, so the list of contingencies is not used."
 
 
 def warnings(case: Case, system: System, values: Values) -> Iterator[Doubt]:

@@ -66,6 +66,7 @@ def result_of(case: Case, settings: AdequacySettings, estimate: Estimate) -> Ade
         assumptions=notes.assumptions(case, system, values),
         warnings=notes.warnings(case, system, values),
         arrays={"groups": estimate.sums.whole_groups()},
+        modes=system.modes,
     )
 
 

@@ -7,10 +7,11 @@ import pandas as pd
 
 from gridrisk.adequacy.estimation.estimate import Estimate, Figures
 from gridrisk.adequacy.estimation.sampling import with_unseen
-from gridrisk.adequacy.system.components import NEVER, Components
+from gridrisk.adequacy.system.availability import Availability
 from gridrisk.adequacy.system.measures import GENERATION, SYSTEM
-from gridrisk.model import Grid
+from gridrisk.model import Grid, Outage
 from gridrisk.model.arrays import Floats, Ints, Texts, sum_by
+from gridrisk.model.outages import NOTHING
 
 EENS, EENS_STDERR = "eens_mwh_per_year", "eens_stderr_mwh_per_year"
 # Each index's column and that of its standard error. The first four add up over the parts.
@@ -78,22 +79,20 @@ def areas_table(estimate: Estimate, places: pd.DataFrame, peak_mw: Floats) -> pd
 
 
 def outages_table(estimate: Estimate) -> pd.DataFrame:
-    """What would be saved if each branch or unit never failed."""
+    """What would be saved if each failure mode never occurred."""
     grid, components = estimate.system.grid, estimate.system.components
-    labels = _labels(components)
-    saved, stderr = estimate.by_component()
-    numbers, equipment = grid.buses.number, grid.branches.equipment[components.branch]
-    names = np.where(equipment == "", grid.branches.name[components.branch], equipment)
-    none = np.full(len(components), None)
+    labels, modes, (saved, stderr) = _labels(components), components.modes, estimate.by_component()
+    is_unit, is_branch = ~components.is_network, components.is_network & ~modes.is_listed
+    branch, bus = np.zeros((2, len(modes)), np.int64)
+    names, branch[is_branch] = modes.name.copy(), modes.outages.branches[is_branch, 0] + 1
+    names[is_unit] = grid.units.name[components.unit]
+    bus[is_unit] = grid.buses.number[grid.units.bus_index[components.unit]]
     table = pd.DataFrame(
         {
             "outage": labels[:-1],
-            "name": np.append(names, grid.units.name[components.unit]),
-            "branch": pd.array([*components.branch + 1, *none[len(components.branch) :]], "Int64"),
-            "bus": pd.array(
-                [*none[len(components.unit) :], *numbers[grid.units.bus_index[components.unit]]],
-                "Int64",
-            ),
+            "name": names,
+            "branch": pd.arrays.IntegerArray(branch, ~is_branch),
+            "bus": pd.arrays.IntegerArray(bus, ~is_unit),
             "unavailability": components.mean_unavailability,
             EENS: saved,
             EENS_STDERR: stderr,
@@ -137,12 +136,12 @@ def periods_table(estimate: Estimate) -> pd.DataFrame:
 
 def _partners(estimate: Estimate, saved_mwh: Floats) -> Ints:
     """By component, the other member of a pair that makes up a third or more of what it loses."""
-    members, partner = estimate.guess.terms.members, np.full(len(saved_mwh), NEVER)
+    members, partner = estimate.guess.terms.members, np.full(len(saved_mwh), NOTHING)
     by_term = estimate.guess.by_term_mwh
     for term in np.argsort(by_term, kind="stable").tolist():
         first, second, third = members[term]
-        for own, other in ((first, second), (second, first)) if third == NEVER else ():
-            if own != NEVER and by_term[term] >= saved_mwh[own] / 3 > 0:
+        for own, other in ((first, second), (second, first)) if third == NOTHING else ():
+            if own != NOTHING and by_term[term] >= saved_mwh[own] / 3 > 0:
                 partner[own] = other
     return partner
 
@@ -151,15 +150,21 @@ def _overloading(estimate: Estimate, lost_mwh: Floats) -> Ints:
     """By branch, the component whose outages make up half or more of what its rating loses."""
     by_component = (estimate.guess.sets.membership @ estimate.guess.by_term_and_limit_mwh()).T
     if not by_component.nnz:
-        return np.full(len(lost_mwh), NEVER)
+        return np.full(len(lost_mwh), NOTHING)
     most = by_component.max(axis=1).toarray().ravel()
-    return np.where((most >= lost_mwh / 2) & (most > 0), by_component.argmax(axis=1), NEVER)
+    return np.where((most >= lost_mwh / 2) & (most > 0), by_component.argmax(axis=1), NOTHING)
 
 
-def _labels(components: Components) -> Texts:
-    """As users write them, and last an empty one for `NEVER`."""
-    units = (f"G{row}" for row in components.unit + 1)
-    return np.array([*map(str, components.branch + 1), *units, ""], object)
+def _labels(components: Availability) -> Texts:
+    """Each by its first branch, its unit or its place in the list; and last "" for `NOTHING`."""
+    modes = components.modes
+    labels = [
+        Outage(actions=(place,)).label if is_listed else modes.outages[row].words[0]
+        for row, (place, is_listed) in enumerate(
+            zip(modes.place.tolist(), modes.is_listed & components.is_network, strict=True)
+        )
+    ]
+    return np.array([*labels, ""], object)
 
 
 def _branches(grid: Grid) -> dict[str, Any]:

@@ -79,10 +79,16 @@ def notable(result: Result, name: str) -> pd.DataFrame:
 def outage_names(result: Result) -> dict[str, str]:
     """By label: such as "line A3 (Abel 101 to Aiken 105)" or "unit G7 at Abel 101"."""
     names, rows = result.names(), result.outages
-    return {
-        label: f"unit {name} at {names.bus(bus)}" if pd.isna(branch) else names.the_branch(branch)
-        for label, name, branch, bus in rows[["outage", "name", "branch", "bus"]].to_numpy()
-    }
+    called = {}
+    for label, name, branch, bus in rows[["outage", "name", "branch", "bus"]].to_numpy():
+        if pd.notna(branch):
+            called[label] = names.the_branch(branch)
+        else:
+            is_unit = pd.notna(bus)
+            called[label] = (
+                f"unit {name} at {names.bus(bus)}" if is_unit else f'contingency "{name}"'
+            )
+    return called
 
 
 def _how_long(summary: Summary) -> str:

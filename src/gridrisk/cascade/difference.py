@@ -8,7 +8,7 @@ import pandas as pd
 from gridrisk.cascade.estimation.distribution import LEAST_LOSS_MW, is_large
 from gridrisk.cascade.estimation.ensemble import Ensemble
 from gridrisk.cascade.result import Cascades
-from gridrisk.cascade.sequences import notes
+from gridrisk.contingency import notes
 from gridrisk.model.arrays import Floats, sum_by
 from gridrisk.results.standard_errors import Z_95, paired_stderr
 
@@ -68,11 +68,11 @@ def outages_alone(result: Cascades) -> pd.DataFrame:
             "branch": ensemble.step_branch[ensemble.first_step[rows]].astype(np.int64) + 1,
             "lost_mw": lost_mw,
             "cause": np.where(is_failed, notes.EVENTS[notes.FAILED], cause).astype(object),
-            "branches_out": ensemble.step_count[rows],
+            "branches_out": ensemble.branches_out[rows],
             "collapses": np.isin(rows, collapses),
         }
     )
-    return result.grid_branches[["branch", "name", "from_bus", "to_bus"]].merge(alone, on="branch")
+    return result.first_outages.merge(alone, on="branch")
 
 
 def difference(

@@ -1,6 +1,7 @@
 """The result of a cascade study."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cached_property
 from numbers import Integral
 from typing import Any
@@ -10,9 +11,9 @@ import pandas as pd
 
 from gridrisk.cascade import wording
 from gridrisk.cascade.estimation.ensemble import Ensemble, Estimate
-from gridrisk.cascade.sequences import notes
 from gridrisk.cascade.sequences.stages import REASONS
-from gridrisk.cascade.tables import THEN
+from gridrisk.cascade.tables import HIDDEN_MARK, THEN, with_listed
+from gridrisk.contingency import notes
 from gridrisk.errors import InputError, require_number
 from gridrisk.model.arrays import Ints, sum_by
 from gridrisk.results.result import Highlight, Result
@@ -27,6 +28,12 @@ class Cascades(Result):
     def ensemble(self) -> Ensemble:
         return Ensemble.of(self.arrays)
 
+    @cached_property
+    def first_outages(self) -> pd.DataFrame:
+        """The branches and then the listed contingencies, by the rows that the tables give them."""
+        rows = self.grid_branches[["branch", "name", "from_bus", "to_bus"]]
+        return with_listed(rows, self.names()).set_index("branch", drop=False).rename_axis(None)
+
     def replay(self, sequence: int | str = 1) -> pd.DataFrame:
         """One row for each trip of a sequence, given by its text or its row in `sequences`, from 1.
 
@@ -35,7 +42,7 @@ class Cascades(Result):
         `lowest_voltage_pu` is that before any shedding, and empty where there is no solution.
         """
         ensemble, steps = self.ensemble, self._steps_of(sequence)
-        branches = self.grid_branches.iloc[ensemble.step_branch[steps]]
+        branches = self.first_outages.loc[ensemble.step_branch[steps] + 1]
         loading = ensemble.step_loading[steps]
         return pd.DataFrame(
             {
@@ -71,17 +78,15 @@ class Cascades(Result):
             }
         )
 
-    def expected_loss_with(self, p: float | Mapping[int, float]) -> Estimate:
+    def expected_loss_with(self, p: float | Mapping[Any, float]) -> Estimate:
         """The expected loss in MW and its standard error, with no new simulation.
 
-        `p` is a probability for every relay, or new probabilities by branch row.
+        `p` is a probability for every relay, or new probabilities by a branch's row or name.
         """
-        new = self.ensemble.p.copy()
-        for row, value in p.items() if isinstance(p, Mapping) else enumerate([p] * len(new), 1):
+        new, names = self.ensemble.p.copy(), self.names()
+        for branch, value in p.items() if isinstance(p, Mapping) else enumerate([p] * len(new), 1):
             require_number("p", value, at_least=0, at_most=1)
-            if not (isinstance(row, Integral) and 1 <= row <= len(new)):
-                raise InputError(f"there is no branch {row!r}: the rows are 1 to {len(new)}.")
-            new[row - 1] = value
+            new[names.row(branch) - 1] = value
         return self.ensemble.reweighted(new).mean(self.ensemble.lost_mw)
 
     def findings(self) -> list[str]:
@@ -123,12 +128,20 @@ class Cascades(Result):
             columns["buses_reaching_limits"] = np.bincount(at_limit, minlength=len(steps))
         return columns
 
+    def _word(self, given: str) -> str:
+        """A trip as `sequences` writes it, where it was given by a name."""
+        names, bare = self.names(), given.removesuffix(HIDDEN_MARK).strip()
+        label = {each.name: each.label for each in names.listed.values()}.get(bare, bare)
+        with suppress(InputError):
+            label = label if label.isdecimal() else str(names.row(label))
+        return label + HIDDEN_MARK * given.endswith(HIDDEN_MARK)
+
     def _row_of(self, sequence: int | str) -> int:
         texts = self.sequences["sequence"]
         if isinstance(sequence, Integral) and 1 <= sequence <= len(texts):
             return int(sequence) - 1
         if isinstance(sequence, str):
-            wanted = THEN.join(word.strip() for word in sequence.split(THEN.strip()))
+            wanted = THEN.join(self._word(each.strip()) for each in sequence.split(THEN.strip()))
             if len(rows := np.flatnonzero(texts == wanted)):
                 return int(rows[0])
         raise InputError(

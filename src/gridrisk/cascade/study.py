@@ -7,16 +7,18 @@ from gridrisk.cascade.base.snapshot import Snapshot
 from gridrisk.cascade.base.state import InitialState
 from gridrisk.cascade.estimation import distribution, headline, propagation
 from gridrisk.cascade.estimation.ensemble import Ensemble
-from gridrisk.cascade.estimation.estimators import Estimator
+from gridrisk.cascade.estimation.estimators import Estimator, first_outages
 from gridrisk.cascade.result import Cascades
 from gridrisk.cascade.settings import CascadeOptions, CascadeSettings
 from gridrisk.execution import Executor
-from gridrisk.model import Case
+from gridrisk.model import Case, FailureModes
 from gridrisk.model.arrays import Floats
-from gridrisk.model.equipment import parts_fail_alone
 from gridrisk.options.keywords import keywords_of
+from gridrisk.options.rules import RULE_SETS
 from gridrisk.readers import load
 from gridrisk.readers.cases.sources import CaseSource
+from gridrisk.results.failure_modes import of_list, parts_fail_alone, parts_fail_together
+from gridrisk.results.names import Names, grid_columns
 from gridrisk.results.run import conduct
 
 LARGE_SHARE = 0.1
@@ -32,7 +34,9 @@ def simulate_cascades(case: CaseSource, options: CascadeOptions) -> Cascades:
 
 def run_cascades(case: Case, settings: CascadeSettings, executor: Executor) -> Cascades:
     settings = settings.for_case(case)
-    base, grid = initial_state(case, settings), case.grid
+    base, grid, modes = initial_state(case, settings), case.grid, first_outages(case, settings)
+    names = Names(*grid_columns(grid), of_list(case, modes).tables.get("failure_modes"))
+    is_whole = RULE_SETS[str(settings.rules)].whole_equipment
     ensemble = Estimator(case, base.intact, settings, executor).ensemble()
     large_mw, tail = (
         large_threshold_mw(case, settings, base.load_scale),
@@ -46,7 +50,7 @@ def run_cascades(case: Case, settings: CascadeSettings, executor: Executor) -> C
         "large_probability_high": ensemble.upper_bound(is_large),
         "blackout_probability": blackout.value,
         "blackout_probability_stderr": blackout.stderr,
-        **_large_per_year(case, ensemble, is_large),
+        **_large_per_year(modes, ensemble, is_large),
         **headline.failure_figures(ensemble, large_mw),
         **propagation.propagation_figures(ensemble),
         **base_figures(base),
@@ -61,12 +65,12 @@ def run_cascades(case: Case, settings: CascadeSettings, executor: Executor) -> C
         "loading": base.branch_loadings(),
     }
     found = {
-        "sequences": tables.sequences_table(ensemble, order),
+        "sequences": tables.sequences_table(ensemble, order, names),
         **distribution.curves(ensemble, tail),
         "causes": tables.causes_table(ensemble, is_large),
         "branches_out": distribution.branches_out_table(ensemble),
         "propagation": propagation.propagation_table(ensemble),
-        "starters": tables.starters_table(grid, ensemble, is_large),
+        "starters": tables.starters_table(grid, ensemble, is_large, names),
         "spreaders": tables.spreaders_table(grid, ensemble, is_large),
         "relays": tables.relays_table(grid, ensemble),
         "limits": tables.by_branch(grid, limits, ["loading"]),
@@ -76,13 +80,14 @@ def run_cascades(case: Case, settings: CascadeSettings, executor: Executor) -> C
         settings,
         values,
         found,
-        assumptions=base.assumptions,
+        assumptions=[*base.assumptions, *(parts_fail_together(case) if is_whole else ())],
         warnings=[
             *base.warnings,
             *headline.warnings(ensemble),
-            *parts_fail_alone(case, "In cascades"),
+            *(() if is_whole else parts_fail_alone(case)),
         ],
         arrays=ensemble.arrays() | {"sequence_of_row": order},
+        modes=modes,
     )
 
 
@@ -110,9 +115,9 @@ def base_figures(base: InitialState) -> dict[str, float]:
     return {"load_mw": base.load_mw, "loading": base.loading, "base_shed_mw": base.shed_mw}
 
 
-def _large_per_year(case: Case, ensemble: Ensemble, is_large: Floats) -> dict[str, float]:
+def _large_per_year(modes: FailureModes, ensemble: Ensemble, is_large: Floats) -> dict[str, float]:
     """Each first outage counts with its failure rate, however the first outages were chosen."""
-    reliability, chosen = case.branch_reliability, ensemble.trigger_probability
+    reliability, chosen = modes.reliability, ensemble.trigger_probability
     outages_per_year = np.zeros(len(ensemble))
     started = ensemble.step_count > 0
     first = ensemble.step_branch[ensemble.first_step[started]]

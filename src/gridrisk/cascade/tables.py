@@ -1,15 +1,19 @@
 """The tables of sequences and of branches."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from gridrisk.cascade.estimation.ensemble import Ensemble
-from gridrisk.cascade.sequences.notes import CAUSES, FAILED
 from gridrisk.cascade.sequences.stages import HIDDEN, OVERLOAD
+from gridrisk.contingency.notes import CAUSES, FAILED
 from gridrisk.model import Grid
 from gridrisk.model.arrays import Bools, Floats, Ints, sum_by
+from gridrisk.results.names import Names
 
 THEN, HIDDEN_MARK = " > ", "*"
+_BY_SHARE = ["large_probability", "expected_loss_mw"]
 
 
 def sequence_order(ensemble: Ensemble) -> Ints:
@@ -18,9 +22,10 @@ def sequence_order(ensemble: Ensemble) -> Ints:
     return order[ensemble.weight[order] > 0]
 
 
-def sequences_table(ensemble: Ensemble, order: Ints) -> pd.DataFrame:
+def sequences_table(ensemble: Ensemble, order: Ints, names: Names) -> pd.DataFrame:
     is_hidden = ensemble.step_reason == HIDDEN
-    words = [f"{row + 1}{mark}" for row in range(len(ensemble.p)) for mark in ("", HIDDEN_MARK)]
+    labels = map(names.label, range(1, len(ensemble.trigger_probability) + 1))
+    words = [label + mark for label in labels for mark in ("", HIDDEN_MARK)]
     steps = [words[word] for word in (2 * ensemble.step_branch + is_hidden).tolist()]
     spans = zip(
         ensemble.first_step[order].tolist(), ensemble.step_count[order].tolist(), strict=True
@@ -33,7 +38,7 @@ def sequences_table(ensemble: Ensemble, order: Ints) -> pd.DataFrame:
             ],
             "probability": ensemble.weight[order],
             "lost_mw": ensemble.lost_mw[order],
-            "branches_out": ensemble.step_count[order],
+            "branches_out": ensemble.branches_out[order],
             "hidden_failures": hidden[order],
             "path_probability": ensemble.path_probability[order],
             "draws": ensemble.draws[order],
@@ -59,7 +64,7 @@ def causes_table(ensemble: Ensemble, is_large: Floats) -> pd.DataFrame:
     )
 
 
-def starters_table(grid: Grid, ensemble: Ensemble, is_large: Floats) -> pd.DataFrame:
+def starters_table(grid: Grid, ensemble: Ensemble, is_large: Floats, names: Names) -> pd.DataFrame:
     started = ensemble.step_count > 0
     first = ensemble.first_step[started]
     branch = ensemble.step_branch[first].astype(np.int64)
@@ -68,16 +73,23 @@ def starters_table(grid: Grid, ensemble: Ensemble, is_large: Floats) -> pd.DataF
     columns["loss_if_first_mw"] = losses_if_first_mw(ensemble)
     for kind, cause in enumerate(CAUSES):
         loss_mw = (ensemble.weight * ensemble.noted(kind))[started]
-        columns[f"{cause}_mw"] = sum_by(branch, loss_mw, len(ensemble.p))
-    return _by_share(grid, columns)
+        columns[f"{cause}_mw"] = sum_by(branch, loss_mw, len(ensemble.trigger_probability))
+    table = _by_share(grid, columns)
+    if not names.listed:
+        return table
+    rows = np.array(list(names.listed)) - 1
+    listed = pd.DataFrame({name: values[rows] for name, values in columns.items()})
+    return with_listed(table, names, listed).sort_values(
+        _BY_SHARE, ascending=False, kind="stable", ignore_index=True
+    )
 
 
 def losses_if_first_mw(ensemble: Ensemble) -> Floats:
-    """By branch, the mean loss of the cascades that it starts. NaN if none was followed."""
+    """By failure mode, the mean loss of the cascades that it starts. NaN if none was followed."""
     started = ensemble.step_count > 0
     branch = ensemble.step_branch[ensemble.first_step[started]].astype(np.int64)
     loss_mw, weight = (
-        sum_by(branch, amount[started], len(ensemble.p))
+        sum_by(branch, amount[started], len(ensemble.trigger_probability))
         for amount in (ensemble.weight * ensemble.lost_mw, ensemble.weight)
     )
     return np.asarray(loss_mw / np.where(weight > 0, weight, np.nan))
@@ -105,8 +117,19 @@ def relays_table(grid: Grid, ensemble: Ensemble) -> pd.DataFrame:
 def by_branch(grid: Grid, columns: dict[str, Floats], falling: list[str]) -> pd.DataFrame:
     """A row for each branch in service, sorted by the `falling` columns."""
     rows = np.arange(len(grid.branches))
-    table = pd.DataFrame(branch_columns(grid, rows) | columns)[grid.branches.in_service]
+    own = {name: values[rows] for name, values in columns.items()}
+    table = pd.DataFrame(branch_columns(grid, rows) | own)[grid.branches.in_service]
     return table.sort_values(falling, ascending=False, kind="stable", ignore_index=True)
+
+
+def with_listed(branches: pd.DataFrame, names: Names, columns: Any = None) -> pd.DataFrame:
+    """With a row for each listed contingency, which has no ends, and these `columns` of them."""
+    if not names.listed:
+        return branches
+    listed = pd.DataFrame(columns).assign(branch=list(names.listed))
+    listed["name"] = np.array(list(map(names.short, names.listed)), object)
+    both = pd.concat([branches, listed], ignore_index=True)
+    return both.astype({"from_bus": "Int64", "to_bus": "Int64"})
 
 
 def branch_columns(grid: Grid, rows: Ints) -> dict[str, object]:
@@ -122,7 +145,7 @@ def branch_columns(grid: Grid, rows: Ints) -> dict[str, object]:
 def _involvement(ensemble: Ensemble, steps: Ints | Bools, is_large: Floats) -> dict[str, Floats]:
     """By branch, the risk in the sequences in which it trips at one of these steps."""
     sequence = ensemble.sequence_of_step[steps]
-    branch, count = ensemble.step_branch[steps].astype(np.int64), len(ensemble.p)
+    branch, count = ensemble.step_branch[steps].astype(np.int64), len(ensemble.trigger_probability)
     large, loss = (
         ensemble.totals(sequence, branch, (ensemble.weight * value)[sequence], count)
         for value in (is_large, ensemble.lost_mw)
@@ -137,4 +160,4 @@ def _involvement(ensemble: Ensemble, steps: Ints | Bools, is_large: Floats) -> d
 
 
 def _by_share(grid: Grid, columns: dict[str, Floats]) -> pd.DataFrame:
-    return by_branch(grid, columns, ["large_probability", "expected_loss_mw"])
+    return by_branch(grid, columns, _BY_SHARE)

@@ -5,11 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from gridrisk.cascade.sequences.notes import CAUSES
+from gridrisk.contingency.notes import CAUSES
 from gridrisk.results.names import Names
 from gridrisk.results.result import Highlight
 from gridrisk.results.standard_errors import Z_95
-from gridrisk.words import how_often, per_cent, rounded, with_error
+from gridrisk.words import how_often, megawatts, per_cent, rounded, with_error
 
 Summary = Mapping[str, Any]
 Tables = Mapping[str, pd.DataFrame]
@@ -79,11 +79,6 @@ def of_outages(probability: float) -> str:
     return f"{said}{'' if said.startswith('1 in') else ' of'} branch outages"
 
 
-def megawatts(value: float) -> str:
-    """A threshold or a load, which is no estimate and so keeps its whole MW."""
-    return f"{value:,.0f} MW" if value >= 100 else f"{value:.3g} MW"
-
-
 def _first_outage(summary: Summary, starters: pd.DataFrame, names: Names) -> str:
     if not summary["expected_loss_mw"] > 0:
         return ""
@@ -104,6 +99,8 @@ def _first_outage(summary: Summary, starters: pd.DataFrame, names: Names) -> str
     opening = "Guard first against an outage of"
     if row["share"] < _STANDS_OUT:
         opening = "No single outage stands out. The costliest is that of"
+    if row["branch"] in names.listed:
+        opening = opening.removesuffix(" an outage of").removesuffix(" that of")
     said = (
         f"{opening} the {names.branch(row['branch'])}. It loses "
         f"{rounded(row['loss_mw'])} MW on average{why}, and accounts for {per_cent(row['share'])} "

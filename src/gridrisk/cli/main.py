@@ -21,6 +21,7 @@ from gridrisk.cli.report import report
 from gridrisk.cli.running import print_warnings, run
 from gridrisk.cli.studies import command_of
 from gridrisk.errors import GridriskError
+from gridrisk.flow.settings import FlowOptions
 from gridrisk.inspection.settings import CheckOptions
 from gridrisk.lazy import OBJECTS_BETWEEN_COLLECTIONS
 from gridrisk.mitigation.assessment.settings import AssessOptions
@@ -54,6 +55,7 @@ def _gridrisk(
 
 # One line a study: its command, its function and its options.
 for _name, _function, _options in (
+    ("flow", "power_flow", FlowOptions),
     ("rank", "rank", RankOptions),
     ("vulnerability", "assess_vulnerability", VulnerabilityOptions),
     ("cascade", "simulate_cascades", CascadeOptions),

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from gridrisk.contingency.rules import Rules
 from gridrisk.inspection.network import examine_network, power
 from gridrisk.inspection.reliability import doubtful_rates
 from gridrisk.inspection.settings import CheckOptions
@@ -15,7 +16,6 @@ from gridrisk.model.arrays import Bools, Floats
 from gridrisk.options.keywords import keywords_of
 from gridrisk.physics.ac.converters import with_settled_converters
 from gridrisk.physics.dispatch import Dispatch
-from gridrisk.physics.rules import Rules
 from gridrisk.readers import CaseSource, load
 from gridrisk.words import counted, gravest_first, rounded
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridrisk.contingency.rules import Rules
 from gridrisk.errors import SolveError
 from gridrisk.inspection.naming import Naming
 from gridrisk.model import BusKind, Case, Grid
@@ -19,8 +20,7 @@ from gridrisk.physics.ac.base_case import (
 )
 from gridrisk.physics.ac.distance import NEAR_PU, distance_from_file
 from gridrisk.physics.dispatch import Dispatch, scheduled_states
-from gridrisk.physics.limits import OVERLOADED
-from gridrisk.physics.rules import Limits, Rules
+from gridrisk.physics.limits import OVERLOADED, Limits
 from gridrisk.words import Doubt, counted, rounded, some
 
 # Set points are often a rounding away from the limit that they sit at.

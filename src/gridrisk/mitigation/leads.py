@@ -4,6 +4,7 @@ import pandas as pd
 
 from gridrisk.adequacy import wording
 from gridrisk.adequacy.tables import EENS
+from gridrisk.model import Outage
 from gridrisk.results.result import Result
 
 TWIN, UPRATING, PROTECTION = "twin", "uprating", "protection"
@@ -80,7 +81,7 @@ def partners(adequacy: Result, graph: Result, branch: int) -> list[int]:
     own = starts[(starts["fault"] == branch) | (starts["prior"] == branch).fillna(False)]
     by_other = own[EENS].groupby(own["fault"] + own["prior"] - branch).sum()
     return [
-        *(int(label) for label in labels if label.isdecimal()),
+        *(row for label in labels for row in Outage.parse(label).rows),
         *limits.loc[limits["mostly_with"] == str(branch), "branch"],
         *by_other.index[by_other >= own[EENS].sum() / 3],
     ]

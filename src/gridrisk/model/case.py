@@ -1,6 +1,6 @@
 """A case: everything that a study reads, and where it came from."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
@@ -11,7 +11,9 @@ from gridrisk.errors import InputError
 from gridrisk.model.arrays import Bools, Floats, frozen
 from gridrisk.model.devices import BusDevice
 from gridrisk.model.elements import BusKind
+from gridrisk.model.failures import Contingency, FailureModes
 from gridrisk.model.grid import Grid
+from gridrisk.model.outages import Outage
 from gridrisk.model.reliability import (
     HOURS_PER_YEAR,
     TYPICAL_LINE,
@@ -22,44 +24,6 @@ from gridrisk.model.reliability import (
 from gridrisk.model.states import OperatingStates, Profile
 from gridrisk.model.weather import Weather, WeatherYear
 from gridrisk.words import counted, some
-
-
-@dataclass(frozen=True)
-class BusStep:
-    """What a contingency adds at a bus: to its load, and to its shunt G + jB at 1 pu.
-
-    `lost_mw` is the part of a fall in load that is customers being cut off. `infeed_mva` is added
-    to the fixed infeed.
-    """
-
-    bus: int
-    load_mva: complex = 0
-    shunt_mva: complex = 0
-    lost_mw: float = 0
-    infeed_mva: complex = 0
-
-
-@dataclass(frozen=True)
-class Contingency:
-    """Branches and units, by index, that fail together; at a rate of their own if one is given.
-
-    `output_steps` pairs units with the MW that the contingency adds to their output, and
-    `dc_lines` are those that it blocks.
-    """
-
-    name: str
-    branches: tuple[int, ...] = ()
-    units: tuple[int, ...] = ()
-    failure_rate_per_year: float | None = None
-    repair_hours: float | None = None
-    bus_steps: tuple[BusStep, ...] = ()
-    output_steps: tuple[tuple[int, float], ...] = ()
-    dc_lines: tuple[int, ...] = ()
-
-    @property
-    def has_steps(self) -> bool:
-        """Whether it changes what is drawn or given, beyond taking equipment out."""
-        return bool(self.bus_steps or self.output_steps or self.dc_lines)
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,6 +124,52 @@ class Case:
     def operating_states(self) -> OperatingStates:
         """The case's states, or its one snapshot."""
         return OperatingStates.repeating(self.grid) if self.states is None else self.states
+
+    def failure_modes(
+        self, *, whole_equipment: bool = True, online: Bools | None = None
+    ) -> FailureModes:
+        """What can fail: the branches, the contingencies that have a rate, and the units.
+
+        Without `whole_equipment`, each winding of a three-winding transformer and each section of
+        a line fails alone. The units are those `online`, or else those of any operating state.
+        """
+        modes = FailureModes.of_elements(
+            self.grid,
+            self.branch_reliability.extend(self.unit_reliability),
+            self.operating_states.ever_online if online is None else online,
+            self._is_overruled() if whole_equipment else None,
+        )
+        listed = enumerate(self.contingencies or ())
+        rated = {at: each for at, each in listed if each.failure_rate_per_year is not None}
+        self._refuse_two_rates(modes, rated.values())
+        return modes.with_listed(self.grid, rated) if rated else modes
+
+    def _is_overruled(self) -> Bools:
+        """The parts of equipment with typical values, beside one that has data.
+
+        Only the unchanged case's data goes before them, or a what-if on one part would silence
+        the others.
+        """
+        branches, before = self.grid.branches, self.yardstick.branch_reliability
+        has_data, names = ~self.branch_reliability.assumed, branches.equipment
+        has_data[: len(before)] = ~before.assumed
+        known = set(names[has_data & branches.in_service & branches.can_fail].tolist()) - {""}
+        overruled = self.branch_reliability.assumed & (names != "")
+        overruled[overruled] = [name in known for name in names[overruled]]
+        return np.asarray(overruled)
+
+    def _refuse_two_rates(self, elements: FailureModes, rated: Iterable[Contingency]) -> None:
+        changed = {
+            (change.setting.partition(".")[0], change.index)
+            for change in self.changes
+            if change.setting.endswith(("failure_rate_per_year", "repair_hours"))
+        }
+        for each in rated if changed else ():
+            members = {("branch", at) for at in each.branches} | {("unit", at) for at in each.units}
+            is_element = Outage.of(each.branches, each.units) in elements.row_of
+            if is_element and not (each.buses or each.has_steps) and members & changed:
+                cause = f"{each.name} has a rate both here and in --changes."
+                raise InputError(cause, "--contingencies", "Keep one of the two.")
 
     def weather_year(self, hour_count: int = HOURS_PER_YEAR) -> WeatherYear | None:
         """The weather over a year of so many hours. A twin has the weather of its original."""

@@ -33,6 +33,11 @@ class Reliability(Columns):
     def unavailability(self) -> Floats:
         return unavailability(self.failure_rate_per_year, self.repair_hours)
 
+    @property
+    def odds(self) -> Floats:
+        """q / (1 − q), which is the years of repair in a year."""
+        return self.failure_rate_per_year * self.repair_hours / HOURS_PER_YEAR
+
     @classmethod
     def typical_of_branches(cls, is_transformer: Bools) -> Self:
         rate, hours = np.where(is_transformer[:, None], TYPICAL_TRANSFORMER, TYPICAL_LINE).T

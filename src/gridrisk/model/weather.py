@@ -14,6 +14,8 @@ from gridrisk.model.reliability import HOURS_PER_YEAR, Reliability
 
 # In `branch` or `area`: the spell is not tied to one. No area has this number.
 ANY = np.iinfo(np.int64).min
+# As the branch of a scope: no spell reaches it.
+SHELTERED = ANY + 1
 # A year of hours for this many branches takes 18 MB.
 BLOCK_BRANCHES = 256
 
@@ -72,6 +74,28 @@ class WeatherYear:
         self._scopes, group = np.unique(scopes, axis=0, return_inverse=True)
         self.group: Ints = group.ravel()
 
+    def on_modes(self, faulted: Ints) -> "WeatherYear":
+        """By failure mode, from `FailureModes.faulted`. A unit or a bus has no weather.
+
+        A mode of several branches takes the spells of one of them, and of two of their areas.
+        """
+        scopes = np.vstack([self.scopes, [SHELTERED, ANY, ANY]])[faulted[:, 0]]
+        for mode in np.flatnonzero((faulted[:, 1:] >= 0).any(axis=1)).tolist():
+            own = self.scopes[faulted[mode, faulted[mode] >= 0]]
+            areas = np.unique(own[:, 1:])[-2:]
+            scopes[mode] = own[:, 0].max(), areas[0], areas[-1]
+        return WeatherYear(self.weather, scopes, self.hour_count)
+
+    def left_out(self, faulted: Ints) -> list[int]:
+        """The rows of the branches that have a spell which their mode lacks."""
+        modes, is_several = self.on_modes(faulted), (faulted[:, 1:] >= 0).sum(axis=1) > 0
+        mode, place = np.nonzero(is_several[:, None] & (faulted >= 0))
+        branch, rows = faulted[mode, place], set[int]()
+        for block in in_blocks(np.arange(len(mode))):
+            lacks = (self.factors(branch[block]) > modes.factors(mode[block])).any(axis=0)
+            rows.update((branch[block][lacks] + 1).tolist())
+        return sorted(rows)
+
     @cached_property
     def mean_factor(self) -> Floats:
         """By branch."""
@@ -119,7 +143,7 @@ class WeatherYear:
         """A branch between two areas takes the higher of their factors."""
         branch, *areas = self._scopes[group].tolist()
         weather, series = self.weather, np.ones((2, self.hour_count))
-        for end, area in zip(series, areas, strict=True):
+        for end, area in zip(series, areas, strict=True) if branch != SHELTERED else ():
             for scope in dict.fromkeys([(ANY, ANY), (ANY, area), (branch, ANY)]):
                 for row in weather.spells.get(scope, ()):
                     end[weather.start[row] : weather.stop[row]] = weather.factor[row]

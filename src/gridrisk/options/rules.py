@@ -1,12 +1,44 @@
 """How a case is solved and judged: `--rules`, and the options that each override one of them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from gridrisk.errors import InputError, require_choice
 from gridrisk.options.fields import Options, option
 from gridrisk.options.shared import rating_option, rules_option
+
+
+@dataclass(frozen=True)
+class RuleSet:
+    """All in which the two `--rules` differ. Nothing else asks which of them is in force."""
+
+    # The defaults of the options of these names.
+    q_limits: bool
+    slack: str
+    rating: str
+    by: str
+    # Units hold remote buses, and start from a solved file's reactive outputs.
+    follows_file: bool
+    # An outage is held to the emergency voltage band and to limits on current, and is charged for
+    # making a violation worse.
+    emergency_limits: bool
+    whole_equipment: bool
+    # The main island is solved without the load for which it lacks the capacity.
+    sheds_shortage: bool
+    # A voltage out of its band calls for corrective action, and an outage with no solution gets it.
+    corrects_voltage: bool
+
+
+RULE_SETS = {
+    "paper": RuleSet(False, "single", "A", "rpi", False, False, False, False, False),
+    "planning": RuleSet(True, "distributed", "B", "risk_mw", True, True, True, True, True),
+}
+
+
+def rules_in(settings: Mapping[str, Any]) -> RuleSet:
+    """Those of a result's settings. One from before the option has the paper's."""
+    return RULE_SETS[settings.get("rules", "paper")]
 
 
 @dataclass(frozen=True)
@@ -43,9 +75,9 @@ class RuleOptions(Options):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        planning = self.rules == "planning"
-        self._set("q_limits", planning if self.q_limits is None else self.q_limits)
-        self._set("slack", self.slack or ("distributed" if planning else "single"))
+        defaults = RULE_SETS[self.rules]
+        self._set("q_limits", defaults.q_limits if self.q_limits is None else self.q_limits)
+        self._set("slack", self.slack or defaults.slack)
         self._set("voltage_band", _read_band(self.voltage_band))
         self._set("adjust", _read_adjust(self.adjust))
 

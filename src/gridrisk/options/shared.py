@@ -1,6 +1,6 @@
 """The options that several studies take."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -58,6 +58,12 @@ class CommonTables(Options):
         "A table of failure rates and repair times, or by-length."
     )
     changes: TableSource | None = table_option("A table of changes to apply to a copy of the case.")
+    contingencies: TableSource | Sequence[str] | None = table_option(
+        "What fails together: a table or a contingency file."
+    )
+    subsystems: str | PathLike[str] | None = table_option(
+        "The PSS/E .sub file that a .con or .mon file refers to."
+    )
 
 
 @dataclass(frozen=True)
@@ -93,15 +99,11 @@ class InterruptionCosts(Options):
 @dataclass(frozen=True)
 class RankingTables(Options):
     bus_weights: TableSource | None = table_option("A table of the buses' weights in PIv.")
-    contingencies: TableSource | None = table_option("The outages: a table or a contingency file.")
 
 
 @dataclass(frozen=True)
 class MonitorFiles(Options):
     monitor: TableSource | None = table_option("What is judged: a table, or a PSS/E .mon file.")
-    subsystems: str | PathLike[str] | None = table_option(
-        "The PSS/E .sub file that a .con or .mon file refers to."
-    )
 
 
 @dataclass(frozen=True)

@@ -53,6 +53,15 @@ class Dispatch:
     def replace(self, **parts: Any) -> Self:
         return type(self)(**vars(self) | parts)
 
+    def where(self, grid: Grid, buses: Bools, other: Self) -> Self:
+        """With what the `other` draws and gives on these buses."""
+        parts = {
+            name: np.where(buses, getattr(other.demand, name), getattr(self.demand, name))
+            for name in Demand.__match_args__
+        }
+        output_mw = np.where(buses[grid.units.bus_index], other.output_mw, self.output_mw)
+        return self.replace(demand=Demand(**parts), output_mw=output_mw)
+
     def with_dc_share(self, grid: Grid, share: Floats) -> Self:
         if not grid.dc_lines:
             return self

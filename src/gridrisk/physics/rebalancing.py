@@ -68,12 +68,18 @@ def absorbing(grid: Grid, dispatch: Dispatch) -> Bools:
     return np.asarray(dispatch.forming(grid) & np.isneginf(grid.units.min_mw))
 
 
-def serve(totals: Floats, transfers: Transfers) -> Served:
+def spare_mw(totals: Floats) -> Floats:
+    """What islands with these totals could supply beyond all that they draw."""
+    drawn_mw = totals[PUMPS] + totals[CUSTOMERS] + totals[EQUIVALENTS]
+    return np.asarray(totals[CAPACITY] + totals[INFEED] - drawn_mw)
+
+
+def serve(totals: Floats, transfers: Transfers | None = None) -> Served:
     """Apply the rule to islands with these totals. They may belong to many outages at once."""
     live, supply_mw = totals[FORMING] > 0.5, totals[CAPACITY] + totals[INFEED]
     equivalents_mw, customers_mw = totals[EQUIVALENTS], totals[CUSTOMERS]
     dc_share = np.ones(0)
-    if len(transfers.line):
+    if transfers is not None and len(transfers.line):
         dc_share = _limit_transfers(totals, live, transfers)
         line, island, drawn_mw = transfers
         supply_mw = supply_mw - sum_by(island, drawn_mw * dc_share[line], len(live))

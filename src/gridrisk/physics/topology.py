@@ -1,10 +1,34 @@
 """Which buses hang together, and which bus holds the angle of each island."""
 
+from dataclasses import dataclass
+from typing import Self
+
 import numpy as np
 
 from gridrisk.model import BusKind, Grid
-from gridrisk.model.arrays import Bools, Floats, Ints
+from gridrisk.model.arrays import Bools, Floats, Ints, sum_by
 from gridrisk.physics.kernels.compiled import kernel
+
+
+@dataclass(frozen=True, eq=False)
+class Remains:
+    """The buses that outages cut off from the largest piece of an island, outage after outage."""
+
+    splits: Bools  # by outage: whether any is a real bus, and no point inside equipment
+    starts: Ints  # by outage: where its buses begin
+    bus: Ints
+    piece: Ints  # the pieces of all outages are numbered together
+    outage: Ints  # by piece
+
+    @classmethod
+    def of(cls, is_cut_off: Bools) -> Self:
+        """From a table by outage and bus. All that an outage cuts off counts as one piece."""
+        (row, bus), splits = is_cut_off.nonzero(), np.asarray(is_cut_off.any(axis=1))
+        starts = np.searchsorted(row, np.arange(len(splits) + 1))
+        return cls(splits, starts, bus, splits.cumsum()[row] - 1, splits.nonzero()[0])
+
+    def cut_off(self, row: int) -> Ints:
+        return self.bus[self.starts[row] : self.starts[row + 1]]
 
 
 def islands(grid: Grid, branch_on: Bools) -> Ints:
@@ -33,6 +57,11 @@ def label_islands(bus_count: int, from_index: Ints, to_index: Ints) -> Ints:
     for bus in range(bus_count):
         label[bus] = label[label[bus]]
     return label
+
+
+def live_buses(grid: Grid, island: Ints, forming: Bools) -> Bools:
+    """Those of the islands that have one of these units."""
+    return np.asarray(sum_by(island[grid.units.bus_index], forming, len(island))[island] > 0)
 
 
 def choose_reference(grid: Grid, members: Bools, unit_on: Bools, max_mw: Floats) -> int | None:

@@ -3,13 +3,13 @@
 import pandas as pd
 
 from gridrisk.execution import Arrays
-from gridrisk.model.equipment import parts_fail_alone
+from gridrisk.model.outages import NOTHING
 from gridrisk.model.reliability import TYPICAL_UNIT
 from gridrisk.physics.ac.base_case import island_warnings
-from gridrisk.physics.outages import NOTHING
-from gridrisk.ranking.outages.components import Listing
 from gridrisk.ranking.outages.evaluation import Evaluator
+from gridrisk.ranking.outages.listing import Listing
 from gridrisk.ranking.outages.scope import Scope
+from gridrisk.results.failure_modes import parts_fail_alone
 from gridrisk.results.names import Names
 from gridrisk.words import Doubt, counted, rounded
 
@@ -22,7 +22,7 @@ def assumptions(scope: Scope, listing: Listing) -> list[str]:
             f"{counted((monitored.buses & scope.buses).sum(), 'bus')} are judged. "
             "PI and PIv count all."
         )
-    units = listing.components.takes_out.units
+    units = listing.chances.takes_out.units
     if typical := scope.case.unit_reliability.assumed[list(set(units[units != NOTHING]))].sum():
         rate, hours = TYPICAL_UNIT
         notes.append(
@@ -77,7 +77,9 @@ def scope_warnings(scope: Scope, by: str) -> list[str]:
         )
         if is_lacking
     ]
-    is_by_part = not scope.rules.planning and scope.case.contingencies is None
+    is_by_part = not scope.rules.whole_equipment and (
+        scope.case.contingencies is None or scope.settings.with_singles
+    )
     alone = parts_fail_alone(scope.case) if is_by_part else ()
     return [*lacking, *_rating_warnings(scope, by), *alone]
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from gridrisk.options.fields import Options, option, same_as
-from gridrisk.options.rules import RuleOptions
+from gridrisk.options.rules import RULE_SETS, RuleOptions
 from gridrisk.options.shared import (
     CommonTables,
     HourChoice,
@@ -69,17 +69,20 @@ class _OwnSettings(Options):
 class RankingSettings(RuleOptions, _OwnSettings):
     """All that decides a ranking, beside the case."""
 
+    with_singles: bool = option(False, "Rank every single outage beside the --contingencies.")
+
     def __post_init__(self) -> None:
         super().__post_init__()
         self._set("hours", spelled(self.hours))
-        self._set("by", self.by or ("risk_mw" if self.rules == "planning" else "rpi"))
+        self._set("by", self.by or RULE_SETS[self.rules].by)
 
     @property
     def controls(self) -> "Controls":
         """Those that do not depend on the case. It is here for released programs."""
         from gridrisk.physics.ac.controls import Controls
 
-        return Controls(bool(self.q_limits), self.slack == "distributed", self.rules == "planning")
+        is_remote = RULE_SETS[self.rules].follows_file
+        return Controls(bool(self.q_limits), self.slack == "distributed", is_remote)
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gridrisk.contingency.screening.severity import Screen, severest_pairs
 from gridrisk.errors import InputError
 from gridrisk.execution import Arrays, Executor
 from gridrisk.model import BusKind, Case
@@ -18,14 +19,15 @@ from gridrisk.physics.ac.base_case import (
     snapshot_dispatch,
 )
 from gridrisk.physics.ac.distance import distance_from_file
+from gridrisk.physics.dc.flow import DcNetwork
 from gridrisk.physics.dispatch import Dispatch, scheduled_states
 from gridrisk.physics.topology import islands
 from gridrisk.ranking import notes, tables
 from gridrisk.ranking.hourly import summaries
 from gridrisk.ranking.hourly.sums import ALWAYS_KNOWN, MEANS, rank_hours
-from gridrisk.ranking.outages import monte_carlo, screen, violations
-from gridrisk.ranking.outages.components import Components, Listing
+from gridrisk.ranking.outages import monte_carlo, violations
 from gridrisk.ranking.outages.evaluation import Evaluator, joined
+from gridrisk.ranking.outages.listing import Chances, Listing
 from gridrisk.ranking.outages.relief import find_relief
 from gridrisk.ranking.outages.scope import Scope
 from gridrisk.ranking.outages.user_list import list_contingencies
@@ -45,11 +47,12 @@ def rank(case: CaseSource, options: RankOptions) -> Ranking:
 
 
 def run_ranking(case: Case, settings: RankingSettings, executor: Executor) -> Ranking:
-    if case.contingencies is not None and (settings.order > 1 or settings.generators):
+    adds_units = settings.generators and not settings.with_singles
+    if case.contingencies is not None and (settings.order > 1 or adds_units):
         raise InputError(
             "the list alone says what is ranked, so --order 2 and --generators cannot add to it.",
             "--contingencies",
-            "Put the pairs and the units in the list.",
+            "Put the pairs and the units in the list. --with-singles adds the single outages.",
         )
     executor.compile_ahead(Path(__file__).parent / "kernels" / f"{settings.rules}.json")
     scope = Scope.of(case, settings)
@@ -71,10 +74,10 @@ def _rank_snapshot(scope: Scope, by: str, executor: Executor) -> Ranking:
         singles, listing = len(listing.states), _with_pairs(scope, listing, executor, measures)
         if len(listing.states) > singles:
             measures = joined([measures, _measure(evaluator, listing, singles, executor)])
-    components = listing.components
-    odds, intact = components.relative_probability(listing.states), components.probability_intact
+    chances = listing.chances
+    odds, intact = chances.relative_probability(listing.states), chances.probability_intact
     measures = tables.with_risks(measures, intact * odds)
-    measures["frequency_per_year"] = frequency = components.frequency_per_year(listing.states)
+    measures["frequency_per_year"] = frequency = chances.frequency_per_year(listing.states)
     diverged = ~(measures["solved"] | measures["dark"])
     relief = find_relief(scope, listing, states, np.where(diverged, 0, np.nan), executor, evaluator)
     measures["relief_mw"] = relief.total_mw
@@ -239,33 +242,45 @@ def _nothing_to_rank(scope: Scope, by: str) -> Ranking:
 
 def _first_listing(scope: Scope, online: Bools) -> Listing:
     """The user's list, or else each single outage."""
-    case, whole = scope.case, scope.rules.planning
-    units = online & scope.buses[case.grid.units.bus_index]
-    if case.contingencies is not None:
-        return list_contingencies(case, scope.branches, units, whole_equipment=whole)
-    units &= bool(scope.settings.generators)
-    components = Components.of(case, scope.branches, units, whole_equipment=whole)
-    return Listing.of(components, components.singles())
+    units = online & scope.buses[scope.case.grid.units.bus_index]
+    if scope.case.contingencies is not None:
+        return list_contingencies(scope, units)
+    modes = scope.modes(units)
+    chosen = scope.elements(modes, units & bool(scope.settings.generators))
+    chances = Chances.of(modes.take(np.flatnonzero(chosen)))
+    return Listing.of(chances, chances.singles())
 
 
 def _with_pairs(
     scope: Scope, singles: Listing, executor: Executor, measures: Arrays | None = None
 ) -> Listing:
-    components, most = singles.components, scope.settings.max_pairs
-    possible = len(components) * (len(components) - 1) // 2
+    chances, most = singles.chances, scope.settings.max_pairs
+    possible = len(chances) * (len(chances) - 1) // 2
     if possible <= most:
-        return Listing.of(components, components.singles(), screen.all_pairs(len(components)))
+        pairs = np.column_stack(np.triu_indices(len(chances), 1))
+        return Listing.of(chances, chances.singles(), pairs)
     evaluator = Evaluator(scope, snapshot_dispatch(scope.case))
     measures = measures or _measure(evaluator, singles, 0, executor)
-    pairs = screen.screen_pairs(evaluator, components, measures, most, executor)
-    odds = components.odds
-    left_out = (odds.sum() ** 2 - odds @ odds) / 2 - components.relative_probability(pairs).sum()
-    left_out *= float(components.probability_intact)
+    grid, branch = evaluator.grid, chances.takes_out.branches[:, 0]
+    index = measures["pi" if len(scope.rated) else "piv"]
+    screen = Screen(
+        *(DcNetwork(grid), most, branch, scope.case.branch_weight / grid.branches.rating_mva**2),
+        *(evaluator.baseline.flow_mw, np.append(evaluator.solver.cuts.signature, 0)[branch]),
+        chances.odds,
+        # Rules that charge an outage for what it adds go by the rise alone.
+        0.0 if scope.rules.emergency_limits else float(index[0]),
+        # Beside an outage with no solution a second one tells nothing new, so its rise is 0.
+        np.nan_to_num(index[1:] - index[0]),
+    )
+    pairs = severest_pairs(screen, executor)
+    odds = chances.odds
+    left_out = (odds.sum() ** 2 - odds @ odds) / 2 - chances.relative_probability(pairs).sum()
+    left_out *= float(chances.probability_intact)
     note = (
         f"Of {possible:,} pairs, a DC screen of the case's snapshot chose {len(pairs):,}. The "
         f"pairs left out have a probability of {left_out:.3g}."
     )
-    return Listing.of(components, components.singles(), pairs, assumptions=(note,))
+    return Listing.of(chances, chances.singles(), pairs, assumptions=(note,))
 
 
 def _measure(evaluator: Evaluator, listing: Listing, first: int, executor: Executor) -> Arrays:

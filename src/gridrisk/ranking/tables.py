@@ -9,10 +9,10 @@ import pandas as pd
 from gridrisk.execution import Arrays
 from gridrisk.model import Grid
 from gridrisk.model.arrays import Bools, Floats, Ints, Texts
+from gridrisk.model.outages import NOTHING, Outages
 from gridrisk.physics.limits import VAST_MW
-from gridrisk.physics.outages import NOTHING, Outages
-from gridrisk.ranking.outages.components import Listing
 from gridrisk.ranking.outages.evaluation import Evaluator, device_rows
+from gridrisk.ranking.outages.listing import Listing
 
 # Each risk index, and the severity that it multiplies by the probability.
 RISKS = {"rpi": "pi", "rpiv": "piv", "overload_risk": "overload_mva"}
@@ -116,6 +116,7 @@ def contingency_table(
         "relief_mw": measures.get("relief_mw", np.full(len(order), np.nan)),
         **{name: values for each in further[1:] for name, values in each.items()},
         "unsolved_island_load_mw": measures["unsolved_island_load_mw"],
+        **({} if listing.lacks_rate is None else {"lacks_rate": listing.lacks_rate}),
     }
     return pd.DataFrame({name: values[order] for name, values in columns.items()}, copy=False)
 

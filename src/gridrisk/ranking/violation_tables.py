@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from gridrisk.model.arrays import Floats, Ints, Texts, begins_run, sum_by
-from gridrisk.physics.outages import NOTHING
-from gridrisk.ranking.outages.components import Listing
+from gridrisk.model.outages import NOTHING
+from gridrisk.ranking.outages.listing import Listing
 from gridrisk.ranking.outages.scope import Scope
 from gridrisk.ranking.outages.violations import (
     BEFORE,

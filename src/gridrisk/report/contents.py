@@ -2,6 +2,7 @@
 
 from gridrisk.report.parts.blocks import Maker
 from gridrisk.report.parts.outline import Outline, Section
+from gridrisk.report.studies import flow
 from gridrisk.report.studies.adequacy import energy
 from gridrisk.report.studies.cascade import models, sequences, sizes, spread, sweeps
 from gridrisk.report.studies.mitigation import branches, candidates, changes, upgrades
@@ -74,6 +75,12 @@ _BRANCHES: list[Maker] = [
 ]
 
 OUTLINES = {
+    "flow": Outline(
+        "Power flow",
+        flow.key_figures,
+        Section("Flows", [flow.flow_map, flow.branch_table]),
+        Section("Buses and units", [flow.bus_table, flow.unit_table]),
+    ),
     "rank": Outline(
         "Outage ranking",
         outages.key_figures,

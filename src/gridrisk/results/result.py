@@ -14,8 +14,9 @@ import pandas as pd
 
 from gridrisk.errors import GridriskError
 from gridrisk.execution import Arrays
-from gridrisk.model import Case, Grid
+from gridrisk.model import Case, FailureModes, Grid
 from gridrisk.results import presentation
+from gridrisk.results.failure_modes import of_list
 from gridrisk.results.folder.destination import Destination, claim_for_result
 from gridrisk.results.folder.manifest import FORMAT_VERSION, REPORT
 from gridrisk.results.folder.stored import Stored
@@ -67,9 +68,15 @@ class Result:
         warnings: Iterable[str] = (),
         arrays: Arrays | None = None,
         parts: Mapping[str, "Result"] | None = None,
+        modes: FailureModes | None = None,
     ) -> Self:
-        """A study's `values` and `tables`, with all that is known of where they came from."""
-        doubts = gravest_first([*case.warnings, *warnings])
+        """A study's `values` and `tables`, with all that is known of where they came from.
+
+        `modes` are those that it counted.
+        """
+        listed = of_list(case, modes)
+        doubts = gravest_first([*case.warnings, *warnings, *listed.warnings])
+        assumptions = [*case.all_assumptions, *assumptions, *listed.assumptions]
         summary = {
             **heading(cls.study, case.name),
             **values,
@@ -78,11 +85,11 @@ class Result:
             "changes": [change.text for change in case.changes],
             "inputs": case.inputs,
             "unchanged_grid_sha256": case.yardstick.grid.sha256,
-            "assumptions": list(dict.fromkeys([*case.all_assumptions, *assumptions])),
+            "assumptions": list(dict.fromkeys(assumptions)),
             "warnings": doubts,
             "warning_shares": [doubt.share for doubt in doubts],
         }
-        return cls(summary, {**tables, **grid_tables(case.grid)}, arrays, parts)
+        return cls(summary, {**tables, **listed.tables, **grid_tables(case.grid)}, arrays, parts)
 
     def __getattr__(self, name: str) -> pd.DataFrame:
         tables = self.__dict__.get("tables", {})
@@ -116,7 +123,7 @@ class Result:
 
     def names(self) -> Names:
         """What findings call the buses and branches."""
-        return Names(self.grid_buses, self.grid_branches)
+        return Names.in_tables(self.tables)
 
     def findings(self) -> list[str]:
         """What the study found, in plain sentences that each carry their figure."""

@@ -4,12 +4,12 @@ from functools import cache
 
 import numpy as np
 import pytest
+from gridrisk.cascade.ac.model import AcModel
 
 import gridrisk
 from gridrisk.cascade import CascadeSettings
-from gridrisk.cascade.ac.model import AcModel
-from gridrisk.cascade.sequences import notes
 from gridrisk.cascade.sequences.walker import Walker
+from gridrisk.contingency import notes
 from tests.cascade.ac.plain import PlainAcCascades
 from tests.cascade.grids import EVERYTHING, base_of, losses, simulate
 from tests.support import random_case

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from gridrisk.cascade.sequences import notes
+from gridrisk.contingency import notes
 from tests.cascade.grids import awkward_grid, base_of
 from tests.cascade.test_parts import with_link
 from tests.support import controlled_case

@@ -8,9 +8,9 @@ import pytest
 
 import gridrisk
 from gridrisk.model import Branches, Buses, SwitchedShunt, TapChanger
+from gridrisk.model.outages import Outages
 from gridrisk.physics.ac.admittance import Admittance
 from gridrisk.physics.ac.controls import Controls
-from gridrisk.physics.outages import Outages
 from tests import peers
 from tests.physics.solving import solved
 from tests.support import ROOT, controlled_case, random_case, small_case

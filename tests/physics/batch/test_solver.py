@@ -9,10 +9,11 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 import gridrisk
+from gridrisk.contingency.cuts import Cuts
+from gridrisk.model.outages import Outages
 from gridrisk.physics.ac.base_case import main_buses, main_island
 from gridrisk.physics.ac.controls import Controls
 from gridrisk.physics.dispatch import Dispatch
-from gridrisk.physics.outages import Cuts, Outages
 from tests.physics.solving import solved
 from tests.support import CASES, controlled_case, random_case
 

@@ -15,17 +15,17 @@ from gridrisk.adequacy.estimation.generation import OutageTable
 from gridrisk.adequacy.estimation.knots import Knots
 from gridrisk.adequacy.estimation.likely import likely_triples, overlapping_pairs
 from gridrisk.adequacy.estimation.sets import MOST_MEMBERS, Sets, padded
-from gridrisk.adequacy.system.components import NEVER
 from gridrisk.adequacy.system.measures import (
-    LEAST_LOSS_MW,
     SYSTEM,
     Rows,
     placed,
     stacked,
     without_rounding,
 )
+from gridrisk.contingency.dc.batch import LEAST_LOSS_MW
 from gridrisk.execution import Arrays, Executor
 from gridrisk.model.arrays import Bools, Ints
+from gridrisk.model.outages import NOTHING
 
 _STATES_A_CHUNK = 1000
 # Beside a loss that is there already, an outage must add this share to become a term.
@@ -88,7 +88,7 @@ class Enumeration:
     def _intact(self) -> Rows:
         """Solved at every level. Under a profile, none loses below a level that does not."""
         calendar = self.system.calendar
-        none = np.full((1, MOST_MEMBERS), NEVER)
+        none = np.full((1, MOST_MEMBERS), NOTHING)
         is_solved = calendar.level_hours > 0
         if calendar.share is not None:
             is_whole = np.diff(self._solve(none, self.knots.level).indptr) == 0

@@ -11,12 +11,12 @@ import numpy as np
 from gridrisk.adequacy.system.losses import System
 from gridrisk.adequacy.system.measures import (
     GENERATION,
-    LEAST_LOSS_MW,
     SYSTEM,
     Rows,
     placed,
     stacked,
 )
+from gridrisk.contingency.dc.batch import LEAST_LOSS_MW
 from gridrisk.model.arrays import Bools, Floats, Ints, begins_run, sum_by
 from gridrisk.physics.limits import VAST_MW
 
@@ -57,8 +57,8 @@ class OutageTable:
         self.leaving -= sum_by(calendar.next_level, easing, count)
         counts = system.counted[system.grid.units.bus_index] & (most_mw < VAST_MW)
         self.size_mw, steady_mw = np.zeros((2, len(components)))
-        self.size_mw[~components.is_branch] = (counts * (least_mw + most_mw) / 2)[components.unit]
-        steady_mw[~components.is_branch] = (counts * most_mw * (least_mw == most_mw))[
+        self.size_mw[~components.is_network] = (counts * (least_mw + most_mw) / 2)[components.unit]
+        steady_mw[~components.is_network] = (counts * most_mw * (least_mw == most_mw))[
             components.unit
         ]
         self._step_mw = _step_mw(steady_mw)

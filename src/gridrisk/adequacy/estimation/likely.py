@@ -7,13 +7,11 @@ from itertools import combinations
 import numpy as np
 from scipy import sparse
 
-from gridrisk.adequacy.system.components import NEVER
 from gridrisk.adequacy.system.losses import System
 from gridrisk.adequacy.system.measures import Rows, scaled
+from gridrisk.contingency.cuts import cutting_pairs, signatures
 from gridrisk.model.arrays import Floats, Ints
-from gridrisk.physics.ac.network import Island
-from gridrisk.physics.outages import Cuts
-from gridrisk.physics.topology import islands
+from gridrisk.model.outages import NOTHING
 
 # Pairs that split nothing are tried while pairs × (buses + 100) stays below this.
 _PAIR_EFFORT = 6e6
@@ -24,7 +22,7 @@ _MOST_TRIPLES, _MOST_PARTNERS = 100, 12
 def likely_pairs(system: System) -> Ints:
     """Those that split the grid and, on a small one, all others that have a branch in them."""
     components = system.components
-    count, branches = len(components), len(components.branch)
+    count, branches = len(components), components.is_network.sum()
     if branches * (count - branches / 2) * (system.grid_size + 100) <= _PAIR_EFFORT:
         return np.column_stack(np.triu_indices(branches, 1, count))
     return cuts(system)
@@ -42,7 +40,7 @@ def overlapping_pairs(system: System, alone: Ints, added_mw: Rows) -> Ints:
 def likely_triples(system: System, members: Ints, added_mw: Floats) -> Ints:
     """Unions of two terms that are pairs with a member in common, where those add most."""
     q, partners = system.components.mean_unavailability, defaultdict(list)
-    is_pair = members[:, 1] != NEVER
+    is_pair = members[:, 1] != NOTHING
     for (first, second, _), pair_mw in zip(members[is_pair], added_mw[is_pair], strict=True):
         partners[first].append((pair_mw, second))
         partners[second].append((pair_mw, first))
@@ -56,18 +54,10 @@ def likely_triples(system: System, members: Ints, added_mw: Floats) -> Ints:
 
 
 def cuts(system: System) -> Ints:
-    """The likeliest of the pairs of branches that split the grid together."""
-    grid, of_branch = system.grid, system.components.of_branch
-    island, pairs = islands(grid, grid.branches.in_service), set[tuple[int, int]]()
-    for root in np.flatnonzero(np.bincount(island, system.counted) > 1).tolist():
-        inside = grid.branches.in_service & (island[grid.branches.from_index] == root)
-        signature, alike = (
-            Cuts(grid, Island(island == root, inside, root)).signature,
-            defaultdict(set),
-        )
-        for branch in np.flatnonzero(inside & (signature != 0) & (of_branch != NEVER)).tolist():
-            alike[signature[branch]].add(int(of_branch[branch]))
-        pairs.update(pair for group in alike.values() for pair in combinations(sorted(group), 2))
-    found = np.array(sorted(pairs), np.int64).reshape(-1, 2)
+    """The likeliest of the pairs that split the grid together."""
+    signature, modes = signatures(system.grid, system.counted), system.components.modes
+    related = sparse.triu(cutting_pairs(signature, modes.outages.branches), k=1, format="csr")
+    related.sort_indices()
+    found = np.column_stack(related.nonzero()).astype(np.int64)
     chance = system.components.mean_unavailability[found].prod(axis=1)
     return np.asarray(found[np.argsort(-chance, kind="stable")[:_MOST_CUTS]])

@@ -9,9 +9,9 @@ import numpy as np
 from gridrisk.adequacy.estimation.enumeration import Terms
 from gridrisk.adequacy.estimation.generation import OutageTable
 from gridrisk.adequacy.estimation.knots import Knots
-from gridrisk.adequacy.system.components import NEVER
 from gridrisk.adequacy.system.measures import SYSTEM, Rows
 from gridrisk.model.arrays import Bools, Floats, Ints
+from gridrisk.model.outages import NOTHING
 
 # Of such outages at a time.
 _LEAST_EXPECTED = 0.05
@@ -25,7 +25,7 @@ class Overlaps:
         self._columns = measures.short.start + self.places
         # By level and place: 1 unless the intact grid is short already.
         self._is_whole = 1 - terms.intact[:, self._columns].toarray()
-        alone = np.flatnonzero(terms.members[:, 1] == NEVER)
+        alone = np.flatnonzero(terms.members[:, 1] == NOTHING)
         added = terms.added[:, self._columns].toarray().reshape(-1, len(knots), len(self.places))
         # By component and place: 1 if its outage alone always loses load there.
         self._loses = np.zeros((len(system.components), len(self.places)))

@@ -52,7 +52,7 @@ def stressed_periods(guess: Guess) -> Floats:
         rank[order] = hours[order].cumsum() - hours[order] / 2
         laws.append(hours / (rank + _RANK_OFFSET))
     if components.varies:
-        counts = np.bincount(components.column, components.is_branch, components.table.shape[1])
+        counts = np.bincount(components.column, components.is_network, components.table.shape[1])
         laws += [hours * (components.table @ counts) ** power for power in (1, 2)]
     return shares(sum(map(shares, laws), np.zeros(len(hours))))
 

@@ -18,8 +18,8 @@ from gridrisk.adequacy.estimation.periods import (
     stressed_periods,
 )
 from gridrisk.adequacy.estimation.sets import Sets
-from gridrisk.adequacy.system.components import NEVER
 from gridrisk.model.arrays import Bools, Floats, Ints, sum_by
+from gridrisk.model.outages import NOTHING
 
 
 class Tilt(NamedTuple):
@@ -73,7 +73,7 @@ class Proposal:
         spare_mw = table.margin_mw[calendar.level]
         theta = _towards_shortage(mean, table.size_mw, spare_mw, calendar.hours)
         self._unit_tilt = theta * table.size_mw
-        self._branch_share = shares(np.sqrt(mean) * components.is_branch)
+        self._branch_share = shares(np.sqrt(mean) * components.is_network)
         self._forced = _forced_sets(guess)
         self._tilts = [each for each in TILTS if not each.forces or each.forces in self._forced]
         self._tilt_chance = shares(np.array([each.share for each in self._tilts]))
@@ -90,11 +90,13 @@ class Proposal:
         """An element's random numbers follow from its row, so a changed case draws alike."""
         guess, system = self._guess, self._guess.system
         components, grid = system.components, system.grid
-        choices, of_branches, of_units = (
+        modes, listed = components.modes, components.modes.is_listed & components.is_network
+        choices, of_branches, of_units, of_listed = (
             np.random.default_rng([seed, block, stream]).random((rows, count))
-            for stream, rows in enumerate([3, len(grid.branches), len(grid.units)])
+            for stream, rows in enumerate([3, len(grid.branches), len(grid.units), listed.sum()])
         )
-        uniform = np.vstack([of_branches[components.branch], of_units[components.unit]]).T
+        branch = modes.outages.branches[components.is_network & ~listed, 0]
+        uniform = np.vstack([of_branches[branch], of_listed, of_units[components.unit]]).T
         chosen, period = chosen_by(self._tilt_chance, choices[1]), np.zeros(count, np.int64)
         for number, chance in enumerate(self._period_chance):
             period[chosen == number] = chosen_by(chance, choices[0, chosen == number])
@@ -153,10 +155,10 @@ def _forced_sets(guess: Guess) -> dict[str, tuple[Sets, Floats]]:
     components, members = guess.system.components, guess.terms.members
     of_cuts = 1.0 if guess.system.calendar.share is None else _CUT_WEIGHT
     weight = np.abs(guess.by_term_and_limit_mwh().sum(axis=1)) + of_cuts * np.abs(guess.by_term_mwh)
-    # Branches come first among the components, and so within a term.
-    own = np.where(members < len(components.branch), members, NEVER)
+    # The network comes first among the modes, and so within a term.
+    own = np.where(members < components.is_network.sum(), members, NOTHING)
     branches, of_term = np.unique(own, axis=0, return_inverse=True)
-    by_branches = sum_by(of_term.ravel(), weight) * (branches[:, 0] != NEVER)
+    by_branches = sum_by(of_term.ravel(), weight) * (branches[:, 0] != NOTHING)
     return {
         name: (Sets(sets, len(components)), shares(shares(sizes) + 2 * shares(np.sqrt(sizes))))
         for name, sets, sizes in (("term", members, weight), ("branches", branches, by_branches))

@@ -58,7 +58,7 @@ class Sampler:
         )
         lost = headline[:, 0]
         # A unit also counts for its part in the table's shortage, on which no branch has a bearing.
-        blamed = lost[:, None] + np.outer(shortage_mw * draws.weight, ~system.components.is_branch)
+        blamed = lost[:, None] + np.outer(shortage_mw * draws.weight, ~system.components.is_network)
         values: dict[str, Any] = {
             "measures": errors,
             "passages": passages,

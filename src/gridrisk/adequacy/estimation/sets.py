@@ -6,15 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from gridrisk.adequacy.system.components import NEVER
 from gridrisk.adequacy.system.measures import Rows
 from gridrisk.model.arrays import Bools, Floats, Ints
+from gridrisk.model.outages import NOTHING
 
 MOST_MEMBERS = 3
 
 
 def padded(members: Ints) -> Ints:
-    return np.pad(members, ((0, 0), (0, MOST_MEMBERS - members.shape[1])), constant_values=NEVER)
+    return np.pad(members, ((0, 0), (0, MOST_MEMBERS - members.shape[1])), constant_values=NOTHING)
 
 
 def _mixed(bits: NDArray[np.uint64]) -> NDArray[np.uint64]:
@@ -26,7 +26,7 @@ def _mixed(bits: NDArray[np.uint64]) -> NDArray[np.uint64]:
 
 
 class Sets:
-    """`members` has a row for each, in rising order and padded with `NEVER`."""
+    """`members` has a row for each, in rising order and padded with `NOTHING`."""
 
     def __init__(self, members: Ints, component_count: int) -> None:
         self.members, self._component_count = members, component_count
@@ -37,14 +37,14 @@ class Sets:
     @cached_property
     def membership(self) -> Rows:
         """By component and set."""
-        row, side = np.nonzero(self.members != NEVER)
+        row, side = np.nonzero(self.members != NOTHING)
         cells = self.members[row, side], row
         return Rows((np.ones(len(row)), cells), (self._component_count, len(self)))
 
     def out_in(self, out: Bools | Rows) -> tuple[Ints, Ints]:
         """Each row of `out` with each set whose members are all out in it."""
         found = sparse.coo_array(Rows(out.astype(float)) @ self.membership)
-        is_whole = found.data == (self.members != NEVER).sum(axis=1)[found.col]
+        is_whole = found.data == (self.members != NOTHING).sum(axis=1)[found.col]
         return found.row[is_whole].astype(np.int64), found.col[is_whole].astype(np.int64)
 
     def raced(self, chance: Floats, elements: Ints, uniform: Floats) -> Ints:

@@ -11,7 +11,7 @@ import numpy as np
 
 from gridrisk.errors import InputError
 from gridrisk.model import Case, Grid, OperatingStates
-from gridrisk.model.arrays import Bools, Floats, Ints, sum_by
+from gridrisk.model.arrays import Floats, Ints, sum_by
 from gridrisk.model.reliability import HOURS_PER_YEAR
 from gridrisk.physics.dispatch import Dispatch
 from gridrisk.readers.cases.rts_gmlc.series import Series, read_series
@@ -56,15 +56,11 @@ class Calendar:
         """By period. A state is followed by no other."""
         return np.roll(self.level, -1) if self.is_hourly else self.level
 
-    def dispatch(self, levels: Ints, unit_out: Bools | None = None) -> Dispatch:
-        """A row for each level, without the units that are out in it."""
+    def dispatch(self, levels: Ints) -> Dispatch:
+        """A row for each level."""
         if self.share is None:
-            dispatch = Dispatch.in_state(self.grid, self.states, levels)
-        else:
-            dispatch = _scaled(self.grid, self._peak, self.share[levels, None])
-        return (
-            dispatch if unit_out is None else dispatch.replace(online=dispatch.online & ~unit_out)
-        )
+            return Dispatch.in_state(self.grid, self.states, levels)
+        return _scaled(self.grid, self._peak, self.share[levels, None])
 
     @cached_property
     def _peak(self) -> Dispatch:

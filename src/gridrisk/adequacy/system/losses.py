@@ -7,23 +7,20 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from gridrisk.adequacy.system.availability import Availability
 from gridrisk.adequacy.system.calendar import Calendar, calendar_of
-from gridrisk.adequacy.system.components import Components
-from gridrisk.adequacy.system.measures import LEAST_LOSS_MW, Measures, Rows, stacked
-from gridrisk.model import BusKind, Case, Grid
-from gridrisk.model.arrays import Bools, Floats, Ints, runs, sum_by
+from gridrisk.adequacy.system.measures import Measures, Rows, stacked
+from gridrisk.contingency.dc.batch import DcBatch
+from gridrisk.contingency.rules import Rules
+from gridrisk.contingency.state import Applied, Listed
+from gridrisk.model import BusKind, Case, FailureModes, Grid
+from gridrisk.model.arrays import Bools, Floats, Ints, runs
 from gridrisk.options.shared import HourChoice, spelled
-from gridrisk.physics.dc.flow import DcNetwork
-from gridrisk.physics.dc.solver import DcSolver
 from gridrisk.physics.dispatch import Dispatch
-from gridrisk.physics.rules import Rules
-from gridrisk.physics.shedding.dc.moves import DROP, SHED, starting_point
-from gridrisk.physics.shedding.dc.shedder import DcShedder
-from gridrisk.physics.topology import islands
+from gridrisk.physics.topology import islands, live_buses
 
 # The most values by state and bus that are held at a time.
 _MOST_CELLS = 100_000
-_LEAST_DUAL = 1e-3
 
 
 class Balance(NamedTuple):
@@ -39,12 +36,14 @@ class System:
 
     grid: Grid
     calendar: Calendar
-    components: Components
+    components: Availability
     measures: Measures
     rating: str
     counted: Bools
     # The unchanged case's count of buses, so that a change alters no choice that depends on it.
     grid_size: int
+    modes: FailureModes
+    listed: Listed
 
     @classmethod
     def of(cls, case: Case, hours: HourChoice, rating: str | None) -> Self:
@@ -53,19 +52,31 @@ class System:
         counted[: len(before.grid.buses)] |= supplied_buses(before)
         measures = Measures(grid, case.prices_per_mwh())
         rating = Rules.of(case, "paper", rating).rating
-        components = Components.of(case, calendar)
-        return cls(grid, calendar, components, measures, rating, counted, len(before.grid.buses))
+        modes = case.failure_modes(online=calendar.states.ever_online)
+        components, size = Availability.of(case, modes, calendar), len(before.grid.buses)
+        listed = case.contingencies or ()
+        return cls(grid, calendar, components, measures, rating, counted, size, modes, listed)
 
     def measure(self, levels: Ints, out: Bools) -> Rows:
-        """A row of `Measures` for each level, with the components that are `out` in it."""
-        branch_out, unit_out = self.components.elements_out(out)
+        """A row of `Measures` for each level, with the failure modes that are `out` in it."""
+        branch_out, unit_out, acts = self.elements_out(out)
         # States with the same branches out share their topology.
-        order = np.argsort(branch_out @ np.sqrt(2.0 + np.arange(len(self.grid.branches))))
+        order = np.lexsort(
+            [each @ np.sqrt(2.0 + np.arange(each.shape[1])) for each in (branch_out, acts)]
+        )
         parts = [
-            self._measure(levels[rows], branch_out[rows], unit_out[rows])
-            for rows in self.in_blocks(order)
+            self._measure(levels[rows], branch_out[rows], unit_out[rows], acts[rows[0]])
+            for alike in runs(acts[order])
+            for rows in self.in_blocks(order[alike])
         ]
         return Rows(stacked(parts, self.measures.width)[np.argsort(order)])
+
+    def elements_out(self, out: Bools) -> list[Bools]:
+        """By state: the branches and the units that are out, and the contingencies that act."""
+        outages, grid = self.components.modes.outages, self.grid
+        return outages.masks(
+            out, len(grid.branches), len(grid.units), outages.actions.max(initial=-1) + 1
+        )
 
     def in_blocks(self, rows: Ints) -> Iterator[Ints]:
         size = max(_MOST_CELLS // len(self.counted), 1)
@@ -93,77 +104,26 @@ class System:
         shed_mw[short] = left_mw.clip(0, customers_mw[short])
         return shed_mw
 
-    def _measure(self, levels: Ints, branch_out: Bools, unit_out: Bools) -> Rows:
-        grid, dispatch = self.grid, self.calendar.dispatch(levels, unit_out)
-        customers_mw, margin_mw = self.balance(dispatch)
-        forming = grid.per_bus(dispatch.forming(grid))
-        start = starting_point(grid, _nearly_balanced(grid, dispatch))
-        rating_mw, unrated = self._limits
-        shed_mw, saved, is_dropping = self._shed(branch_out, forming, *start, rating_mw)
-        is_unsolved, saved = np.isnan(saved[:, -1]), saved[:, :-1]
-        # The duals also price the moves and the order of the buses, by far less than this.
-        saved *= (saved > _LEAST_DUAL) & (shed_mw.max(axis=1) > LEAST_LOSS_MW)[:, None]
-        saved[is_unsolved] = 0
-        limited_mw = saved * np.where(np.isfinite(rating_mw), rating_mw, 0)
-        if len(rows := np.flatnonzero(saved.any(axis=1) | is_unsolved)):
-            given = branch_out[rows], forming[rows], start[0][rows], start[1][rows]
-            without_mw = self._shed(*given, unrated)[0]
-            shed_mw[is_unsolved] = without_mw[is_unsolved[rows]]
-            # What the limits add is shared among them by dual times rating.
-            added_mw = (shed_mw[rows] - without_mw).sum(axis=1).clip(0)
-            limited_mw[rows] *= (added_mw / limited_mw[rows].sum(axis=1).clip(1e-300))[:, None]
-        # Where an equivalent is dropped, the duals may be prices of that.
-        rest = np.column_stack([limited_mw, saved * ~is_dropping[:, None], is_unsolved])
+    def _measure(self, levels: Ints, branch_out: Bools, unit_out: Bools, acts: Bools) -> Rows:
+        """For states in which the same contingencies act."""
+        grid, before = self.grid, self.calendar.dispatch(levels)
+        acting = [self.listed[place] for place in np.flatnonzero(acts).tolist()]
+        applied = Applied.among(grid, before, before.online & ~unit_out, acting)
+        customers_mw, margin_mw = self.balance(applied.dispatch)
+        shed_mw, *rest = self._engine.shed(branch_out, applied)
         # With no unit left that can form a grid, the others give nothing.
-        shortage_mw = np.where(forming @ self.counted > 0, -margin_mw, np.inf)
-        return self.measures.rows(shed_mw, self.shared_out(shortage_mw, customers_mw), rest)
-
-    def _shed(
-        self,
-        branch_out: Bools,
-        forming: Floats,
-        injection_mw: Floats,
-        room: Floats,
-        limit_mw: Floats,
-    ) -> tuple[Floats, Floats, Bools]:
-        """By state: the MW lost by bus, the duals, and whether any equivalent is dropped."""
-        moved_mw, left, count = injection_mw.copy(), room.copy(), len(self.counted)
-        duals = [
-            self._shedder.shed_each(
-                ~branch_out[rows.start], forming[rows], moved_mw[rows], left[rows], limit_mw
-            )
-            for rows in runs(branch_out)
-        ]
-        shed_mw, dropped_mw = ((room[:, kind] - left[:, kind])[:, :count] for kind in (SHED, DROP))
-        return shed_mw * self.counted, np.vstack(duals), dropped_mw @ self.counted > LEAST_LOSS_MW
+        is_live = applied.dispatch.forming(grid) @ self.counted[grid.units.bus_index]
+        generation_mw = self.shared_out(np.where(is_live, -margin_mw, np.inf), customers_mw)
+        return self.measures.rows(shed_mw, generation_mw, np.column_stack(rest))
 
     @cached_property
-    def _shedder(self) -> DcShedder:
-        return DcShedder(DcSolver(DcNetwork(self.grid)), self.measures.order)
-
-    @cached_property
-    def _limits(self) -> Floats:
-        """The ratings, and none."""
-        rating_mw = self.grid.branches.rating(self.rating)
-        return np.array([rating_mw, np.full(len(rating_mw), np.inf)])
+    def _engine(self) -> DcBatch:
+        return DcBatch(self.grid, self.rating, self.counted, self.measures.order)
 
 
 def supplied_buses(case: Case) -> Bools:
     """Those that are live in the intact grid, in some state."""
     grid, online = case.grid, case.operating_states.ever_online
-    units, island = grid.units, islands(grid, grid.branches.in_service)
-    forming = sum_by(
-        island[units.bus_index], online & units.forms_grid & (units.max_mw > 0), len(island)
-    )
-    return np.asarray((forming[island] > 0) & (grid.buses.kind != BusKind.ISOLATED))
-
-
-def _nearly_balanced(grid: Grid, dispatch: Dispatch) -> Dispatch:
-    """With each state's gap spread over all units, which saves the solver most of its pivots."""
-    capacity_mw = dispatch.capacity_mw
-    output_mw = np.minimum(dispatch.output_mw * dispatch.online, capacity_mw)
-    gap_mw = (dispatch.load_mw + grid.buses.shunt_mw).sum(axis=1) - output_mw.sum(axis=1)
-    room_mw = np.where(gap_mw[:, None] > 0, capacity_mw - output_mw, output_mw)
-    room_mw *= (output_mw >= 0) & ~grid.units.is_fixed
-    share = gap_mw / np.maximum(room_mw.sum(axis=1), 1e-9)
-    return dispatch.replace(output_mw=output_mw + share.clip(-1, 1)[:, None] * room_mw)
+    forming = online & grid.units.forms_grid & (grid.units.max_mw > 0)
+    is_live = live_buses(grid, islands(grid, grid.branches.in_service), forming)
+    return np.asarray(is_live & (grid.buses.kind != BusKind.ISOLATED))

@@ -12,13 +12,12 @@ from typing import TypeAlias
 import numpy as np
 from scipy import sparse
 
+from gridrisk.contingency.dc.batch import LEAST_LOSS_MW
 from gridrisk.model import Grid
 from gridrisk.model.arrays import Bools, Floats, Ints
 
 Rows: TypeAlias = sparse.csr_array
 
-# Less than this is the solver's rounding.
-LEAST_LOSS_MW = 1e-6
 SYSTEM, GENERATION = 0, 1
 
 

@@ -4,13 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridrisk.cascade.ac import flows
-from gridrisk.cascade.ac.flows import MARGIN_MVA, State
-from gridrisk.cascade.ac.model import COLLAPSE_PU, AcModel
-from gridrisk.cascade.ac.parts import AcPart
 from gridrisk.cascade.ac.scaling import AcSnapshot
 from gridrisk.cascade.base.limits import mean_loading, proportional_limits
-from gridrisk.cascade.base.snapshot import NOISE_MW, ceiling_mw
+from gridrisk.cascade.base.snapshot import ceiling_mw
 from gridrisk.cascade.base.state import (
     InitialState,
     held_rating,
@@ -18,20 +14,17 @@ from gridrisk.cascade.base.state import (
     shared_warnings,
 )
 from gridrisk.cascade.settings import CascadeSettings
+from gridrisk.contingency.ac.islands import MARGIN_MVA
+from gridrisk.contingency.ac.model import AcModel, PartState
+from gridrisk.contingency.ac.trips import AcPart
+from gridrisk.contingency.rules import Rules
+from gridrisk.contingency.trips import NOISE_MW
 from gridrisk.model import Case, Grid
 from gridrisk.model.arrays import Bools, Floats
 from gridrisk.physics.dispatch import Dispatch
-from gridrisk.physics.limits import OVERLOADED
-from gridrisk.physics.rules import BY_POWER, WORSENED_PU, Limits, Rules
-from gridrisk.physics.shedding.ac.levers import regulating_units
-from gridrisk.physics.shedding.ac.limits import INTACT_OVERLOAD_ALLOWANCE, OperatingLimits
+from gridrisk.physics.limits import BY_POWER, INTACT_OVERLOAD_ALLOWANCE, OVERLOADED, Limits
 from gridrisk.results.names import Names
 from gridrisk.words import Doubt, counted, rounded, some
-
-# The band of a bus that has none, such as a transformer's star point.
-_WIDEST_PU = (0.5, 1.5)
-# An interior point leaves a voltage this near the end of its band.
-_ROUNDING_PU = 1e-6
 
 
 def ac_initial_state(
@@ -51,7 +44,7 @@ def ac_initial_state(
 
     max_mw = np.maximum(ceiling_mw(case, flow.dispatch, settings.reserve), flow.dispatch.output_mw)
     state = flow.replace(dispatch=flow.dispatch.replace(max_mw=max_mw))
-    model = _model(snapshot, state, rules, after)
+    model = AcModel.of(snapshot.network, state, rules, after, case.contingencies or ())
     load_mw = float(state.dispatch.customers_mw(grid).sum())
     shed_mw = snapshot.customers_mw(scale) - load_mw
     shed_mw = shed_mw if shed_mw > NOISE_MW * (1 + load_mw) else 0.0
@@ -78,41 +71,6 @@ def ac_initial_state(
     )
 
 
-def _model(snapshot: AcSnapshot, state: State, rules: Rules, network: Limits) -> AcModel:
-    """With the limits widened wherever the intact grid breaks them."""
-    grid, units, dispatch = snapshot.grid, snapshot.grid.units, state.dispatch
-    size = np.where(state.voltage != 0, np.abs(state.voltage), 1.0)
-    band = {
-        "low_pu": np.maximum(network.low_pu, np.where(network.judged, COLLAPSE_PU, _WIDEST_PU[0])),
-        "high_pu": np.minimum(network.high_pu, _WIDEST_PU[1]),
-    }
-    limits = OperatingLimits.under(grid, replace(network, **band))
-    if not rules.controls.q_limits:
-        unlimited = np.full(len(units), np.inf)
-        limits = replace(limits, min_mvar=-unlimited, max_mvar=unlimited)
-    elif rules.controls.file_outputs_allowed:
-        least, most = (
-            np.minimum(units.min_mvar, units.output_mvar),
-            np.maximum(units.max_mvar, units.output_mvar),
-        )
-        limits = replace(limits, min_mvar=least, max_mvar=most)
-    regulating = np.zeros(len(units), bool)
-    for label in np.unique(snapshot.island[state.voltage != 0]):
-        regulating |= regulating_units(grid, dispatch, snapshot.island == label)
-    limits = (
-        limits.admitting_loading(snapshot.loadings(state, network))
-        .admitting_voltage(state.voltage)
-        .admitting_output(grid, dispatch, regulating, flows.given_mva(snapshot.network, state))
-    )
-    # A bus at the edge of its band, or beyond it, is in trouble once it has moved noticeably.
-    sound_pu = (
-        np.minimum(limits.network.low_pu - _ROUNDING_PU, size - WORSENED_PU),
-        np.maximum(limits.network.high_pu + _ROUNDING_PU, size + WORSENED_PU),
-    )
-    collapse_pu = np.minimum(COLLAPSE_PU - _ROUNDING_PU, sound_pu[0])
-    return AcModel(snapshot.network, rules.controls, limits, sound_pu, collapse_pu, snapshot.island)
-
-
 def _assumptions(rules: Rules) -> list[str]:
     said = [
         "Loads draw constant power, taps stay where they are, and no unit trips. Where the voltage "
@@ -123,7 +81,7 @@ def _assumptions(rules: Rules) -> list[str]:
     return said
 
 
-def _warnings(snapshot: AcSnapshot, state: State, limits: Limits) -> list[str]:
+def _warnings(snapshot: AcSnapshot, state: PartState, limits: Limits) -> list[str]:
     """Where the intact grid breaks a limit, which is then widened."""
     grid, said = snapshot.grid, []
     names = Names.of(grid)

@@ -6,18 +6,19 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import brentq
 
-from gridrisk.cascade.ac.flows import State, merged
 from gridrisk.cascade.base.limits import mean_loading, unrated_error, unreachable_error
 from gridrisk.cascade.base.snapshot import Snapshot, capacity_before_mw
 from gridrisk.cascade.settings import CascadeSettings
+from gridrisk.contingency.ac.islands import in_live_islands, solve_live_islands
+from gridrisk.contingency.ac.model import PartState
+from gridrisk.contingency.rules import Rules
 from gridrisk.errors import SolveError
-from gridrisk.model import BusKind, Case
+from gridrisk.model import Case
 from gridrisk.model.arrays import Floats, sum_by
-from gridrisk.physics.ac.base_case import main_island, solve_base_case
 from gridrisk.physics.ac.network import AcNetwork
 from gridrisk.physics.dispatch import Dispatch
+from gridrisk.physics.limits import Limits
 from gridrisk.physics.rebalancing import lost_by_bus, rebalance, supplied
-from gridrisk.physics.rules import Limits, Rules
 
 # The search for a loading multiplies the load by this, or less once the power flow fails.
 _FIRST_STEP, _LEAST_STEP, _MOST_STEPS = 1.25, 1.001, 80
@@ -32,7 +33,7 @@ class AcSnapshot(Snapshot):
         )
         self._is_lowered = self.grid.units.max_mw < capacity_before_mw(case)
 
-    def solved(self, scale: float) -> State:
+    def solved(self, scale: float) -> PartState:
         """Every live island's power flow.
 
         One that a change or the scale leaves short of capacity sheds by the rule.
@@ -53,14 +54,13 @@ class AcSnapshot(Snapshot):
         served = supplied(self.grid, planned, self.island)
         return bool(lost_by_bus(self.grid, planned, served)[self.live].any())
 
-    def flows_mva(self, state: State) -> Floats:
+    def flows_mva(self, state: PartState) -> Floats:
         """By branch, at its more loaded end."""
         ends = self.network.admittance.flows_mva(state.voltage, state.branch_on)
         return np.asarray(np.abs(ends).max(axis=0))
 
-    def loadings(self, state: State, limits: Limits) -> Floats:
-        ends = self.network.admittance.flows_mva(state.voltage, state.branch_on)
-        return limits.loading(self.grid, state.voltage, ends)
+    def loadings(self, state: PartState, limits: Limits) -> Floats:
+        return self.network.admittance.loading(limits, state.voltage, state.branch_on)
 
     def loading(self, scale: float) -> float:
         """L under the case's own ratings. NaN if there are none."""
@@ -92,12 +92,9 @@ class AcSnapshot(Snapshot):
         return scaled.replace(max_mw=np.maximum(scaled.max_mw, self._proven_mw))
 
     @cached_property
-    def _own(self) -> State:
+    def _own(self) -> PartState:
         """The case's own power flow, in which the reference gives whatever is needed."""
-        planned = self.scaled(1.0)
-        unbounded = np.where(planned.forming(self.grid), np.inf, planned.max_mw)
-        live = supplied(self.grid, planned.replace(max_mw=unbounded), self.island)
-        return self._flow(live.replace(max_mw=planned.max_mw))
+        return self._flow(in_live_islands(self.grid, self.scaled(1.0), self.island))
 
     @cached_property
     def _proven_mw(self) -> Floats:
@@ -110,12 +107,6 @@ class AcSnapshot(Snapshot):
         is_proven = (given_mw > 0) & ~self._is_lowered & ~self.grid.units.is_fixed
         return np.where(is_proven, given_mw, -np.inf)
 
-    def _flow(self, dispatch: Dispatch) -> State:
-        grid, count = self.grid, len(self.island)
-        dead = np.zeros(count, complex), np.zeros(count, np.int64)
-        state = State(grid.branches.in_service, dispatch, *dead, None, np.zeros(count, bool))
-        for label in np.unique(self.island[self.live & (grid.buses.kind != BusKind.ISOLATED)]):
-            island = main_island(grid, dispatch, self.island == label)
-            point = solve_base_case(self.network, island, state.dispatch, self._rules.controls)
-            state = merged(state, point, island.buses)
-        return state
+    def _flow(self, dispatch: Dispatch) -> PartState:
+        point = solve_live_islands(self.network, dispatch, self._rules.controls, [])
+        return PartState.intact(self.grid, point)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridrisk.cascade.base.snapshot import NOISE_MW
+from gridrisk.contingency.trips import NOISE_MW
 from gridrisk.errors import InputError
 from gridrisk.model import Case, Grid
 from gridrisk.model.arrays import Floats

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from gridrisk.model import BusKind, Case, Demand, Grid
-from gridrisk.model.arrays import Bools, Floats, Ints, sum_by
+from gridrisk.model import BusKind, Case, Demand
+from gridrisk.model.arrays import Floats, sum_by
 from gridrisk.physics.dispatch import Dispatch, scheduled_states
-from gridrisk.physics.topology import islands, label_islands
+from gridrisk.physics.topology import islands, live_buses
 
-NOISE_MW = 1e-7
 # A unit with no reserve at all still forms a grid, which takes a capacity above 0.
 LEAST_CAPACITY_MW = 1e-12
 
@@ -20,8 +19,7 @@ class Snapshot:
         states, self.warnings = scheduled_states(case.replace(states=None))
         self.given = Dispatch.in_state(grid, states, 0)
         self.island = island = islands(grid, grid.branches.in_service)
-        forming = sum_by(island[grid.units.bus_index], self.given.forming(grid), len(island))
-        self.live: Bools = forming[island] > 0
+        self.live = live_buses(grid, island, self.given.forming(grid))
         ends = grid.terminals
         self._running = sum_by(ends.line, ~self.live[ends.bus_index], len(grid.dc_lines)) == 0
 
@@ -65,13 +63,3 @@ def ceiling_mw(case: Case, planned: Dispatch, reserve: float | str | None) -> Fl
         (1 + reserve) * planned.output_mw, LEAST_CAPACITY_MW * (planned.max_mw > 0)
     )
     return np.asarray(np.minimum(with_reserve_mw, np.where(is_bound, planned.max_mw, np.inf)))
-
-
-def joined_by_dc_lines(grid: Grid, island: Ints, is_running: Bools) -> Ints:
-    """By bus, a label that the islands at the ends of each running DC line share."""
-    if not is_running.any():
-        return island
-    ends, running = grid.terminals, is_running[grid.terminals.line]
-    first_end = np.array([line.buses[0] for line in grid.dc_lines], np.int64)[ends.line]
-    pairs = island[first_end[running]], island[ends.bus_index[running]]
-    return label_islands(len(island), *pairs)[island]

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridrisk.cascade.base.snapshot import Snapshot, capacity_before_mw
-from gridrisk.cascade.sequences.stages import Part
 from gridrisk.cascade.settings import CascadeSettings
+from gridrisk.contingency.rules import Rules
+from gridrisk.contingency.trips import Part
 from gridrisk.model import BusKind, Case, Grid
 from gridrisk.model.arrays import Floats
 from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.rebalancing import consuming
-from gridrisk.physics.rules import Rules
 from gridrisk.words import Doubt, counted
 
 
@@ -80,10 +80,12 @@ def shared_warnings(case: Case, snapshot: Snapshot, settings: CascadeSettings) -
         islands = counted(count, "island")
         said.append(Doubt(f"The grid is already in {islands}. Each is balanced on its own.", 0))
     changed = any(change.setting == "branch.failure_rate_per_year" for change in case.changes)
-    if ("outages" in case.inputs or changed) and settings.trigger != "rates":
+    is_listed = any(each.failure_rate_per_year for each in case.contingencies or ())
+    if ("outages" in case.inputs or changed or is_listed) and settings.trigger != "rates":
         said.append(
-            "Every branch is taken as equally likely to go out first. Except in the return "
-            "period, the failure rates have an effect only with --trigger rates."
+            f"Every branch{' and listed contingency' * is_listed} is taken as equally likely to "
+            "go out first. Except in the return period, the failure rates have an effect only "
+            "with --trigger rates."
         )
     if settings.rating is not None and settings.limits == "proportional":
         said.append("--rating has an effect on cascades only with --limits rated.")

@@ -3,26 +3,21 @@
 import numpy as np
 
 from gridrisk.cascade.base.limits import mean_loading, proportional_limits
-from gridrisk.cascade.base.snapshot import NOISE_MW, ceiling_mw
+from gridrisk.cascade.base.snapshot import ceiling_mw
 from gridrisk.cascade.base.state import (
     InitialState,
     held_rating,
     shared_assumptions,
     shared_warnings,
 )
-from gridrisk.cascade.dc.parts import DcModel, DcPart
 from gridrisk.cascade.dc.scaling import DcSnapshot
 from gridrisk.cascade.settings import CascadeSettings
+from gridrisk.contingency.dc.trips import DcPart
+from gridrisk.contingency.rules import Rules
+from gridrisk.contingency.trips import NOISE_MW
 from gridrisk.errors import located
 from gridrisk.model import BusKind, Case
-from gridrisk.model.arrays import Floats
-from gridrisk.physics.dc.solver import DcSolver
-from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.limits import OVERLOADED
-from gridrisk.physics.rebalancing import supplied
-from gridrisk.physics.rules import Rules
-from gridrisk.physics.shedding.dc.moves import STOP, starting_point
-from gridrisk.physics.shedding.dc.shedder import DcShedder
 from gridrisk.words import Doubt
 
 
@@ -42,10 +37,11 @@ def dc_initial_state(
     scale = settings.load_scale(unchanged.scale_for)
     planned = snapshot.dispatch(scale)
     planned = planned.replace(max_mw=ceiling_mw(case, planned, settings.reserve))
-    forming = grid.per_bus(planned.forming(grid))
-    model = DcModel(DcShedder(DcSolver(snapshot.network)), np.array(limit_mw), forming)
+    limit_mw, listed = np.array(limit_mw), case.contingencies or ()
     with located("the base case"):
-        intact = _balanced(model, planned, np.minimum(normal_mw, limit_mw))
+        intact = DcPart.intact(
+            snapshot.network, planned, listed, np.minimum(normal_mw, limit_mw), limit_mw
+        )
     shed_mw = snapshot.customers_mw(scale) - intact.load_mw
     shed_mw = shed_mw if shed_mw > NOISE_MW else 0.0
 
@@ -64,7 +60,7 @@ def dc_initial_state(
     return InitialState(
         intact,
         intact.flow_mw,
-        model.limit_mw,
+        limit_mw,
         held_rating(grid, rules),
         mean_loading(grid, np.abs(intact.flow_mw / normal_mw), normal_mw),
         intact.load_mw,
@@ -73,19 +69,3 @@ def dc_initial_state(
         tuple(shared_assumptions(grid, planned, settings, rules, limit_mw)),
         tuple(warnings),
     )
-
-
-def _balanced(model: DcModel, planned: Dispatch, limit_mw: Floats) -> DcPart:
-    """A shortage is shared by the rule, unless the limits then make that cost more load."""
-    grid, shedder, island = model.grid, model.shedder, model.intact_island
-    found, everywhere = [], np.ones(len(island), bool)
-    for dispatch in (supplied(grid, planned, island), planned):
-        injection_mw, room = starting_point(grid, dispatch)
-        live = shedder.cut_off(island, model.forming, injection_mw, room)
-        intact, flow_mw = shedder.solver.intact, np.empty(len(limit_mw))
-        topology = intact._replace(branch_on=intact.branch_on & live[grid.branches.from_index])
-        shedder.redispatch(topology, island, limit_mw, injection_mw, room, flow_mw)
-        has_dc_lines = bool(room[STOP, len(island) :].any())
-        found.append(DcPart(model, everywhere, intact, flow_mw, injection_mw, room, has_dc_lines))
-    by_rule, least = found
-    return by_rule if by_rule.load_mw > least.load_mw - NOISE_MW else least

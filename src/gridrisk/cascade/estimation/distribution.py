@@ -94,7 +94,7 @@ def exceedance_table(ensemble: Ensemble, tail: TailFit) -> pd.DataFrame:
 
 def branches_out_table(ensemble: Ensemble) -> pd.DataFrame:
     """The distribution of the number of branches that a cascade takes out."""
-    counts, group = np.unique(ensemble.step_count, return_inverse=True)
+    counts, group = np.unique(ensemble.branches_out, return_inverse=True)
     totals = ensemble.totals(np.arange(len(ensemble)), group, ensemble.weight, len(counts))
     table = pd.DataFrame({"branches_out": counts} | with_band("probability", totals))
     return table[table["probability"] > 0].reset_index(drop=True)

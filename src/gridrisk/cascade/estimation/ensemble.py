@@ -67,10 +67,12 @@ class Totals(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Ensemble:
-    # By branch: the relays' p, that by which the sequences were found, and the chance to be first.
+    # By branch: the relays' p, and that by which the sequences were found.
     p: Floats
     design_p: Floats
+    # By failure mode, the branches first: the chance to be first, and how many it takes out.
     trigger_probability: Floats
+    branch_count: Ints
     # By sequence. One that was enumerated has a `log_proposal` of 0.
     lost_mw: Floats
     log_proposal: Floats
@@ -103,6 +105,7 @@ class Ensemble:
             blank = np.zeros(len(arrays["step_branch"]), np.int32)
             arrays = arrays | dict.fromkeys(["step_generation", "step_note_count"], blank)
             arrays |= dict.fromkeys(["note_kind", "note_bus", "note_value"], blank[:0])
+        arrays = {"branch_count": np.ones(len(arrays["p"]), np.int64)} | arrays
         parts: dict[str, Any] = {each.name: arrays[each.name] for each in fields(cls)}
         return cls(**parts)
 
@@ -147,6 +150,12 @@ class Ensemble:
         chosen = self.note_kind == kind
         sequence = self.sequence_of_step[self.step_of_note[chosen]]
         return np.bincount(sequence, self.note_value[chosen], len(self)).astype(float)
+
+    @cached_property
+    def branches_out(self) -> Ints:
+        """By sequence."""
+        counts = self.branch_count[self.step_branch]
+        return np.bincount(self.sequence_of_step, counts, len(self)).astype(np.int64)
 
     @cached_property
     def first_step(self) -> Ints:

@@ -7,13 +7,15 @@ import numpy as np
 
 from gridrisk.cascade.estimation.ensemble import Ensemble
 from gridrisk.cascade.sequences import chance
-from gridrisk.cascade.sequences.stages import Part
 from gridrisk.cascade.sequences.walker import Path, Start, Walker, hazard
 from gridrisk.cascade.settings import CascadeSettings
+from gridrisk.contingency.trips import Part
 from gridrisk.errors import InputError
 from gridrisk.execution import Arrays, Executor
-from gridrisk.model import Case
+from gridrisk.model import Case, FailureModes
 from gridrisk.model.arrays import Bools, Floats, Ints
+from gridrisk.model.outages import NOTHING
+from gridrisk.options.rules import RULE_SETS
 
 # Sequences are found with p no higher, so that some show a relay holding whose own p is 1.
 HIGHEST_DESIGN_P = 0.95
@@ -53,10 +55,16 @@ def relay_probabilities(case: Case, p: float) -> Floats:
     return np.where(np.isnan(own), p, own)
 
 
-def trigger_probabilities(case: Case, trigger: str) -> Floats:
-    """By branch. All are 0 if none is in service."""
-    can_trip = case.grid.branches.in_service & case.grid.branches.can_fail
-    rates = case.branch_reliability.failure_rate_per_year if trigger == "rates" else 1.0
+def first_outages(case: Case, settings: CascadeSettings) -> FailureModes:
+    whole_equipment = RULE_SETS[str(settings.rules)].whole_equipment
+    return case.replace(states=None).failure_modes(whole_equipment=whole_equipment).faults
+
+
+def trigger_probabilities(modes: FailureModes, trigger: str) -> Floats:
+    """All are 0 if nothing can fail. A contingency with a rate of 0 never starts one."""
+    rate = modes.reliability.failure_rate_per_year
+    can_trip = modes.can_fail & (~modes.is_listed | (rate > 0))
+    rates = rate if trigger == "rates" else 1.0
     weights = can_trip * rates
     if can_trip.any() and not weights.any():
         raise InputError(
@@ -80,11 +88,16 @@ class Estimator:
     ) -> None:
         self._settings, self._executor, self._label = settings, executor, label
         self._p = relay_probabilities(case, settings.p)
-        self._triggers = trigger_probabilities(case, settings.trigger)
+        modes = first_outages(case, settings)
+        self._triggers = trigger_probabilities(modes, settings.trigger)
+        # Equipment that fails whole counts once, by its first part.
+        branches = modes.outages.branches
+        is_first = (branches != NOTHING) & (modes.parts.first[branches] == branches)
+        self._sizes = np.where(modes.is_listed, is_first.sum(axis=1), 1)
         # A DC stage is as quickly found again as it is kept.
         kept = KEPT_BUSES // max(len(case.grid.buses), 64) if settings.model == "ac" else 0
         design_p = self._p.clip(max=HIGHEST_DESIGN_P)
-        self._walker = Walker(case.grid, intact, settings, design_p, kept)
+        self._walker = Walker(case.grid, modes, intact, settings, design_p, kept)
         # About the same work in a chunk on any grid.
         self._chunk_size = int(np.clip(100_000 // len(case.grid.buses), 16, LARGEST_CHUNK))
         self._paths: list[Path] = [()]
@@ -106,6 +119,7 @@ class Estimator:
             "p": self._p,
             "design_p": self._walker.p,
             "trigger_probability": self._triggers,
+            "branch_count": self._sizes,
         }
         return Ensemble.of(_joined(parts or [_NOTHING_HAPPENS]) | by_branch)
 

@@ -8,7 +8,7 @@ import numpy as np
 from gridrisk.cascade.estimation.distribution import DECIMALS, is_large, sizes_mw
 from gridrisk.cascade.estimation.ensemble import Ensemble, effective_count
 from gridrisk.cascade.estimation.tail import TailFit
-from gridrisk.cascade.sequences.notes import FAILED
+from gridrisk.contingency.notes import FAILED
 from gridrisk.words import Doubt, rounded
 
 # Below either, the standard error is itself too rough to trust.

@@ -13,9 +13,9 @@ from gridrisk.model.arrays import Floats, Ints, sum_by
 
 
 def propagation_figures(ensemble: Ensemble) -> dict[str, float]:
-    """Every trip but the first is a child, so λ = E[trips − 1] / E[trips]."""
-    trips = ensemble.step_count.astype(float)
-    later = np.maximum(trips - 1, 0)
+    """Every trip after the first outage is a child, so λ = E[children] / E[trips]."""
+    trips = ensemble.branches_out.astype(float)
+    later = np.maximum(ensemble.step_count - 1.0, 0)
     mean, spreads = ensemble.mean(trips), ensemble.probability(np.sign(later))
     ratio = ensemble.mean(later).value / mean.value if mean.value else 0.0
     return {
@@ -32,7 +32,8 @@ def propagation_table(ensemble: Ensemble) -> pd.DataFrame:
     """By generation. The error of a ratio is that of children − λ · parents, over the parents."""
     count = int(ensemble.step_generation.max(initial=0))
     cells = ensemble.sequence_of_step * (count + 1) + ensemble.step_generation - 1
-    cells, cell_of_step, parents = np.unique(cells, return_inverse=True, return_counts=True)
+    cells, cell_of_step = np.unique(cells, return_inverse=True)
+    parents = sum_by(cell_of_step, ensemble.branch_count[ensemble.step_branch].clip(1), len(cells))
     sequence, generation = np.divmod(cells, count + 1)
     children = np.append(parents[1:] * (np.diff(cells) == 1), 0)[: len(cells)]
 

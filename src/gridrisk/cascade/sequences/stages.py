@@ -3,47 +3,18 @@
 They hold for any model of the grid, which they see as a `Part`.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol, Self
+from typing import NamedTuple
 
-from gridrisk.cascade.sequences.notes import Note
-from gridrisk.model import Grid
+from gridrisk.contingency.notes import Note
+from gridrisk.contingency.trips import Outcome, Part
+from gridrisk.model import FailureModes, Grid, Outage
 from gridrisk.physics.limits import OVERLOADED, TIE
 
 REASONS = ("trigger", "overload", "hidden failure")
 TRIGGER, OVERLOAD, HIDDEN = range(3)
 # The loading at which an exposed branch is certain to trip.
 CERTAIN_LOADING = 1.4
-
-
-class Part(Protocol):
-    """A part of the grid that goes on alone, at one moment. Nothing changes it."""
-
-    @property
-    def worst(self) -> int | None:
-        """The most overloaded branch, if there is one."""
-
-    def is_on(self, branch: int) -> bool: ...
-
-    def loading(self, branch: int) -> float: ...
-
-    def around(self, branch: int) -> Self:
-        """Of the intact grid, the part that holds this branch."""
-
-    def without(self, branch: int) -> "Outcome":
-        """What the trip does by itself. After a split, the parts are good only to redispatch."""
-
-    def redispatched(self) -> "Outcome": ...
-
-
-class Outcome(NamedTuple):
-    """The parts that still have load, the load that was lost, and whether a new island formed."""
-
-    parts: Sequence[Part]
-    lost_mw: float
-    notes: list[Note]
-    splits: bool
 
 
 class History(NamedTuple):
@@ -103,13 +74,22 @@ class Stage(NamedTuple):
 class Stages:
     """Runs the stages of the cascades on one intact grid.
 
+    Each trip takes out one of the `modes`: only a trigger can be a listed contingency's row.
     It keeps the first `kept` of them. Those are the likeliest, which later sequences pass through.
     """
 
     def __init__(
-        self, grid: Grid, intact: Part, interval: int, overload_trip: float, kept: int = 0
+        self,
+        grid: Grid,
+        modes: FailureModes,
+        intact: Part,
+        interval: int,
+        overload_trip: float,
+        kept: int = 0,
     ) -> None:
-        self._intact, self._neighbours = intact, _neighbours(grid)
+        self._outages = [modes.outages[row] for row in range(len(modes))]
+        self._intact, self._neighbours = intact, _neighbours(grid, self._outages)
+        self._branch_count = len(grid.branches)
         self._interval, self._trip_above = interval, overload_trip * OVERLOADED
         self._firsts, self._room = Followed(), kept
 
@@ -117,7 +97,7 @@ class Stages:
         return self._known(self._firsts, trigger) or self._remember(
             self._firsts,
             trigger,
-            self._stage(self._intact.around(trigger), History(), trigger, TRIGGER),
+            self._stage(self._intact.around(self._outages[trigger]), History(), trigger, TRIGGER),
         )
 
     def after(self, exposure: Exposure, branch: int) -> Stage:
@@ -143,8 +123,8 @@ class Stages:
         while due:
             before, trips, branch, reason = due.pop()
             trips += 1
-            parts, shed_mw, notes, splits = self._tripped(before, branch, trips)
-            loading = before.loading(branch)
+            parts, shed_mw, notes, splits = self._tripped(before, self._outages[branch], trips)
+            loading = before.loading(branch) if branch < self._branch_count else 0.0
             stage.steps.append(Step(branch, reason, loading, shed_mw, splits, trips, notes))
             for each in parts:
                 if each.worst is not None and each.loading(each.worst) > self._trip_above:
@@ -153,14 +133,15 @@ class Stages:
                     stage.exposures.append(exposure)
         return stage
 
-    def _tripped(self, part: Part, branch: int, trips: int) -> Outcome:
+    def _tripped(self, part: Part, outage: Outage, trips: int) -> Outcome:
         """A trip, and the redispatch that it may call for."""
-        tripped = part.without(branch)
-        if not (tripped.splits or trips % self._interval == 0):
+        tripped = part.without(outage)
+        is_unbalanced = tripped.splits or outage.units or outage.actions
+        if not (is_unbalanced or trips % self._interval == 0):
             return tripped
         parts, lost_mw, notes = list[Part](), tripped.lost_mw, list(tripped.notes)
         for each in tripped.parts:
-            if tripped.splits or each.worst is not None:
+            if is_unbalanced or each.worst is not None:
                 redispatched = each.redispatched()
                 parts += redispatched.parts
                 lost_mw += redispatched.lost_mw
@@ -186,8 +167,8 @@ class Stages:
         return Exposure(part, history, [near[each] for each in order], ramps)
 
 
-def _neighbours(grid: Grid) -> list[list[int]]:
-    """For each branch, those that share a bus with it and can trip, in rising order."""
+def _neighbours(grid: Grid, outages: list[Outage]) -> list[list[int]]:
+    """For each outage, the branches that share a bus with it and can trip, in rising order."""
     ends = list(
         zip(grid.branches.from_index.tolist(), grid.branches.to_index.tolist(), strict=True)
     )
@@ -195,7 +176,10 @@ def _neighbours(grid: Grid) -> list[list[int]]:
     for branch in grid.branches.can_fail.nonzero()[0].tolist():
         for bus in ends[branch]:
             at_bus[bus].add(branch)
-    return [sorted(at_bus[start] | at_bus[end]) for start, end in ends]
+    return [
+        sorted({other for branch in each.branches for bus in ends[branch] for other in at_bus[bus]})
+        for each in outages
+    ]
 
 
 def _from_most_loaded(loadings: list[float]) -> list[int]:

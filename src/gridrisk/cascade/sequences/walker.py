@@ -1,7 +1,7 @@
 """Whole sequences from their paths: the work that is handed out in chunks.
 
-A path is a trigger, then the hidden failures that chance decided, as branch indices. In its
-sequence every other exposed branch holds, unless its loading makes the trip certain.
+A path is a trigger, then the hidden failures that chance decided, as indices of failure modes.
+In its sequence every other exposed branch holds, unless its loading makes the trip certain.
 """
 
 import math
@@ -13,11 +13,12 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from gridrisk.cascade.sequences import chance
-from gridrisk.cascade.sequences.stages import Exposure, Part, Stage, Stages, Step
+from gridrisk.cascade.sequences.stages import Exposure, Stage, Stages, Step
 from gridrisk.cascade.settings import CascadeSettings
+from gridrisk.contingency.trips import Part
 from gridrisk.errors import SolveError, located
 from gridrisk.execution import Arrays
-from gridrisk.model import Grid
+from gridrisk.model import FailureModes, Grid
 from gridrisk.model.arrays import Floats, Ints
 
 Number = TypeVar("Number", float, Floats)
@@ -57,18 +58,24 @@ class Walker:
     """Turns a chunk of starts into sequences. `p` is by branch, and `kept` that of `Stages`."""
 
     def __init__(
-        self, grid: Grid, intact: Part, settings: CascadeSettings, p: Floats, kept: int = 0
+        self,
+        grid: Grid,
+        modes: FailureModes,
+        intact: Part,
+        settings: CascadeSettings,
+        p: Floats,
+        kept: int = 0,
     ) -> None:
         self.grid, self.intact, self.settings, self.p = grid, intact, settings, p
-        self._kept = kept
+        self._modes, self._kept = modes, kept
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Walker, (self.grid, self.intact, self.settings, self.p, self._kept)
+        return Walker, (self.grid, self._modes, self.intact, self.settings, self.p, self._kept)
 
     @cached_property
     def _stages(self) -> Stages:
         rules = self.settings.interval, self.settings.overload_trip
-        return Stages(self.grid, self.intact, *rules, self._kept)
+        return Stages(self.grid, self._modes, self.intact, *rules, self._kept)
 
     def __call__(self, starts: list[Start]) -> Arrays:
         traces: list[Trace] = []
@@ -89,7 +96,9 @@ class Walker:
         try:
             return self._follow(path)
         except SolveError:
-            trigger, *hidden = map(self.grid.describe_branch, path)
+            describe, is_listed = self.grid.describe_branch, self._modes.is_listed[path[0]]
+            trigger = self._modes.name[path[0]] if is_listed else describe(path[0])
+            hidden = list(map(describe, path[1:]))
             failures = f" and the hidden failure of {', '.join(hidden)}" if hidden else ""
             with located(f"the cascade after {trigger}{failures}"):
                 raise

@@ -4,10 +4,10 @@ from typing import Any
 
 from gridrisk.cascade.estimation.distribution import LEAST_LOSS_MW
 from gridrisk.cascade.sweeps.knee import LEAST_POINTS
-from gridrisk.cascade.wording import megawatts, of_outages
+from gridrisk.cascade.wording import of_outages
 from gridrisk.results.result import Highlight, Result
 from gridrisk.results.standard_errors import Z_95
-from gridrisk.words import rounded, with_error
+from gridrisk.words import megawatts, rounded, with_error
 
 HISTORICAL_EXPONENT = 2.0
 

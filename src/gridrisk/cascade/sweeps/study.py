@@ -8,7 +8,7 @@ import pandas as pd
 from gridrisk.cascade.base.state import InitialState
 from gridrisk.cascade.estimation import distribution, headline
 from gridrisk.cascade.estimation.ensemble import Ensemble
-from gridrisk.cascade.estimation.estimators import Estimator, relay_probabilities
+from gridrisk.cascade.estimation.estimators import Estimator, first_outages, relay_probabilities
 from gridrisk.cascade.study import base_figures, initial_state, large_threshold_mw
 from gridrisk.cascade.sweeps.knee import find_knee
 from gridrisk.cascade.sweeps.own_loading import own_loading, own_scale
@@ -72,7 +72,15 @@ def run_sweep(case: Case, settings: SweepSettings, executor: Executor) -> Sweep:
         loading = own_loading(case, settings)
         tables |= _knee_tables(curves, loading)
         values |= {"loading": loading, **tables["knees"].iloc[0][["knee", "margin"]]}
-    return Sweep.of(case, settings, values, tables, assumptions=assumed, warnings=said)
+    return Sweep.of(
+        case,
+        settings,
+        values,
+        tables,
+        assumptions=assumed,
+        warnings=said,
+        modes=first_outages(case, settings),
+    )
 
 
 def _points(

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from gridrisk.adequacy.tables import EENS
 from gridrisk.mitigation import leads
 from gridrisk.results.result import Result
 from gridrisk.vulnerability.wording.stories import Stories
@@ -52,6 +53,12 @@ def _candidates(adequacy: Result, graph: Result) -> Iterator[_Step]:
         "Add generating capacity",
         adequacy.summary["generation_eens_mwh_per_year"],
     )
+    for each in graph.names().listed.values():
+        mwh = adequacy.outages.loc[adequacy.outages["outage"] == each.label, EENS].sum()
+        mwh += graph.barriers.loc[
+            graph.barriers["place"] == each.label, "removed_mwh_per_year"
+        ].sum()
+        yield _Step("contingency", None, f'Guard against contingency "{each.name}"', mwh)
     islands = graph.barriers[graph.barriers["barrier"] == "islanding"]
     for row in islands.nlargest(1, "removed_mwh_per_year").itertuples():
         yield _Step(

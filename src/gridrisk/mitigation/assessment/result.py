@@ -5,6 +5,7 @@ from typing import cast
 from gridrisk.adequacy import Adequacy
 from gridrisk.cascade import Cascades
 from gridrisk.mitigation.assessment import wording
+from gridrisk.options.rules import rules_in
 from gridrisk.ranking import Ranking
 from gridrisk.results.result import Highlight, Result
 from gridrisk.vulnerability import Vulnerability
@@ -33,8 +34,8 @@ class Assessment(Result):
         return cast(Adequacy | None, self.parts.get("adequacy"))
 
     def highlights(self) -> list[Highlight]:
-        planning = self.ranking.summary["settings"].get("rules") == "planning"
-        return [wording.leaders(self.summary["case"], self.branches, planning=planning)]
+        by_risk = rules_in(self.ranking.summary["settings"]).by == "risk_mw"
+        return [wording.leaders(self.summary["case"], self.branches, by_risk=by_risk)]
 
     def findings(self) -> list[str]:
         return [

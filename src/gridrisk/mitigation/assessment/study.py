@@ -8,14 +8,14 @@ import pandas as pd
 from gridrisk.adequacy import AdequacySettings
 from gridrisk.adequacy.study import run_adequacy, with_year_noted
 from gridrisk.cascade import Cascades, CascadeSettings, run_cascades
-from gridrisk.errors import InputError
 from gridrisk.execution import Executor
 from gridrisk.mitigation import leads, totals
 from gridrisk.mitigation.assessment.first_steps import first_steps
 from gridrisk.mitigation.assessment.result import Assessment
 from gridrisk.mitigation.assessment.settings import AssessmentSettings, AssessOptions
-from gridrisk.model import Case
+from gridrisk.model import Case, Outage
 from gridrisk.options.keywords import keywords_of
+from gridrisk.options.rules import rules_in
 from gridrisk.ranking import Ranking, RankingSettings, run_ranking
 from gridrisk.readers import CaseSource, load
 from gridrisk.results.result import Result
@@ -44,14 +44,20 @@ def assess(case: CaseSource, options: AssessOptions) -> Assessment:
     rating from `rules`.
     """
     loaded = with_year_noted(load(case, **options.tables))
-    trigger = "uniform" if loaded.yardstick.branch_reliability.assumed.all() else "rates"
+    has_rates = any(each.failure_rate_per_year for each in loaded.contingencies or ())
+    has_rates |= not loaded.yardstick.branch_reliability.assumed.all()
     samples = options.samples or CascadeSettings.samples
     settings = AssessmentSettings(
-        options.part(RankingSettings, samples=samples, hours=None),
+        options.part(
+            RankingSettings,
+            samples=samples,
+            hours=None,
+            with_singles=loaded.contingencies is not None,
+        ),
         options.part(VulnerabilitySettings, hours=None),
         options.part(
             CascadeSettings,
-            trigger=trigger,
+            trigger="rates" if has_rates else "uniform",
             large_mw=options.critical_mw,
             samples=samples,
             model="dc",
@@ -62,9 +68,6 @@ def assess(case: CaseSource, options: AssessOptions) -> Assessment:
 
 
 def run_assessment(case: Case, settings: AssessmentSettings, executor: Executor) -> Assessment:
-    if case.contingencies is not None:
-        cause = "`assess` judges every branch alone, and takes no list."
-        raise InputError(cause, "contingencies", "Give the list to `rank`.")
     # The longest goes last, so that what the others refuse is refused early.
     ranking = run_ranking(case, settings.rank, executor)
     adequacy = run_adequacy(case, settings.adequacy, executor)
@@ -76,7 +79,7 @@ def run_assessment(case: Case, settings: AssessmentSettings, executor: Executor)
     headlines = {
         name: parts[study].summary[name] for study, names in _HEADLINES.items() for name in names
     }
-    branches = _side_by_side(ranking, vulnerability, cascades)
+    branches = _side_by_side(case, ranking, vulnerability, cascades)
     at_stake = leads.by_branch(adequacy, vulnerability).add_suffix("_at_stake_mwh_per_year")
     return Assessment.of(
         case,
@@ -98,13 +101,13 @@ def run_assessment(case: Case, settings: AssessmentSettings, executor: Executor)
 
 
 def _side_by_side(
-    ranking: Ranking, vulnerability: Vulnerability, cascades: Cascades
+    case: Case, ranking: Ranking, vulnerability: Vulnerability, cascades: Cascades
 ) -> pd.DataFrame:
     """One row a branch in service. A cell is empty where a study has nothing on the branch."""
     branches = ranking.grid_branches
     table = branches.loc[branches["in_service"], ["branch", "name", "from_bus", "to_bus"]]
     for verdicts in (
-        _outages_by_branch(ranking),
+        _outages_by_branch(case, ranking),
         vulnerability.by_branch[["branch", "critical_share", "critical_frequency_per_year"]],
         cascades.relays[["branch", "sensitivity_mw", "sensitivity_stderr_mw"]],
     ):
@@ -112,13 +115,14 @@ def _side_by_side(
     return table.fillna({"status": "", "outage": ""})
 
 
-def _outages_by_branch(ranking: Ranking) -> pd.DataFrame:
+def _outages_by_branch(case: Case, ranking: Ranking) -> pd.DataFrame:
     """The branches of one piece of equipment share its outage, such as "12+13+14"."""
     outages, (severity, risk) = ranking.effects, ranking.indices
+    rules = rules_in(ranking.summary["settings"])
     is_in_order_of_risk = ranking.summary["ranked_by"] in (risk, "risk_mw")
     places = pd.Series(np.arange(len(outages)) + 1, outages.index, "Int64")
     columns: dict[str, Any] = {
-        "branch": outages["outage"].str.split("+"),
+        "branch": [Outage.parse(label).rows for label in outages["outage"]],
         "status": outages["status"],
         "severity_rank": _ranks(outages, severity),
         "risk_rank": places if is_in_order_of_risk else _ranks(outages, risk),
@@ -126,9 +130,11 @@ def _outages_by_branch(ranking: Ranking) -> pd.DataFrame:
         **outages[["overload_mva", "max_loading", "cut_off_load_mw", "outage"]],
         **outages[["lost_load_mw", "added_overload_mva", "risk_mw"]],
     }
-    if ranking.summary["settings"]["rules"] == "planning":
+    if rules.corrects_voltage:
         columns["relief_mw"] = outages["relief_mw"]
-    return pd.DataFrame(columns).explode("branch").astype({"branch": np.int64})
+    modes = case.failure_modes(whole_equipment=rules.whole_equipment)
+    is_single = outages["outage"].isin(modes.outages.labels[: len(case.grid.branches)])
+    return pd.DataFrame(columns)[is_single].explode("branch").astype({"branch": np.int64})
 
 
 def _ranks(outages: pd.DataFrame, index: str) -> pd.Series:

@@ -4,6 +4,7 @@ import pandas as pd
 
 from gridrisk.mitigation import totals
 from gridrisk.ranking import Ranking
+from gridrisk.ranking.wording.phrases import Phrases
 from gridrisk.results.result import Highlight, Result
 from gridrisk.words import counted, rounded, with_error
 
@@ -15,11 +16,11 @@ _VERBS = [
 ]
 
 
-def leaders(case: str, branches: pd.DataFrame, *, planning: bool) -> Highlight:
+def leaders(case: str, branches: pd.DataFrame, *, by_risk: bool) -> Highlight:
     """The planning rules rank by what an outage adds, so their table shows that in MW."""
     ranks, effects = ["risk_rank", "severity_rank"], ["overloads"]
     sizes = ["overload_mva", "critical_share", "sensitivity_mw"]
-    if planning:
+    if by_risk:
         ranks, effects = ["risk_rank"], ["lost_load_mw", "added_overload_mva"]
         sizes = ["risk_mw", *effects, "critical_share", "sensitivity_mw"]
         if (branches["status"] == "diverged").any():
@@ -55,7 +56,8 @@ def single_outages(ranking: Ranking) -> list[str]:
     if outages.empty:
         return []
     kinds = outages["status"] == "diverged", outages["breaks_limit"], outages["lost_load_mw"] > 0
-    counts, every = [int(kind.sum()) for kind in kinds], counted(len(outages), "single outage")
+    noun = "single or listed outage" if "lacks_rate" in outages else "single outage"
+    counts, every = [int(kind.sum()) for kind in kinds], counted(len(outages), noun)
     parts = [
         f"{count:,} {verb[count > 1]}" for count, verb in zip(counts, _VERBS, strict=True) if count
     ]
@@ -64,9 +66,8 @@ def single_outages(ranking: Ranking) -> list[str]:
     # As the ranking's own findings choose, whatever index orders its table.
     is_unsolved, risk_mw = outages["blackout"] | kinds[0], outages["risk_mw"].round(12)
     score = next(each for each in (is_unsolved, risk_mw, kinds[1] | kinds[2]) if (each > 0).any())
-    worst = outages["outage"][score.idxmax()]
-    first = ranking.names().the_branch(int(worst.split("+")[0]))
-    return [f"In AC, of {every}, {', '.join(parts)}. Look first at the loss of {first}."]
+    first = Phrases(ranking).of(outages.loc[score.idxmax()])
+    return [f"In AC, of {every}, {', '.join(parts)}. Look first at {first}."]
 
 
 def cascades(result: Result) -> list[str]:

@@ -6,10 +6,10 @@ import pandas as pd
 from gridrisk.cascade import Cascades, Difference, cascade_differences
 from gridrisk.cascade.difference import outages_alone
 from gridrisk.cascade.tables import losses_if_first_mw
-from gridrisk.cascade.wording import BECAUSE, megawatts
+from gridrisk.cascade.wording import BECAUSE
 from gridrisk.mitigation.comparison.movements import Movements, side_by_side
 from gridrisk.results.result import Result
-from gridrisk.words import Doubt, counted, rounded, some
+from gridrisk.words import Doubt, counted, megawatts, rounded, some
 
 # The two figures of a cascade study: the columns of each and of its error, and its words.
 _SAMPLED = {
@@ -140,7 +140,11 @@ def _model(result: Result) -> str:
 
 def _losses_if_first(result: Cascades) -> pd.DataFrame:
     """Of the first outages that the run came upon."""
-    rows = result.grid_branches.assign(loss_if_first_mw=losses_if_first_mw(result.ensemble))
+    rows = result.first_outages
+    rows = rows.assign(loss_if_first_mw=losses_if_first_mw(result.ensemble)[rows.index - 1])
+    if listed := list(result.names().listed):
+        # A contingency's row follows the last branch's, so a new branch moves it.
+        rows["branch"] = rows["branch"].astype("Int64").mask(rows.index.isin(listed))
     return rows.dropna(subset="loss_if_first_mw")
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from gridrisk.errors import InputError, flag
+from gridrisk.options.rules import rules_in
 from gridrisk.results.result import Result
 
 # The settings that decide what a study's figures mean. Any other may differ: that is the what-if.
@@ -12,7 +13,7 @@ _YARDSTICKS = {
     "rank": (
         *_RULES,
         *("alpha", "voltage_tolerance", "voltage_reference", "voltage_band", "voltage_change"),
-        *("order", "max_pairs", "generators", "hours"),
+        *("order", "max_pairs", "generators", "hours", "with_singles"),
     ),
     "vulnerability": (*_RULES, "pairs"),
     "cascade": (*_RULES, "limits", "trigger"),
@@ -23,7 +24,6 @@ _YARDSTICKS = {
 }
 # What a result did if it is older than the option. Any other option was then off.
 _ONCE_FIXED = {"rules": "paper", "pairs": "all", "model": "dc"}
-_RATING_BY_RULES = {"paper": "A", "planning": "B"}
 # The summary's threshold, where a study's figures hold at that one alone.
 _THRESHOLDS = {"vulnerability": ("critical_mw", "critical"), "sweep": ("large_mw", "large")}
 _WHAT_IF = "Run one case twice, once with --changes."
@@ -32,6 +32,9 @@ _WHAT_IF = "Run one case twice, once with --changes."
 def require_comparable(before: Result, after: Result) -> None:
     if before.study != after.study:
         raise _refusal(f"one is of `{before.study}` and the other of `{after.study}`", _WHAT_IF)
+    if before.study == "flow":
+        cause = "they are power flows, whose tables can be set side by side as they are"
+        raise _refusal(cause, "Compare two results of `rank`.")
     if before.study not in _YARDSTICKS:
         raise _refusal(
             f"they are results of `{before.study}`, which compares itself",
@@ -155,9 +158,7 @@ def _settings(result: Result) -> dict[str, Any]:
         flat |= {name: applied[name] for name in _YARDSTICKS[part.study] if name in applied}
     if result.study == "vulnerability":
         flat["pairs"] = result.summary.get("pairs") or _ONCE_FIXED["pairs"]
-    flat["rating"] = (
-        result.summary.get("rating") or flat.get("rating") or _RATING_BY_RULES[flat["rules"]]
-    )
+    flat["rating"] = result.summary.get("rating") or flat.get("rating") or rules_in(flat).rating
     return flat
 
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from gridrisk.contingency.flags import OPF_FAILED
 from gridrisk.mitigation.comparison.movements import Movements, side_by_side
 from gridrisk.vulnerability import Vulnerability
-from gridrisk.vulnerability.response.flags import OPF_FAILED
 from gridrisk.words import Doubt, counted, how_often
 
 _KEYS = ["sequence", "state"]

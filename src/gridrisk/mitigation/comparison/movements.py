@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gridrisk.cascade import Difference
-from gridrisk.ranking.wording.phrases import megawatts
+from gridrisk.words import megawatts
 
 SIDES = ("before", "after")
 # Flows are solved to 10⁻⁸ pu, and an index of small shifts in voltage then has six good digits.

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from gridrisk.mitigation.comparison.movements import SAME, Movements, side_by_side
+from gridrisk.model import Outage
 from gridrisk.ranking import Ranking
-from gridrisk.ranking.wording.phrases import ORDERS, Phrases, megawatts
-from gridrisk.words import counted, some
+from gridrisk.ranking.wording.phrases import ORDERS, Phrases
+from gridrisk.words import counted, megawatts, some
 
 _MEANS = {index: f"the mean {ORDERS[index]}" for index in ("pi", "piv")}
 _LEFT_OUT_OF_AN_HOUR = ["diverged_outages", "probability_blackout"]
@@ -79,7 +80,9 @@ def _screened_once(ranking: Ranking, first: pd.DataFrame, second: pd.DataFrame) 
     once = first.index.symmetric_difference(second.index)
     both = set(first.index.intersection(second.index))
     has_pairs = ranking.summary["settings"]["order"] > 1
-    return once[np.array([has_pairs and set(label.split("+")) <= both for label in once], bool)]
+    return once[
+        np.array([has_pairs and {*Outage.parse(label).words} <= both for label in once], bool)
+    ]
 
 
 def _lost_solutions(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from gridrisk.words import how_often, rounded, with_error
+from gridrisk.words import how_often, per_cent, rounded, with_error
 
 _MOST_DIGITS = 6
 
@@ -30,7 +30,7 @@ def sentence(figure: dict[str, Any]) -> str:
         first, second = periods
     said = f"{words[0].upper()}{words[1:]} goes from {first} to {second}{unit}"
     if before and not figure["within_noise"]:
-        said += f", {'up' if change > 0 else 'down'} {_share(change / abs(before))} %"
+        said += f", {'up' if change > 0 else 'down'} {per_cent(abs(change / before))}"
     if not figure["stderr"]:
         return f"{said}."
     verdict = "within noise" if figure["within_noise"] else "more than noise"
@@ -45,10 +45,3 @@ def _apart(before: float, after: float, stderr: float) -> tuple[str, str]:
     digits = 1 + math.floor(math.log10(size)) - math.floor(math.log10(step)) if step else 2
     digits = min(max(digits, 2), _MOST_DIGITS)
     return rounded(before, digits), rounded(after, digits)
-
-
-def _share(share: float) -> str:
-    """What is left of a figure must not read as nothing."""
-    if -1 < share < -0.99:
-        return "over 99"
-    return rounded(100 * abs(share), 2 if abs(share) > 0.01 else 1)

@@ -22,7 +22,8 @@ class Ranker:
 
     def __call__(self, plan: Plan) -> Arrays:
         try:
-            rows = run_ranking(self.catalogue.built(plan), self.settings, Executor()).contingencies
+            case = self.catalogue.built(plan).replace(contingencies=None)
+            rows = run_ranking(case, self.settings, Executor()).contingencies
         except GridriskError as error:
             return {"failure": np.array(error.one_line)}
         # The intact grid answers for all that it breaks, and an outage for what it adds.

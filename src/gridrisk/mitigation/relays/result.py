@@ -1,9 +1,9 @@
 """The result of choosing relay upgrades."""
 
-from gridrisk.cascade.wording import chance, megawatts, of_outages
+from gridrisk.cascade.wording import chance, of_outages
 from gridrisk.results.result import Highlight, Result
 from gridrisk.results.standard_errors import Z_95
-from gridrisk.words import counted, per_cent, rounded, with_error
+from gridrisk.words import counted, megawatts, per_cent, rounded, with_error
 
 ROWS_SHOWN = 20
 # Where upgrading every branch saves less than this share, these upgrades are no cure.

@@ -9,7 +9,7 @@ import pandas as pd
 from gridrisk.cascade.base.state import InitialState
 from gridrisk.cascade.estimation import distribution, headline
 from gridrisk.cascade.estimation.ensemble import Ensemble
-from gridrisk.cascade.estimation.estimators import Estimator, relay_probabilities
+from gridrisk.cascade.estimation.estimators import Estimator, first_outages, relay_probabilities
 from gridrisk.cascade.study import base_figures, initial_state, large_threshold_mw
 from gridrisk.cascade.tables import branch_columns
 from gridrisk.errors import InputError
@@ -79,6 +79,7 @@ def run_mitigation(case: Case, settings: MitigationSettings, executor: Executor)
         tables,
         assumptions=[*base.assumptions, *_assumptions(case, offer, chosen)],
         warnings=[*base.warnings, *headline.warnings(fresh)],
+        modes=first_outages(case, settings),
     )
 
 

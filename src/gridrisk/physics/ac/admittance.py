@@ -6,8 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from gridrisk.model import Branches, Grid
-from gridrisk.model.arrays import Bools, Complexes, Floats, Ints
+from gridrisk.model.arrays import Bools, Complexes, Floats, Ints, sum_by
 from gridrisk.model.elements import NO_BUS
+from gridrisk.physics.limits import Limits
 
 
 class Admittance:
@@ -65,6 +66,26 @@ class Admittance:
             start * (y_ff * start + y_ft * end).conj() * scale,
             end * (y_tf * start + y_tt * end).conj() * scale,
         )
+
+    def loading(self, limits: Limits, voltage: Complexes, branch_on: Bools) -> Floats:
+        """That of each branch's more loaded end."""
+        return limits.loading(self.grid, voltage, self.flows_mva(voltage, branch_on))
+
+    def injection_mva(self, voltage: Complexes, branch_on: Bools) -> Complexes:
+        """What each bus puts into its branches and its shunt."""
+        branches, (start, end) = self.grid.branches, self.flows_mva(voltage, branch_on)
+        total = np.abs(voltage) ** 2 * self.shunt.conj() * self.grid.base_mva
+        np.add.at(total, branches.from_index, start)
+        np.add.at(total, branches.to_index, end)
+        return np.asarray(total)
+
+    def losses_mw(self, voltage: Complexes, branch_on: Bools) -> Floats:
+        """By bus: half of each of its branches', and what its shunt draws beyond that at 1 pu."""
+        branches, count = self.grid.branches, len(voltage)
+        half = np.add(*self.flows_mva(voltage, branch_on)).real / 2
+        of_shunts = self.grid.buses.shunt_mw * (np.abs(voltage) ** 2 - 1) * (voltage != 0)
+        at_ends = sum_by(branches.from_index, half, count) + sum_by(branches.to_index, half, count)
+        return np.asarray(of_shunts + at_ends)
 
 
 def branch_terms(

@@ -19,7 +19,7 @@ from gridrisk.physics.ac.network import CREDIBLE_VOLTAGE_PU, AcNetwork, Island, 
 from gridrisk.physics.ac.power_flow import OperatingPoint, PowerFlow
 from gridrisk.physics.ac.stored import stored_limits, stored_voltage
 from gridrisk.physics.dispatch import Dispatch, scheduled_states
-from gridrisk.physics.topology import choose_reference, islands
+from gridrisk.physics.topology import choose_reference, islands, live_buses
 from gridrisk.words import Doubt, counted
 
 
@@ -103,9 +103,7 @@ def solve_intact(
     grid = network.grid
     if grid.dc_lines:
         label, terminals = islands(grid, grid.branches.in_service), grid.terminals
-        is_dead = ~np.isin(
-            label[terminals.bus_index], label[grid.units.bus_index[dispatch.forming(grid)]]
-        )
+        is_dead = ~live_buses(grid, label, dispatch.forming(grid))[terminals.bus_index]
         dispatch = dispatch.with_dc_share(grid, 1.0 * (sum_by(terminals.line, is_dead) == 0))
     island = main_island(grid, dispatch, buses)
     point = solve_base_case(network, island, dispatch, controls)
@@ -123,10 +121,10 @@ def solve_base_case(
     From a poor start Newton's method can find a root with a collapsed voltage. Such a root is
     kept only if no other start gives a higher one.
     """
-    grid, flow = network.grid, PowerFlow(network, island, controls)
-    roots, failures = {}, []
+    grid, roots, failures = network.grid, {}, []
     for voltage, at_limit in _starts(network, island, dispatch, controls):
-        point = flow.solve(OperatingPoint(voltage, dispatch, at_limit))
+        start = OperatingPoint(voltage, dispatch, at_limit)
+        point = PowerFlow(network, island, controls, start).solve()
         if isinstance(point, NoSolution):
             failures.append(point.mismatch_pu)
             continue

@@ -150,6 +150,14 @@ class AcNetwork:
             return AcSolution(voltage, power[self.position])
         return NoSolution(np.hypot(*mismatch.T)[self.position])
 
+    def with_shunts(self, added_mva: Complexes | None) -> "AcNetwork":
+        """With G + jB at 1 pu added at each bus. Itself, if that is nothing."""
+        if added_mva is None or not added_mva.any():
+            return self
+        buses = self.grid.buses
+        mw, mvar = buses.shunt_mw + added_mva.real, buses.shunt_mvar + added_mva.imag
+        return AcNetwork(self.grid.replace(buses=buses.replace(shunt_mw=mw, shunt_mvar=mvar)))
+
     def slots(self, rows: Ints, columns: Ints) -> Ints:
         """Where the blocks of these positions are among the factors."""
         return np.searchsorted(self._factor_cells, rows * len(self.position) + columns)

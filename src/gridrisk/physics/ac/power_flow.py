@@ -36,30 +36,37 @@ class OperatingPoint:
 
 
 class PowerFlow:
-    """Solves one island under the chosen controls, with any shunts added to its buses'."""
+    """One island and dispatch under the chosen controls, with any shunts added to its buses'.
+
+    Unless taps or shunts move, it can solve many outages of branches, and no answer depends on an
+    earlier one. It cannot be shared between threads.
+    """
 
     def __init__(
         self,
         network: AcNetwork,
         island: Island,
         controls: Controls,
+        start: OperatingPoint,
         added_shunt_mva: Complexes | None = None,
     ) -> None:
+        self._equations, self._start = Equations(network, island, start.dispatch), start
         self._added_shunt_mva = added_shunt_mva
-        self._network, self._island, self._controls = network, island, controls
+        self._add_shunts()
+        self._equations.dead_bands |= start.dead_bands
+        self._controls = controls.shape(self._equations)
 
-    def solve(self, start: OperatingPoint, preset: float = 0.0) -> OperatingPoint | NoSolution:
-        """Solve `start.dispatch`, beginning at its voltages and its reactive limits.
+    def solve(
+        self, branch_on: Bools | None = None, start: OperatingPoint | None = None
+    ) -> OperatingPoint | NoSolution:
+        """With these branches, from the voltages and the reactive limits of `start`.
 
-        `preset` is that of `sharing`.
+        A second call must give the branches.
         """
-        equations = Equations(self._network, self._island, start.dispatch, preset)
-        if self._added_shunt_mva is not None:
-            equations.entries[self._network.entry_of_bus] += (
-                self._added_shunt_mva / equations.grid.base_mva
-            )
-        equations.dead_bands |= start.dead_bands
-        controls = self._controls.shape(equations)
+        equations, controls, start = self._equations, self._controls, start or self._start
+        if branch_on is not None:
+            equations.entries, equations.shares[:] = equations.network.entries(branch_on), 0
+            self._add_shunts()
         _begin_at(equations, start.at_limit)
         voltage = start.voltage
         while True:
@@ -72,31 +79,11 @@ class PowerFlow:
                     equations, solution, sum(each.stuck(voltage) for each in controls)
                 )
 
-
-class RepeatedFlow:
-    """One island and dispatch, set up once for many outages of branches. No tap or shunt moves.
-
-    An answer does not depend on earlier ones. It cannot be shared between threads.
-    """
-
-    def __init__(
-        self, network: AcNetwork, island: Island, dispatch: Dispatch, controls: Controls
-    ) -> None:
-        self._equations = Equations(network, island, dispatch)
-        self._controls = controls.shape(self._equations)
-
-    def solve(self, branch_on: Bools, voltage: Complexes, at_limit: Ints) -> AcSolution | None:
-        """Beginning at these voltages and reactive limits. None if there is no solution."""
-        equations = self._equations
-        equations.entries, equations.shares[:] = equations.network.entries(branch_on), 0
-        _begin_at(equations, at_limit)
-        solution = _settle_limits(equations, self._controls, voltage)
-        return solution if isinstance(solution, AcSolution) else None
-
-    @property
-    def at_limit(self) -> Ints:
-        """That of the last solution."""
-        return _at_limit(self._equations)
+    def _add_shunts(self) -> None:
+        if self._added_shunt_mva is not None:
+            network = self._equations.network
+            added_pu = self._added_shunt_mva / network.grid.base_mva
+            self._equations.entries[network.entry_of_bus] += added_pu
 
 
 def _begin_at(equations: Equations, at_limit: Ints) -> None:

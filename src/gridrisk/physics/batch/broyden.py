@@ -14,6 +14,7 @@ does not see them, so whatever their voltages do is harmless.
 import numpy as np
 
 from gridrisk.model.arrays import Floats, Ints
+from gridrisk.model.outages import NOTHING
 from gridrisk.physics.ac.network import LOWEST_VOLTAGE_PU
 from gridrisk.physics.ac.newton import TOLERANCE_PU
 from gridrisk.physics.batch import secant, woodbury
@@ -36,7 +37,6 @@ from gridrisk.physics.kernels.lanes import (
     spread_two,
     store,
 )
-from gridrisk.physics.outages import NOTHING
 
 _HOPELESS_PU = 1e5
 # A lane that is still this far off after this many steps will not arrive in time.

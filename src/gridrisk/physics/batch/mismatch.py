@@ -1,6 +1,7 @@
 """The mismatch of eight outages, each in its own lane, from the intact grid's admittances."""
 
 from gridrisk.model.arrays import Complexes, Floats, Ints
+from gridrisk.model.outages import NOTHING
 from gridrisk.physics.batch.linearised import Indices, Linearised, Traversal
 from gridrisk.physics.batch.workspace import Steering, Workspace
 from gridrisk.physics.kernels.compiled import subroutine
@@ -16,7 +17,6 @@ from gridrisk.physics.kernels.lanes import (
     spread_two,
     store,
 )
-from gridrisk.physics.outages import NOTHING
 
 # The square of an angle up to which a short series gives its cosine to 10⁻¹³.
 _SMALL = 1e-3

@@ -11,6 +11,7 @@ import numpy as np
 
 from gridrisk.model import BusKind
 from gridrisk.model.arrays import Bools, Complexes, Floats, Ints
+from gridrisk.model.outages import NOTHING, without
 from gridrisk.physics.ac.equations import Equations
 from gridrisk.physics.ac.network import CREDIBLE_VOLTAGE_PU, NoSolution
 from gridrisk.physics.batch.turns import Model, Turns, Work, solve_states
@@ -19,7 +20,6 @@ from gridrisk.physics.kernels.lanes import (
     WIDTH,
     empty_lanes,
 )
-from gridrisk.physics.outages import NOTHING, without
 
 # Buses × outages × states whose voltages are held at once.
 _CELLS_AT_A_TIME = 2**19

@@ -1,6 +1,7 @@
 """The equations of `regulators` and of `sharing`, for eight outages at a time."""
 
 from gridrisk.model.arrays import Floats, Ints
+from gridrisk.model.outages import NOTHING
 from gridrisk.physics.ac.regulators import OFF, VOLTAGE_WEIGHT, apportion
 from gridrisk.physics.ac.sharing import factors_of, used_for
 from gridrisk.physics.batch.mismatch import free_power
@@ -21,7 +22,6 @@ from gridrisk.physics.kernels.lanes import (
     spread_two,
     store,
 )
-from gridrisk.physics.outages import NOTHING
 
 
 @subroutine

@@ -6,12 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridrisk.model.arrays import Bools, Floats, Ints, sum_by
+from gridrisk.model.outages import NOTHING, Outages
 from gridrisk.physics.ac.equations import Equations
 from gridrisk.physics.ac.regulators import OFF
 from gridrisk.physics.ac.sharing import SINGLE, preset_for
 from gridrisk.physics.batch.workspace import Steering
 from gridrisk.physics.limits import VAST_MW
-from gridrisk.physics.outages import NOTHING, Outages, Remains
+from gridrisk.physics.topology import Remains
 
 
 class SteeringSetup:

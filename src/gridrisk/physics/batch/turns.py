@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridrisk.model.arrays import Bools, Complexes, Floats, Ints
+from gridrisk.model.outages import NOTHING
 from gridrisk.physics.ac.newton import TOLERANCE_PU, Wiring
 from gridrisk.physics.batch.mismatch import current_at, turned
 from gridrisk.physics.batch.workspace import Task
@@ -28,7 +29,6 @@ from gridrisk.physics.kernels.lanes import (
     spread_two,
     store,
 )
-from gridrisk.physics.outages import NOTHING
 
 _MOST_STEPS = 12
 # A root with a lower voltage may be the wrong one, and is left to a start from its own base case.

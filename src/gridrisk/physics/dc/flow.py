@@ -87,16 +87,16 @@ class DcFactors:
         angles = self._angles(injection_mw - self._shift_mw @ incidence)
         return np.asarray(self._susceptance * (incidence @ angles) + self._shift_mw)
 
-    def outage_factors(self, outages: Ints) -> tuple[Floats, Bools]:
+    def lodf(self, outages: Ints) -> tuple[Floats, Bools]:
         """Line outage distribution factors, one row an outage, and which outages are bridges.
 
         After outage k, branch j carries f_j + factors[k, j] · f_k, shifters included. Bridges are
         found in the graph; what follows one depends on the rebalancing, so its row is 0 but for
         its own −1. Ask for a few hundred outages at a time: the result is dense.
         """
-        grid, incidence, rows = self.network.grid, self.network.incidence, np.arange(len(outages))
+        grid, rows = self.network.grid, np.arange(len(outages))
         is_bridge = np.array([self._is_bridge(branch) for branch in outages.tolist()], bool)
-        transfer = (incidence @ self._angles(incidence[outages].toarray().T)).T * self._susceptance
+        transfer = self.transfer(self.network.incidence[outages].toarray()) * self._susceptance
         detour = np.where(is_bridge, np.inf, 1 - transfer[rows, outages])
         if (cancelled := np.abs(detour) < LEAST_DETOUR).any():
             place = f"without {grid.describe_branch(outages[cancelled.argmax()])}"
@@ -104,6 +104,10 @@ class DcFactors:
         factors = np.ascontiguousarray(transfer / detour[:, None])
         factors[rows, outages] = -1
         return factors, is_bridge
+
+    def transfer(self, injections_mw: Floats) -> Floats:
+        """For each row of injections, the angle across each branch. Times b, that is its PTDF."""
+        return np.ascontiguousarray((self.network.incidence @ self._angles(injections_mw.T)).T)
 
     def _angles(self, injection_mw: Floats) -> Floats:
         injection_mw[self.is_reference] = 0

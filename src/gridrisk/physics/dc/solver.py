@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridrisk.errors import SolveError
-from gridrisk.model.arrays import Bools, Floats, Ints, sum_by
+from gridrisk.model.arrays import Bools, Floats, Ints
 from gridrisk.physics.dc import updates
 from gridrisk.physics.dc.flow import CANCELLING, CANCELLING_MEND, DcNetwork
 from gridrisk.physics.dispatch import Dispatch
+from gridrisk.physics.topology import live_buses
 
 
 class Topology(NamedTuple):
@@ -83,7 +84,7 @@ class DcSolver:
     def dispatch_flows_mw(self, branch_on: Bools, island: Ints, rebalanced: Dispatch) -> Floats:
         """By branch, for a dispatch that `rebalance` gave, without losses. 0 in a dead island."""
         grid = self.grid
-        live = sum_by(island[grid.units.bus_index], rebalanced.online, len(island))[island] > 0
+        live = live_buses(grid, island, rebalanced.online)
         injection_mw = self.network.injection_mw(rebalanced.load_mw, rebalanced.output_mw)
         flow_mw = self.flows_mw(self.topology(branch_on), injection_mw * live)
         return np.asarray(flow_mw * live[grid.branches.from_index])

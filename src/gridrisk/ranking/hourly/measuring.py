@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gridrisk.contingency.ac.islanding import AMOUNTS, Aftermaths
 from gridrisk.errors import SolveError
 from gridrisk.execution import Arrays
 from gridrisk.model import OperatingStates
 from gridrisk.model.arrays import Complexes, Floats, Ints
-from gridrisk.physics.aftermath import AMOUNTS, Aftermaths
+from gridrisk.model.outages import Outages
 from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.kernels.lanes import WIDTH
-from gridrisk.physics.outages import Outages
 from gridrisk.ranking.outages import severity
 from gridrisk.ranking.outages.baseline import Baseline
 from gridrisk.ranking.outages.evaluation import Evaluator, chunk_size, named, reduce
@@ -131,7 +131,7 @@ class _Found:
     ) -> None:
         """An outage stays unsettled if it is special, or has a solution that the lanes miss."""
         outages, solver = self._outages.take(rows), evaluator.solver
-        remains = evaluator.cuts.remains(outages.branches)
+        remains = solver.cuts.cut_off(outages.branches)
         aftermaths = Aftermaths(evaluator.grid, evaluator.island, dispatch)
         aftermath, is_special = aftermaths.regular(outages, remains)
         for name in AMOUNTS:

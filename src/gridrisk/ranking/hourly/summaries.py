@@ -7,11 +7,11 @@ import pandas as pd
 
 from gridrisk.errors import SolveError
 from gridrisk.execution import Arrays
-from gridrisk.model import Grid
+from gridrisk.model import Grid, Outage
 from gridrisk.model.arrays import Floats, Ints
 from gridrisk.ranking import tables
 from gridrisk.ranking.hourly.sums import ALWAYS_KNOWN, HOUR_COLUMNS, MEANS
-from gridrisk.ranking.outages.components import Listing
+from gridrisk.ranking.outages.listing import Listing
 from gridrisk.words import Doubt, some
 from gridrisk.year import Hours
 
@@ -79,7 +79,7 @@ def unit_table(grid: Grid, hours: pd.DataFrame, sums: Arrays) -> pd.DataFrame:
     rate, hour = _peaks(sums["peak_rocof"], hours["hour"].to_numpy())
     table = pd.DataFrame(
         {
-            "unit": [f"G{row + 1}" for row in range(len(grid.units))],
+            "unit": Outage(units=tuple(range(len(grid.units)))).words,
             "name": grid.units.name,
             "bus": grid.buses.number[grid.units.bus_index],
             "frequency_risk_hz_per_s": _mean(sums["frequency_risk"], sums["rocof_known"]),

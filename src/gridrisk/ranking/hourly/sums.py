@@ -5,15 +5,15 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from gridrisk.contingency.ac.islanding import AMOUNTS
 from gridrisk.execution import Arrays, Executor
 from gridrisk.model import OperatingStates
 from gridrisk.model.arrays import Bools, Floats, Ints
-from gridrisk.physics.aftermath import AMOUNTS
 from gridrisk.ranking import tables
 from gridrisk.ranking.hourly.inertia import inertia_of
 from gridrisk.ranking.hourly.measuring import Measured, measure_states
 from gridrisk.ranking.outages import violations
-from gridrisk.ranking.outages.components import Components, Listing, odds_of
+from gridrisk.ranking.outages.listing import Chances, Listing
 from gridrisk.ranking.outages.scope import Scope
 
 MEANS = (
@@ -112,11 +112,11 @@ class _Ranker:
         self, measured: Measured, states: OperatingStates, numbers: Ints
     ) -> tuple[Arrays, Arrays]:
         """The hours' columns, and the sums by outage."""
-        components = self.listing.components.in_seasons(states.rate_factor)
-        odds = components.relative_probability(self.listing.states)
+        chances = self.listing.chances.in_seasons(states.rate_factor)
+        odds = chances.relative_probability(self.listing.states)
         intact, frequency = (
-            components.probability_intact,
-            components.frequency_per_year(self.listing.states),
+            chances.probability_intact,
+            chances.frequency_per_year(self.listing.states),
         )
         measures = tables.with_risks(measured.measures, intact[:, None] * odds)
         measures["frequency_per_year"] = frequency
@@ -175,9 +175,12 @@ class _Ranker:
                 (output_mw * units.renewable).sum(axis=1) / np.where(has_share, total_mw, np.nan)
             ),
         }
-        components = Components.of(case, self.scope.branches, self.ever_online)
-        intact = components.in_seasons(states.rate_factor).probability_intact
-        probability = intact[:, None] * odds_of(case.unit_reliability)
+        modes = self.scope.modes(self.ever_online)
+        chances = Chances.of(
+            modes.take(np.flatnonzero(self.scope.elements(modes, self.ever_online)))
+        )
+        intact = chances.in_seasons(states.rate_factor).probability_intact
+        probability = intact[:, None] * case.unit_reliability.odds
         by_unit = {
             "rocof": np.nan_to_num(rate),
             "frequency_risk": np.nan_to_num(rate) * probability,

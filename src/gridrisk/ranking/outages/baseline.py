@@ -9,10 +9,9 @@ import numpy as np
 from gridrisk.execution import Arrays
 from gridrisk.model import BusKind
 from gridrisk.model.arrays import Bools, Complexes, Floats, Ints
+from gridrisk.model.outages import Outages
 from gridrisk.physics.ac.network import AcNetwork
-from gridrisk.physics.limits import OVERLOADED, TIE
-from gridrisk.physics.outages import Outages
-from gridrisk.physics.rules import BY_POWER, VOLTAGE_MARGIN_PU
+from gridrisk.physics.limits import BY_POWER, OVERLOADED, TIE, VOLTAGE_MARGIN_PU
 from gridrisk.ranking.outages import severity
 from gridrisk.ranking.outages.scope import Scope
 

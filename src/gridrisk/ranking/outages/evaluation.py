@@ -4,17 +4,16 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from gridrisk.contingency.ac.batch import OutageSolver, Solutions
+from gridrisk.contingency.ac.islanding import AMOUNTS
 from gridrisk.execution import Arrays, Executor
 from gridrisk.model.arrays import Bools, Floats, Ints
+from gridrisk.model.outages import Outages
 from gridrisk.physics.ac.base_case import solve_intact
 from gridrisk.physics.ac.controls.taps import terms_at
-from gridrisk.physics.ac.power_flow import OperatingPoint
-from gridrisk.physics.aftermath import AMOUNTS
-from gridrisk.physics.batch.solver import OutageSolver, Solutions
 from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.kernels.lanes import WIDTH, empty_lanes
 from gridrisk.physics.limits import OVERLOAD_MARGIN
-from gridrisk.physics.outages import Cuts, Outages, Remains
 from gridrisk.ranking.outages import severity
 from gridrisk.ranking.outages.baseline import Baseline, blank_yardstick
 from gridrisk.ranking.outages.scope import Scope
@@ -38,16 +37,14 @@ class Evaluator:
         controls = scope.rules.controls
         self.intact = intact = solve_intact(scope.network, dispatch, controls, scope.buses)
         self.scope, self.grid, self.island = scope, intact.network.grid, intact.island
-        self.cuts = Cuts(self.grid, self.island)
         self.solver = solver = OutageSolver(
             intact.network,
-            scope.traversal,
             self.island,
             intact.point,
             controls,
             unit_outages=scope.has_unit_outages,
-            contingencies=scope.case.contingencies or (),
-            sheds=scope.rules.planning,
+            listed=scope.case.contingencies or (),
+            sheds=scope.rules.sheds_shortage,
         )
         self.baseline = Baseline.of(scope, solver.network, solver.base.voltage)
         self.yardstick = blank_yardstick(scope, solver.network)._replace(
@@ -75,10 +72,7 @@ class Evaluator:
         return measures
 
     def __call__(self, outages: Outages) -> Arrays:
-        return self.measure(outages, self.cuts.remains(outages.branches))
-
-    def measure(self, outages: Outages, remains: Remains) -> Arrays:
-        with self.solver.solve(outages, remains) as solutions:
+        with self.solver.solve(outages) as solutions:
             measures = self._reduce(outages, solutions)
         aftermath, stuck = solutions.aftermath, np.zeros(len(outages), bool)
         for row, point in solutions.adjusted.items():
@@ -89,7 +83,7 @@ class Evaluator:
             **{name: getattr(aftermath, name) for name in AMOUNTS},
             "dark": aftermath.is_dark,
             "solved": solutions.solved,
-            "splits": remains.splits,
+            "splits": solutions.splits,
             "by_newton": solutions.by_newton,
             "effort": solutions.effort,
             "reference": solutions.reference,
@@ -110,7 +104,7 @@ class Evaluator:
             if point.taps:
                 voltage = empty_lanes(1, len(self.grid.buses), 2)
                 voltage[0, :, :, 0] = solutions.voltages[row // WIDTH, :, :, row % WIDTH]
-                branches, yardstick = outages.branches[row : row + 1], self._with_taps(point)
+                branches, yardstick = outages.branches[row : row + 1], self._with_taps(point.taps)
                 apart[row] = reduce(yardstick, branches, np.ones(1, bool), voltage)
         together = solutions.solved.copy()
         together[list(apart)] = False
@@ -126,10 +120,10 @@ class Evaluator:
             "moved": np.concatenate([moved, *(each[2] for each in apart.values())]),
         }
 
-    def _with_taps(self, point: OperatingPoint) -> severity.Yardstick:
+    def _with_taps(self, taps: Mapping[int, float]) -> severity.Yardstick:
         terms = self.yardstick.terms.copy()
-        branches = [self.grid.tap_changers[device].branch for device in point.taps]
-        terms[branches] = terms_at(self.grid, list(point.taps.items()))
+        branches = [self.grid.tap_changers[device].branch for device in taps]
+        terms[branches] = terms_at(self.grid, list(taps.items()))
         return self.yardstick._replace(terms=terms)
 
     def _impedance_beside(self) -> Floats:
@@ -137,7 +131,7 @@ class Evaluator:
 
         Each round looks one bus further.
         """
-        ends, is_bridge = self.scope.network.ends, self.cuts.signature == 0
+        ends, is_bridge = self.scope.network.ends, self.solver.cuts.signature == 0
         own = np.abs(self.scope.network.admittance.terms[:, 1:2]) * ~is_bridge[:, None]
         seen = own.repeat(2, axis=1)
         for _ in range(3):

@@ -9,9 +9,9 @@ import pandas as pd
 
 from gridrisk.execution import Arrays, Executor
 from gridrisk.model.arrays import Floats, Ints, begins_run
-from gridrisk.physics.outages import NOTHING, padded
-from gridrisk.ranking.outages.components import Listing, labels, stacked
+from gridrisk.model.outages import NOTHING, padded, stacked
 from gridrisk.ranking.outages.evaluation import Evaluator
+from gridrisk.ranking.outages.listing import Listing
 
 _Z95 = 1.96
 _INDICES = ("pi", "piv")
@@ -46,11 +46,11 @@ def simulate(
     evaluator: Evaluator, listing: Listing, measures: Arrays, executor: Executor
 ) -> Sampled:
     """Two means: over the samples that are among the listed states, and over all of them."""
-    settings, components = evaluator.scope.settings, listing.components
+    settings, chances = evaluator.scope.settings, listing.chances
     random, samples = np.random.default_rng(settings.seed), settings.samples
-    sample, component = draw_outages(components.odds, samples, random)
+    sample, component = draw_outages(chances.odds, samples, random)
     counts = np.bincount(np.bincount(sample, minlength=samples))
-    at_most_one = float(components.probability_intact) * (1 + components.odds.sum())
+    at_most_one = float(chances.probability_intact) * (1 + chances.odds.sum())
     directly = bool(at_most_one < _COMMON)
     everything = settings.all_states or not directly
 
@@ -59,13 +59,15 @@ def simulate(
     if everything:
         among_all, others = _tally(states, sample, component, samples)
         if len(others):
-            more = evaluator.measure_all("Sampled states", components.outages(others), executor)
+            more = evaluator.measure_all(
+                "Sampled states", chances.takes_out.overlapping(others), executor
+            )
             values = {name: np.append(known, more[name]) for name, known in values.items()}
             states = stacked(states, others)
     among_listed = np.where(np.arange(len(states)) < len(listing.states), among_all, 0)
     assumptions = []
     if directly:
-        odds = components.relative_probability(listing.states)
+        odds = chances.relative_probability(listing.states)
         among_listed[: len(odds)] = random.multinomial(samples, odds / odds.sum())
         assumptions.append(
             f"At most one component is out only {100 * at_most_one:.3g} % of the time, so Monte "
@@ -84,7 +86,7 @@ def simulate(
         {
             "samples": pd.DataFrame(
                 {
-                    "outage": labels(components.outages(states[drawn])),
+                    "outage": chances.takes_out.overlapping(states[drawn]).labels,
                     "ranked_samples": among_listed[drawn],
                     "all_samples": among_all[drawn],
                     **{name: values[name][drawn] for name in _INDICES},

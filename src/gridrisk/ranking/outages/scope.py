@@ -6,12 +6,12 @@ from typing import Self
 
 import numpy as np
 
-from gridrisk.model import Case
+from gridrisk.contingency.rules import Rules
+from gridrisk.model import Case, FailureModes
 from gridrisk.model.arrays import Bools, Ints
 from gridrisk.physics.ac.base_case import main_buses
 from gridrisk.physics.ac.network import AcNetwork
-from gridrisk.physics.batch.linearised import Traversal
-from gridrisk.physics.rules import Limits, Rules
+from gridrisk.physics.limits import Limits
 from gridrisk.ranking.settings import RankingSettings
 
 
@@ -38,9 +38,15 @@ class Scope:
         branches = self.case.grid.branches
         return branches.in_service & self.buses[branches.from_index]
 
-    @cached_property
-    def traversal(self) -> Traversal:
-        return Traversal.of(self.network)
+    def modes(self, online: Bools) -> FailureModes:
+        return self.case.failure_modes(whole_equipment=self.rules.whole_equipment, online=online)
+
+    def elements(self, modes: FailureModes, units: Bools) -> Bools:
+        """The rows of the branches that are studied, and of these units."""
+        is_studied = np.zeros(len(modes), bool)
+        is_studied[: len(self.branches)] = self.branches & modes.can_fail[: len(self.branches)]
+        is_studied[len(modes) - len(units) :] = units
+        return is_studied
 
     @cached_property
     def rated(self) -> Ints:
@@ -58,4 +64,6 @@ class Scope:
 
     @cached_property
     def has_unit_outages(self) -> bool:
-        return self.settings.generators or any(each.units for each in self.case.contingencies or ())
+        return self.settings.generators or any(
+            each.units or each.buses for each in self.case.contingencies or ()
+        )

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridrisk.model.arrays import Bools, Complexes, Floats, Ints
+from gridrisk.model.outages import NOTHING
 from gridrisk.physics.kernels.compiled import kernel, subroutine
 from gridrisk.physics.kernels.lanes import (
     WIDTH,
@@ -28,7 +29,6 @@ from gridrisk.physics.kernels.lanes import (
     store,
 )
 from gridrisk.physics.limits import OVERLOADED, TIE
-from gridrisk.physics.outages import NOTHING
 
 # The rows of the kernel's table. Branches and buses are indices.
 MEASURES = (

@@ -2,10 +2,11 @@
 
 import pandas as pd
 
-from gridrisk.ranking.wording.phrases import ORDERS, Phrases, megawatts, occurs, percent
+from gridrisk.options.rules import rules_in
+from gridrisk.ranking.wording.phrases import ORDERS, Phrases, occurs
 from gridrisk.ranking.wording.troubles import losing, overloading, unsettling
 from gridrisk.results.result import Result
-from gridrisk.words import counted, how_often, rounded, with_error
+from gridrisk.words import counted, how_often, megawatts, per_cent, rounded, with_error
 
 
 class Findings:
@@ -60,13 +61,13 @@ class Findings:
         )
         if len(relieved):
             said += f" A solution needs {self._say.needs(first)}."
-        said += occurs("The outage", first["frequency_per_year"])
+        said += occurs("The outage", first["frequency_per_year"], first.get("lacks_rate", False))
         if others:
             free = (relieved["relief_mw"].iloc[1:] == 0).sum()
             said += f" No solution is found after {counted(others, 'other outage')} either"
             said += f"; for {free:,} of them no load need be shed." if free else "."
-        is_planning = self._summary["settings"].get("rules") == "planning"
-        return said + " --rules planning says what to shed." * (not is_planning)
+        has_relief = rules_in(self._summary["settings"]).corrects_voltage
+        return said + " --rules planning says what to shed." * (not has_relief)
 
     def _risk(self) -> str:
         solved, count = self._solved, len(self._solved)
@@ -78,11 +79,11 @@ class Findings:
                 count > 0
             )
         opening = "Look first at" if count == len(self._outages) else "Of the others, look first at"
-        added = f"adds {megawatts(first.added_overload_mva, 'MVA')} of overload"
-        share = percent(first["risk_mw"] / solved["risk_mw"].sum())
+        added = f"adds {megawatts(first.added_overload_mva, ' MVA')} of overload"
+        share = per_cent(first["risk_mw"] / solved["risk_mw"].sum())
         return (
             f"{opening} {self._say.of(first)}: it {self._say.does(first) or added}."
-            + occurs("The outage", first["frequency_per_year"])
+            + occurs("The outage", first["frequency_per_year"], first.get("lacks_rate", False))
             + f" It carries {share} of the risk of lost load and overload, the most of the "
             f"{count:,} outages." * (count > 1)
         )
@@ -163,8 +164,8 @@ class Findings:
         summary, key = self._summary, self._severity
         ranked = 1 - summary["probability_unranked"]
         said = (
-            f"The grid is intact {percent(summary['probability_intact'])} of the time, and intact "
-            f"or with just one of these outages {percent(ranked)}. Over that time its mean "
+            f"The grid is intact {per_cent(summary['probability_intact'])} of the time, and intact "
+            f"or with just one of these outages {per_cent(ranked)}. Over that time its mean "
             f"{ORDERS[key]} is {rounded(summary[f'expected_{key}'], 4)}"
             + ", outages with no solution aside"
             * (len(self._dark) + len(self._diverged) > 0)
@@ -181,7 +182,7 @@ class Findings:
         leader = outages.loc[outages["hours_first"].idxmax()]
         sentences = [
             f"Of {len(hours):,} hours or states, {_hour(peak)} is the most strained. The ranking "
-            f"is headed {percent(leader['hours_first'] / outages['hours_first'].sum())} of the "
+            f"is headed {per_cent(leader['hours_first'] / outages['hours_first'].sum())} of the "
             f"time by {self._say.of(leader)}."
         ]
         if hours["rocof_hz_per_s"].notna().any():

@@ -4,8 +4,9 @@ from typing import Any
 
 import pandas as pd
 
+from gridrisk.model import Outage
 from gridrisk.results.result import Result
-from gridrisk.words import how_often, rounded, some
+from gridrisk.words import how_often, megawatts, some
 
 # What each order of the ranking is called.
 ORDERS = {
@@ -31,18 +32,17 @@ class Phrases:
         self.over_time = "hours" in result.tables
 
     def branch(self, row: int) -> str:
-        said = self.names.branch(row)
-        return f"the {said}" if said.split()[1] == "from" else said
+        return self.names.the_branch(row)
 
     def loss(self, label: str, name: str) -> str:
         """Such as "the loss of line A10 (Alber 106 to Allen 110)"."""
-        parts = label.split("+")
-        rows = [int(part) for part in parts if part.isdecimal()]
-        if len(rows) == len(parts) <= 2 and name == " + ".join(self._branch_names[rows]):
+        outage = Outage.parse(label)
+        rows = outage.rows
+        if len(rows) == outage.size <= 2 and name == " + ".join(self._branch_names[rows]):
             return "the loss of " + " together with ".join(map(self.branch, rows))
-        if "contingencies" in self._result.summary["inputs"] or "C" in label:
+        if "contingencies" in self._result.summary["inputs"] or outage.actions:
             return f"contingency {name or label}"
-        return f"the loss of {'unit ' * (len(parts) == 1 and not rows)}{name or label}"
+        return f"the loss of {'unit ' * (outage.size == 1 and not rows)}{name or label}"
 
     def of(self, outage: Any) -> str:
         return self.loss(outage.outage, outage["name"])
@@ -92,20 +92,11 @@ class Phrases:
         return ", and ".join(needs)
 
 
-def occurs(subject: str, per_year: float) -> str:
+def occurs(subject: str, per_year: float, lacks_rate: bool = False) -> str:
     """A sentence after a space; nothing where the frequency is unknown."""
+    if lacks_rate:
+        return " No rate was given for it."
     if pd.isna(per_year):
         return ""
     said = f"about {how_often(per_year)}" if per_year > 0 else "never, by its failure rate"
     return f" {subject} occurs {said}."
-
-
-def megawatts(value: float, unit: str = "MW") -> str:
-    return f"{value:,.0f} {unit}" if abs(value) >= 9.95 else f"{rounded(value)} {unit}"
-
-
-def percent(share: float) -> str:
-    """Never rounded to none or to all."""
-    if 0 < share < 0.001 or 0.999 < share < 1:
-        return "under 0.1 %" if share < 0.5 else "over 99.9 %"
-    return f"{100 * share:.1f} %" if share < 0.01 or 0.99 < share < 1 else f"{100 * share:.0f} %"

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from gridrisk.options.rules import rules_in
 from gridrisk.ranking.wording.phrases import ORDERS
 from gridrisk.ranking.wording.troubles import OF_BRANCH, OF_BUS, losing, overloading, unsettling
 from gridrisk.results.result import Highlight, Result
@@ -42,7 +43,7 @@ def highlights(result: Result, outages: pd.DataFrame) -> list[Highlight]:
 def _leaders(result: Result, outages: pd.DataFrame) -> Highlight:
     summary, diverged = result.summary, outages.index[outages["status"] == "diverged"]
     by, hidden = summary["ranked_by"], diverged[_SHOWN_BESIDE:]
-    columns = _BY_PLANNING if summary["settings"].get("rules") == "planning" else _BY_PAPER
+    columns = _BY_PLANNING if rules_in(summary["settings"]).by == "risk_mw" else _BY_PAPER
     title = f"Top outages of {summary['case']}, by {ORDERS[by]}"
     if len(hidden):
         title += f" ({_SHOWN_BESIDE} of the {len(diverged):,} with no solution)"

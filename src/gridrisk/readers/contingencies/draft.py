@@ -41,6 +41,7 @@ class Draft:
         self.branches: set[int] = set()
         self.units: set[int] = set()
         self.dc_lines: set[int] = set()
+        self._buses: set[int] = set()
         self._load: dict[int, complex] = defaultdict(complex)
         self._infeed: dict[int, complex] = defaultdict(complex)
         self._shunt: dict[int, complex] = defaultdict(complex)
@@ -60,6 +61,7 @@ class Draft:
 
     def disconnect_bus(self, bus: int) -> None:
         """With its units, so that it is dead and its load is lost."""
+        self._buses.add(bus)
         self.branches.update(self.finder.branches_at[bus])
         self.units.update(self._online(bus))
 
@@ -166,6 +168,7 @@ class Draft:
             bus_steps=tuple(steps),
             output_steps=tuple(outputs),
             dc_lines=tuple(sorted(self.dc_lines)),
+            buses=tuple(sorted(self._buses)),
         )
 
     def _online(self, bus: int) -> list[int]:

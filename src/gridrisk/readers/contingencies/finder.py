@@ -31,13 +31,13 @@ class Finder:
     """Errors have no place yet."""
 
     def __init__(self, case: Case) -> None:
-        self.case, self.grid, self._elements = case, case.grid, Elements(case.grid)
+        self.case, self.grid, self.elements = case, case.grid, Elements(case.grid)
         self.fixed_mva = case.grid.buses.fixed_mva
 
     def bus(self, text: str) -> int:
         """By its number, or by its name, which its kV may follow."""
         if text.lstrip("-").isdigit():
-            return self._elements.bus(text.lstrip("-"))
+            return self.elements.bus(text.lstrip("-"))
         name, _, level = " ".join(text.replace("_", " ").split()).casefold().rpartition(" ")
         found = self._bus_names.get(f"{name} {level}".strip(), [])
         with suppress(ValueError):
@@ -55,14 +55,14 @@ class Finder:
         for ends in (numbers, numbers[::-1]):
             if sections := self._equipment.get(f"{'-'.join(ends)} ({circuit})".casefold()):
                 return tuple(sections)
-        return (self._elements.between(numbers[0], numbers[1], circuit),)
+        return (self.elements.between(numbers[0], numbers[1], circuit),)
 
     def named(self, name: str) -> tuple[int, ...]:
         if whole := self._equipment.get(name.casefold()):
             return tuple(whole)
-        if not self._elements.is_branch_name(name):
+        if not self.elements.is_branch_name(name):
             raise InputError(f"the case has no branch named {name[:70]!r}.")
-        return (self._elements.branch(name),)
+        return (self.elements.branch(name),)
 
     def windings(self, buses: list[int], circuit: str) -> tuple[int, ...]:
         """The three transformers with this circuit that join the buses to one star point."""
@@ -72,7 +72,7 @@ class Finder:
             windings = [
                 index
                 for bus in buses
-                for index in self._elements.joining(bus, star)
+                for index in self.elements.joining(bus, star)
                 if branches.is_transformer[index]
                 and branches.circuit[index].upper() == circuit.upper()
             ]

@@ -40,7 +40,7 @@ def with_rates(
         found.append(replace(contingency, failure_rate_per_year=rate, repair_hours=hours))
     note = (
         "A contingency with a rate and no repair time lasts as long as the shortest repair "
-        f"among its members: {some(timed)}."
+        f"among its branches and units, or {TYPICAL_LINE[1]:g} h if it names none: {some(timed)}."
     )
     return case.replace(
         contingencies=tuple(found), assumptions=case.assumptions + (note,) * bool(timed)

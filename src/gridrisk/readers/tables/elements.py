@@ -49,8 +49,10 @@ class Elements:
         return number
 
     def branch(self, text: str) -> int:
-        """By its row or by its name."""
+        """By its row, by its name, or by its ends and perhaps its circuit: "143-401 (2)"."""
         named = self._branch_names.get(_key(text), [])
+        if not named and (ends := re.fullmatch(r"(\d+) *[-–] *(\d+)(?: *\((.+)\))?", text.strip())):
+            return self.between(ends[1], ends[2], ends[3] or "")
         return _only("branch", text, _whole(text), named, len(self.grid.branches))
 
     def branches(self, text: str) -> list[int]:
@@ -112,7 +114,8 @@ class Elements:
                 mend="Correct the row, or name branches in only one of the two ways.",
             )
         if len(found) > 1:
-            how = "Name" if circuit else "Add a `circuit` column, or name"
+            example = f"{start}-{end} ({circuits[found[0]]})"
+            how = "Name" if circuit else f"Add a `circuit` column, write {example}, or name"
             raise InputError(
                 f"{ends} are joined by {len(found)} branches ({_rows(found)}).",
                 mend=f"{how} the branch by its row.",
@@ -161,7 +164,7 @@ class Elements:
             if row in by_order:
                 return by_order[row]
             if has_bus[row]:
-                return self._unit_at(labels[row], buses[row])
+                return self.unit_at(labels[row], buses[row])
             return self.unit(labels[row]) if labels[row] else NONE
 
         return each_row(table, find), bool(by_order)
@@ -170,7 +173,7 @@ class Elements:
         labels = table.texts(column)
         return each_row(table, lambda row: self.bus(labels[row]) if labels[row] else NONE)
 
-    def _unit_at(self, label: str, bus: str) -> int:
+    def unit_at(self, label: str, bus: str) -> int:
         there = np.flatnonzero(self.grid.units.bus_index == self.bus(bus))
         if by_id := self._unit_names.get(_key(f"{self.bus_number(bus)}_{_circuit(label)}")):
             row = _whole(label)

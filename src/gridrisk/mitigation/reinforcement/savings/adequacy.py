@@ -9,12 +9,12 @@ from gridrisk.adequacy import AdequacySettings
 from gridrisk.adequacy.estimation.estimate import Earlier, Estimate
 from gridrisk.adequacy.estimation.likely import cuts, likely_pairs
 from gridrisk.adequacy.estimation.sampling import GROUP, stderr_between, with_unseen
-from gridrisk.adequacy.system.components import NEVER
 from gridrisk.adequacy.system.losses import System
 from gridrisk.adequacy.system.measures import SYSTEM
 from gridrisk.execution import Arrays, Executor
 from gridrisk.model import Case
 from gridrisk.model.arrays import Floats, Ints
+from gridrisk.model.outages import NOTHING
 
 # A difference on the same draws needs fewer of them than either of its two figures.
 _FEWER, _LEAST_DRAWS = 4, 4096
@@ -24,7 +24,7 @@ _FEWER, _LEAST_DRAWS = 4, 4096
 class AdequacyAgain:
     """Of the old pairs, only the cuts and those that mattered are enumerated again.
 
-    `elements` and `pairs` hold the old `Components.elements`.
+    `elements` and `pairs` hold the old `Availability.elements`.
     """
 
     settings: AdequacySettings
@@ -35,7 +35,7 @@ class AdequacyAgain:
     @classmethod
     def like(cls, estimate: Estimate, settings: AdequacySettings) -> Self:
         members, draws = estimate.guess.terms.members, estimate.sums.count
-        pairs = members[(members[:, 1] != NEVER) & (members[:, 2] == NEVER), :2]
+        pairs = members[(members[:, 1] != NOTHING) & (members[:, 2] == NOTHING), :2]
         draws = max(min(draws, _LEAST_DRAWS), draws // _FEWER, 2 * GROUP)
         elements = estimate.system.components.elements
         return cls(
@@ -50,7 +50,7 @@ class AdequacyAgain:
         elements, likely = system.components.elements, likely_pairs(system)
         is_new = ~np.isin(elements, self.elements)
         component = {element: at for at, element in enumerate(elements.tolist())}
-        kept = [[component.get(each, NEVER) for each in pair] for pair in self.pairs.tolist()]
+        kept = [[component.get(each, NOTHING) for each in pair] for pair in self.pairs.tolist()]
         pairs = np.vstack(
             [
                 np.array(kept, np.int64).reshape(-1, 2),
@@ -58,7 +58,7 @@ class AdequacyAgain:
                 cuts(system),
             ]
         )
-        pairs = pairs[(pairs != NEVER).all(axis=1)]
+        pairs = pairs[(pairs != NOTHING).all(axis=1)]
         return losses_of(Estimate.of(system, self.settings, Executor(), pairs, self.before))
 
 

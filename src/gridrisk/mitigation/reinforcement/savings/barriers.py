@@ -37,8 +37,9 @@ class BarrierLosses:
 
     def __init__(self, catalogue: Catalogue, base: Vulnerability, seed: int) -> None:
         self._catalogue, self.events = catalogue, Events(catalogue, base)
+        in_base = self.events.rows_with((), np.arange(len(self.events)))
         self._base = base_values = (
-            values_of(base.yearly_by_start(), self.events.rows) * self.events.in_base[:, None]
+            values_of(base.yearly_by_start(), in_base) * self.events.in_base[:, None]
         )
         self._known: dict[Plan, Floats] = defaultdict(
             lambda: np.full((len(self.events), VALUES), np.nan)
@@ -52,9 +53,10 @@ class BarrierLosses:
         ]
         self._reach = [self._reached_by(each) for each in range(len(catalogue))]
         case = catalogue.case
-        # In storms, or from a rate of 0, no simple factor gives a new rate's effect.
+        # In storms, beside a list, or from a rate of 0, no simple factor gives a new rate's effect.
         is_scalable = (
             case.weather is None
+            and case.contingencies is None
             and (case.branch_reliability.unavailability > 0)[case.grid.branches.in_service].all()
         )
         self._reweights = [

@@ -8,7 +8,6 @@ import numpy as np
 
 from gridrisk.model import Case, Change
 from gridrisk.model.arrays import Ints
-from gridrisk.model.equipment import as_one
 from gridrisk.readers.changes.candidates import Candidate, conflict, with_candidates
 
 # Candidates by their place in the catalogue, in rising order.
@@ -64,7 +63,7 @@ class Catalogue:
     @cached_property
     def first_part(self) -> Ints:
         """By branch of the case: the index of its equipment's first one."""
-        return as_one(self.case)[0]
+        return self.case.failure_modes().parts.first[: len(self.case.grid.branches)]
 
     def is_in_parts(self, row: int) -> bool:
         return bool(np.count_nonzero(self.first_part == self.first_part[row - 1]) > 1)

@@ -1,7 +1,8 @@
 """The initiating events of the case and of all its candidates, under one numbering.
 
 An event is a state, a faulted branch and the branch that is out before, or 0. The case's branches
-keep their rows, and each candidate's new ones follow in the order of the catalogue.
+keep their rows, and each candidate's new ones follow in the order of the catalogue. The listed
+contingencies come last.
 """
 
 from collections.abc import Mapping
@@ -32,9 +33,13 @@ class Events:
         self._count = count = len(case.grid.branches)
         cases = [case, *catalogue.alone]
         owners = [np.full(len(each.grid.branches) - count, at) for at, each in enumerate(cases[1:])]
-        self.owner = np.concatenate([np.full(count + 1, ALWAYS), *owners])
+        listed, added = _of_listed(base, count), sum(map(len, owners))
+        self.owner = np.concatenate(
+            [[ALWAYS] * (count + 1), *owners, np.full(listed.shape[1], ALWAYS)]
+        )
+        self._listed = {row + added: it.outage.rows for row, it in base.names().listed.items()}
         columns = np.hstack(
-            [_columns(each)[:, count * (at > 0) :] for at, each in enumerate(cases)]
+            [*(_columns(each)[:, count * (at > 0) :] for at, each in enumerate(cases)), listed]
         )
         start, end, self._rate, self._out, fails = np.pad(columns, ((0, 0), (1, 0)))
         # A bus inside new equipment is none of the case's, so the branch's other end stands for it.
@@ -45,6 +50,7 @@ class Events:
         for each in cases[1:]:
             fails[1 : count + 1] += _columns(each)[-1, :count]
         old = _started(base)
+        old[:, FAULT:] += added * (old[:, FAULT:] > count)
         new = self._with_new_branches(old, fails > 0, was_failing, base.summary["pairs"] == "all")
         self.rows: Ints = np.unique(np.vstack([old, new]), axis=0)
         self.in_base: Bools = was_failing[self.rows[:, FAULT]] & (
@@ -77,6 +83,8 @@ class Events:
         by_bus = dijkstra(links, directed=False, indices=buses, unweighted=True, min_only=True)
         by_branch = by_bus[self._ends].min(axis=1)
         by_branch[0] = np.inf
+        for row, members in self._listed.items():
+            by_branch[row] = min(by_branch[members], default=0)
         # A fault on equipment that fails whole goes by its first part.
         np.minimum.at(
             by_branch, self._catalogue.first_part + 1, by_branch[1 : self._count + 1].copy()
@@ -113,6 +121,8 @@ class Events:
         found, numbers = [], np.arange(len(fails))
         for branch in np.flatnonzero(fails & ~was_failing).tolist():
             shared = np.isin(self._ends, self._ends[branch]).sum(axis=1) * fails
+            for row, branches in self._listed.items():
+                shared[row] = max(shared[branches], default=0)
             is_partner = (shared > 0) | all_pairs
             is_partner[old[shared[old[:, FAULT]] == 2, PRIOR]] = True
             # Equipment that fails whole goes by its first part.
@@ -157,6 +167,15 @@ def _columns(case: Case) -> Floats:
             fails,
         ]
     )
+
+
+def _of_listed(base: Vulnerability, count: int) -> Floats:
+    """The same of the listed contingencies, whose ends play no part."""
+    rate, hours, fails = (
+        base.arrays[name][count:]
+        for name in ("failure_rate_per_year", "repair_hours", "in_service")
+    )
+    return np.array([0 * rate, 0 * rate, rate, unavailability(rate, hours), fails & (rate > 0)])
 
 
 def _ratio(new: Floats, old: Floats) -> Floats:

@@ -15,6 +15,7 @@ from gridrisk.mitigation.reinforcement.savings.events import BEYOND_DC, VALUES, 
 from gridrisk.mitigation.reinforcement.savings.saving import Saving
 from gridrisk.model import Case
 from gridrisk.model.arrays import Ints
+from gridrisk.options.rules import RULE_SETS
 from gridrisk.vulnerability import Start, Vulnerability, VulnerabilitySettings, yearly_by_start
 
 
@@ -41,8 +42,8 @@ class _Worker:
             return {"failure": np.array(error.one_line)}
 
     def _follow(self, case: Case, events: Ints) -> Arrays:
-        branches = case.grid.branches
-        fails = np.append(True, branches.in_service & branches.can_fail)
+        is_whole = RULE_SETS[self.vulnerability.rules].whole_equipment
+        fails = np.append(True, case.failure_modes(whole_equipment=is_whole).can_fail)
         starts = [
             Start(state, fault, prior or None)
             for state, fault, prior in events[fails[events[:, 1:]].all(axis=1)].tolist()

@@ -8,13 +8,11 @@ import numpy as np
 
 from gridrisk.model import Grid
 from gridrisk.model.arrays import Bools, Complexes, Floats
-from gridrisk.physics.ac.controls import Controls
 from gridrisk.physics.dispatch import Dispatch
-from gridrisk.physics.limits import OVERLOADED
-from gridrisk.physics.rules import Limits, Rules
+from gridrisk.physics.limits import BY_POWER, Limits, overload_allowance
 
-# A branch that the intact grid overloads may carry this much of its flow there.
-INTACT_OVERLOAD_ALLOWANCE = 1.05
+# The band of a bus that has none, such as a transformer's star point.
+WIDEST_PU = (0.5, 1.5)
 # An interior point needs a little room around the intact grid's own values.
 _ROOM_PU = 1e-4
 
@@ -40,10 +38,11 @@ class OperatingLimits:
         rating_mva: float | None = None,
     ) -> Self:
         """The buses' own band and rating A in MVA, but for what is given."""
-        own = Rules(planning=False, controls=Controls(), rating="A").intact(grid)
-        low_pu, high_pu = band_pu or (own.low_pu, own.high_pu)
-        ratings = own.rating_mva if rating_mva is None else np.full(len(grid.branches), rating_mva)
-        return cls.under(grid, replace(own, rating_mva=ratings, low_pu=low_pu, high_pu=high_pu))
+        buses, count = grid.buses, len(grid.branches)
+        low_pu, high_pu = band_pu or (buses.min_voltage_pu, buses.max_voltage_pu)
+        ratings = grid.branches.rating_mva if rating_mva is None else np.full(count, rating_mva)
+        weights, judged = np.tile(BY_POWER, (count, 1)), np.ones(len(buses), bool)
+        return cls.under(grid, Limits(ratings, weights, low_pu, high_pu, judged))
 
     @cached_property
     def inverse_squares(self) -> Floats:
@@ -100,8 +99,3 @@ class OperatingLimits:
             max_mvar=self.max_mvar + shared(given_mva.imag - most, regulating),
             extra_mw=self.extra_mw + shared(beyond_mw, dispatch.forming(grid)),
         )
-
-
-def overload_allowance(loading: Floats) -> Floats:
-    """The factor on each limit, given the intact grid's loading."""
-    return np.where(loading > OVERLOADED, INTACT_OVERLOAD_ALLOWANCE * loading, 1.0)

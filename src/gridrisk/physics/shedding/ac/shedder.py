@@ -171,11 +171,9 @@ class AcShedder:
         """
         grid, admittance = self.grid, self._network.admittance
         on, count = grid.branches.in_service, len(voltage)
-        limits = limits.admitting_loading(
-            limits.network.loading(grid, voltage, admittance.flows_mva(voltage, on))
-        )
+        limits = limits.admitting_loading(admittance.loading(limits.network, voltage, on))
         island = islands(grid, on)
-        injected_mva = voltage * (admittance.matrix(on) @ voltage).conj() * grid.base_mva
+        injected_mva = admittance.injection_mva(voltage, on)
         for label in np.unique(island[voltage != 0]):
             members = island == label
             problem = Problem(on, members, dispatch, limits, np.zeros(count, bool))

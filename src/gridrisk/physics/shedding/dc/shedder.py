@@ -160,11 +160,15 @@ class DcShedder:
         self, branch_on: Bools, limit_mw: Floats, injection_mw: Floats, room: Floats
     ) -> float:
         moves = self._fallback.moves(branch_on, injection_mw, room, limit_mw)
+        self.move(moves, injection_mw, room)
+        return float(moves[SHED].sum())
+
+    def move(self, moves: Floats, injection_mw: Floats, room: Floats) -> None:
+        """Bring the last two arguments up to date with these moves."""
         room -= moves
         room[[RAISE, LOWER]] += moves[[LOWER, RAISE]]
         reach = self._links.matrix(len(injection_mw), len(self.grid.dc_lines))
         injection_mw += reach @ (DIRECTION @ moves)
-        return float(moves[SHED].sum())
 
     @cached_property
     def _workspace(self) -> Workspace:

@@ -92,7 +92,7 @@ def energy_map(result: "Adequacy") -> Map:
 
 def outage_details(result: "Adequacy") -> Panel:
     called, total = wording.outage_names(result), result.summary[EENS]
-    details = {}
+    details, listed = {}, {it.label: it.outage.rows for it in result.names().listed.values()}
     for _, row in wording.notable(result, "outages").head(_MOST_ROWS).iterrows():
         text = (
             f"It is out {rounded(100 * row['unavailability'])} % of the time. If it never failed, "
@@ -102,10 +102,11 @@ def outage_details(result: "Adequacy") -> Panel:
         if row["mostly_with"]:
             text += f" It loses most while {called[row['mostly_with']]} is out too."
         both = result.outages[result.outages["outage"].isin(labels)]
+        out = [*both["branch"].dropna(), *(at for each in labels for at in listed.get(each, ()))]
         details[row["outage"]] = Detail(
             title=sentence(called[row["outage"]]),
             text=text,
-            marks={"out": both["branch"].dropna().tolist(), "buses": both["bus"].dropna().tolist()},
+            marks={"out": list(map(int, out)), "buses": both["bus"].dropna().tolist()},
         )
     return Panel(details, "Its outages lose next to nothing.")
 

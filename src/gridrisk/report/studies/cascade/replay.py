@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from gridrisk.cascade.sequences import notes
 from gridrisk.cascade.wording import BECAUSE
+from gridrisk.contingency import notes
 from gridrisk.report.parts.blocks import Marks, Step
 from gridrisk.report.parts.wording import number, sentence
 from gridrisk.results.names import Names
@@ -33,7 +33,8 @@ def _step(trip: Any, events: Events, names: Names) -> Step:
     branch = sentence(names.branch(trip.branch))
     loading = "" if pd.isna(trip.loading) else f", at {100 * trip.loading:.0f}\u00a0% of its limit"
     if trip.reason == "trigger":
-        said, marks = [f"{branch} goes out."], Marks(out=[trip.branch])
+        does = "occurs" if trip.branch in names.listed else "goes out"
+        said, marks = [f"{branch} {does}."], Marks(out=names.rows_out(trip.branch))
     elif trip.reason == "overload":
         said, marks = [f"{branch} trips on overload{loading}."], Marks(stressed=[trip.branch])
     else:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from gridrisk.cascade.wording import megawatts, of_outages
+from gridrisk.cascade.wording import of_outages
 from gridrisk.report.parts import charts
 from gridrisk.report.parts.blocks import (
     Column,
@@ -18,7 +18,7 @@ from gridrisk.report.parts.blocks import (
 from gridrisk.report.parts.wording import count, number, percent, scientific, sentence, thinned
 from gridrisk.report.studies.cascade.replay import steps_of
 from gridrisk.report.studies.ranking.outages import LOADING_EDGES
-from gridrisk.words import counted
+from gridrisk.words import counted, megawatts
 
 if TYPE_CHECKING:
     from gridrisk.cascade import Cascades
@@ -32,8 +32,11 @@ _RELAYS = "Saved by perfect relays (MW)"
 def listed(result: "Cascades") -> pd.DataFrame:
     """The sequences that the page holds, with their `row` in the result and their `trigger`."""
     rows = result.sequences.assign(row=range(1, len(result.sequences) + 1))
-    rows = rows[rows["branches_out"] > 0]
-    rows["trigger"] = [int(text.partition(" ")[0]) for text in rows["sequence"]]
+    ensemble, order = result.ensemble, result.arrays["sequence_of_row"]
+    started = ensemble.step_count[order] > 0
+    rows = rows[started].assign(
+        trigger=ensemble.step_branch[ensemble.first_step[order[started]]] + 1
+    )
     third = MOST_SEQUENCES // 3
     wanted = [
         rows.head(third),
@@ -122,6 +125,7 @@ def sequence_table(result: "Cascades") -> Table:
     which = "the riskiest, the largest, and as room allows the riskiest that each branch starts"
     caption = "By their part in the average loss. Branches are given by their rows in the case, "
     caption += "and a star marks a wrong trip by a hidden failure."
+    caption += " C1 is the first contingency of the list." * bool(result.names().listed)
     caption += thinned(len(rows), len(result.sequences), which, "sequences")
     return Table("Cascades", caption, rows, columns, "row")
 

@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from gridrisk.cascade.wording import chance, megawatts
+from gridrisk.cascade.wording import chance
 from gridrisk.report.parts import style
 from gridrisk.report.parts.blocks import Figure, KeyFigure
 from gridrisk.report.studies.cascade.curves import DENSITY, EXCEEDANCE, Curve, overlaid
-from gridrisk.words import rounded
+from gridrisk.words import megawatts, rounded
 
 if TYPE_CHECKING:
     from gridrisk.cascade import Cascades

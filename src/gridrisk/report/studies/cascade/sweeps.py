@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 
 from gridrisk.cascade.sweeps.result import HISTORICAL_EXPONENT, setting_in_words
-from gridrisk.cascade.wording import megawatts
 from gridrisk.report.parts import charts, style
 from gridrisk.report.parts.blocks import Column, Figure, KeyFigure, Table
 from gridrisk.report.parts.wording import Digits, brief, percent
 from gridrisk.report.studies.cascade.curves import DENSITY, EXCEEDANCE, overlaid
-from gridrisk.words import rounded
+from gridrisk.words import megawatts, rounded
 
 if TYPE_CHECKING:
     from gridrisk.cascade import Sweep

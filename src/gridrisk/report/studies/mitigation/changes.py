@@ -9,6 +9,7 @@ import pandas as pd
 
 from gridrisk.mitigation.comparison.movements import SAME
 from gridrisk.mitigation.comparison.wording import is_in_mw
+from gridrisk.model import Outage
 from gridrisk.report.parts import charts, style
 from gridrisk.report.parts.blocks import (
     Column,
@@ -231,9 +232,7 @@ def change_details(result: "Comparison") -> Panel:
                     )
     details = {}
     for key, name in names.items():
-        out = [
-            int(each) for each in key.split("+") if each.isdecimal() and int(each) <= branch_count
-        ]
+        out = [row for row in Outage.parse(key).rows if row <= branch_count]
         details[key] = Detail(
             title=f"{'Branch' if key.isdecimal() else 'Outage'} {called(key, name)}",
             text="",

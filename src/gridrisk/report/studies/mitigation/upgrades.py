@@ -6,7 +6,6 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from gridrisk.cascade.wording import megawatts
 from gridrisk.report.parts import charts, style
 from gridrisk.report.parts.blocks import (
     Column,
@@ -20,7 +19,7 @@ from gridrisk.report.parts.blocks import (
 )
 from gridrisk.report.parts.wording import NOTHING, Digits, brief, count, percent, sentence
 from gridrisk.report.studies.cascade.curves import DENSITY, EXCEEDANCE, overlaid
-from gridrisk.words import per_cent, rounded, with_error
+from gridrisk.words import megawatts, per_cent, rounded, with_error
 
 if TYPE_CHECKING:
     from gridrisk.mitigation import Mitigation

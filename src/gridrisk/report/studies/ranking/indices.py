@@ -6,6 +6,7 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
+from gridrisk.model import Outage
 from gridrisk.report.parts import charts, style
 from gridrisk.report.parts.blocks import Column, Figure
 from gridrisk.report.parts.wording import count, interval, number, thinned
@@ -15,7 +16,7 @@ from gridrisk.report.studies.ranking.outages import (
     NAME,
     OUTAGE,
     PROBABILITY,
-    is_planning,
+    by_what_is_added,
 )
 
 if TYPE_CHECKING:
@@ -27,14 +28,14 @@ _SHAPES = {"breaks a limit": "triangle-up", "loses load": "square", "other": "ci
 
 
 def severity_against_probability(result: "Ranking") -> Figure | None:
-    index, planning = INDICES[result.indices[0]], is_planning(result)
+    index, is_added = INDICES[result.indices[0]], by_what_is_added(result)
     outages = result.effects
     troubles = [outages["lost_load_mw"] > 0, result.breaks_limit]
     rows = outages.assign(
         key=outages["outage"],
         kind=np.select(troubles, ["loses load", "breaks a limit"], "other"),
     )
-    if planning:
+    if is_added:
         return _harm_against_frequency(rows)
     rows = rows[rows[index.name].notna() & (rows["probability"] > 0)]
     if rows.empty:
@@ -85,7 +86,7 @@ def _points(base: alt.Chart, rows: pd.DataFrame) -> alt.Chart:
 
 
 def indices_by_outage(result: "Ranking") -> dict[str, Figure]:
-    if is_planning(result):
+    if by_what_is_added(result):
         return {}
     outages = result.outages.assign(key=lambda table: table["outage"])
     if outages["outage"].str.isdecimal().all():
@@ -101,9 +102,9 @@ def indices_by_outage(result: "Ranking") -> dict[str, Figure]:
     }
 
 
-def _natural(outage: str) -> tuple[int, list[tuple[int, str]]]:
-    members = outage.split("+")
-    return len(members), [(len(each) + 100 * each.startswith("G"), each) for each in members]
+def _natural(label: str) -> tuple[int, list[tuple[int, int]]]:
+    outage = Outage.parse(label)
+    return outage.size, [(kind, at) for kind, members in enumerate(outage) for at in members]
 
 
 def _stems(result: "Ranking", rows: pd.DataFrame, index: Column, along: str) -> Figure:

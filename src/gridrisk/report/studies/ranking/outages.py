@@ -2,13 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Callable
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from gridrisk.model import Outage
+from gridrisk.options.rules import rules_in
 from gridrisk.ranking.outages.severity import MOVED_PU
-from gridrisk.ranking.wording.phrases import Phrases, megawatts, occurs
+from gridrisk.ranking.wording.phrases import Phrases, occurs
 from gridrisk.report.parts.blocks import (
     Column,
     Detail,
@@ -28,7 +31,7 @@ from gridrisk.report.parts.wording import (
     percent,
     thinned,
 )
-from gridrisk.words import counted
+from gridrisk.words import counted, megawatts
 
 if TYPE_CHECKING:
     from gridrisk.ranking import Ranking
@@ -62,8 +65,9 @@ _ORDERS = {
 }
 
 
-def is_planning(result: "Ranking") -> bool:
-    return bool(result.summary["settings"].get("rules") == "planning")
+def by_what_is_added(result: "Ranking") -> bool:
+    """Whether its rules judge an outage by the load and the overload that it adds."""
+    return rules_in(result.summary["settings"]).by == RISK.name
 
 
 def key_figures(result: "Ranking") -> list[KeyFigure]:
@@ -100,10 +104,10 @@ def listed(result: "Ranking") -> pd.DataFrame:
 
 def outage_map(result: "Ranking") -> Map:
     outages = result.effects
-    members = outages["outage"].str.split("+").explode()
-    members = members[members.str.isdecimal()].astype(int)
+    parsed = outages["outage"].map(Outage.parse)
+    members = parsed.map(attrgetter("rows")).explode().dropna().astype(int)
     involved = outages.loc[members.index].assign(branch=members.to_numpy())
-    alone = involved["outage"].str.isdecimal()
+    alone = parsed[members.index].map(attrgetter("size")) == 1
     # A branch stands for its own outage, or failing that for the first group that it is in.
     own = pd.concat([involved[alone], involved[~alone]]).drop_duplicates("branch")
     own = own.set_index("branch")
@@ -152,7 +156,7 @@ def outage_map(result: "Ranking") -> Map:
 def ranked_outages(result: "Ranking") -> Table:
     rows, by = listed(result), _ORDERS[result.summary["ranked_by"]]
     status = Column("status", "Status", str)
-    if is_planning(result):
+    if by_what_is_added(result):
         lowest = Column("min_voltage_pu", "Lowest voltage (pu)", "{:.3f}".format)
         rows, shown = (
             rows[rows["status"] != "diverged"],
@@ -192,7 +196,7 @@ def details_of(result: "Ranking", rows: pd.DataFrame) -> dict[str, Detail]:
         places.update(result.relief.groupby("outage")["bus"].agg(list))
     details, say = {}, Phrases(result)
     for row in rows.itertuples():
-        out = [int(each) for each in row.outage.split("+") if each.isdecimal()]
+        out = Outage.parse(row.outage).rows
         detail = Detail(
             title=f"Outage {called(row.outage, row.name)}",
             text=_story(say, row),
@@ -259,8 +263,11 @@ def per_unit(voltage: float) -> str:
 
 def _story(say: Phrases, row: Any) -> str:
     over_time, bus = say.over_time, say.names.bus
-    said = [f"It has rank {row.rank:,}." + occurs("It", row.frequency_per_year)]
-    if row.outage.startswith("G") and "+" not in row.outage:
+    said = [
+        f"It has rank {row.rank:,}."
+        + occurs("It", row.frequency_per_year, getattr(row, "lacks_rate", False))
+    ]
+    if (outage := Outage.parse(row.outage)).size == len(outage.units) == 1:
         said.append(f"The unit is at {bus(row.from_bus)}.")
     elif pd.notna(row.to_bus):
         said.append(f"The branch joins {bus(row.from_bus)} and {bus(row.to_bus)}.")

@@ -1,0 +1,286 @@
+"""Solve a list of outages: in batches where that is possible, and by Newton's method where not."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from gridrisk.contingency.ac.islanding import Aftermath, Aftermaths, MainIsland
+from gridrisk.contingency.ac.islands import IslandFlow
+from gridrisk.contingency.cuts import Cuts
+from gridrisk.contingency.state import Listed
+from gridrisk.model import BusKind
+from gridrisk.model.arrays import Bools, Complexes, Floats, Ints
+from gridrisk.model.outages import NOTHING, Outages
+from gridrisk.physics.ac.controls import Controls
+from gridrisk.physics.ac.controls.control import Readings
+from gridrisk.physics.ac.equations import Equations
+from gridrisk.physics.ac.network import AcNetwork, Island
+from gridrisk.physics.ac.power_flow import OperatingPoint
+from gridrisk.physics.ac.sharing import added
+from gridrisk.physics.batch.broyden import copy_lanes, solve_batches
+from gridrisk.physics.batch.linearised import Linearised, Traversal, linearise
+from gridrisk.physics.batch.states import StateSolver
+from gridrisk.physics.batch.steering_setup import SteeringSetup
+from gridrisk.physics.batch.workspace import (
+    MAX_TOUCHED,
+    Scratch,
+    Steering,
+    Task,
+    borrowed,
+)
+from gridrisk.physics.dispatch import Dispatch
+from gridrisk.physics.kernels.lanes import WIDTH
+from gridrisk.physics.topology import Remains
+
+# Limits that still switch after this many rounds may be cycling, which Newton's loop can tell.
+_MOST_ROUNDS = 12
+# The solvers of all operating states of a network share one.
+_TRAVERSALS = WeakKeyDictionary[AcNetwork, Traversal]()
+
+
+@dataclass(frozen=True, eq=False)
+class Solutions:
+    """One entry an outage. `voltages` is shaped [batch, position of the bus, 2, lane].
+
+    A solved outage has 0 V at its dead buses. `reference` is `NOTHING` where all is dark.
+    `adjusted` has those in which taps or switched shunts moved, or could not.
+    """
+
+    voltages: Floats
+    solved: Bools
+    splits: Bools
+    by_newton: Bools
+    effort: Floats  # in the batch, in steps
+    reference: Ints
+    reference_mw: Floats
+    reference_max_mw: Floats
+    aftermath: Aftermath
+    adjusted: dict[int, OperatingPoint]
+
+
+class OutageSolver:
+    """Outages of one solved base case. It is thread-safe.
+
+    With `batches` off, every outage goes to Newton's method, which is the check on the batches.
+    The batch takes units' outages only if it is told of `unit_outages`, which cost a little.
+    `listed` and `sheds` are those of `Aftermaths`. With a `preset`, the base case's dispatch
+    balances only once the units have moved by that share, and the solver is for `rebalanced`.
+    """
+
+    def __init__(
+        self,
+        network: AcNetwork,
+        island: Island,
+        base: OperatingPoint,
+        controls: Controls,
+        *,
+        batches: bool = True,
+        unit_outages: bool = False,
+        listed: Listed = (),
+        sheds: bool = False,
+        preset: float | None = None,
+    ) -> None:
+        self.network, self.island, self.base, self.controls = network, island, base, controls
+        if network not in _TRAVERSALS:
+            _TRAVERSALS[network] = Traversal.of(network)
+        self._traversal, self._devices_move = _TRAVERSALS[network], controls.taps or controls.shunts
+        self._shape(unit_outages or preset is not None, preset or 0.0)
+        equations, dispatch = self._equations, base.dispatch
+        self.kind = equations.held.kind
+        self._linearised = (
+            linearise(equations, self._traversal, base.voltage, is_balanced=preset is None)
+            if batches
+            else None
+        )
+        is_steered = self._linearised is not None and equations.controlled is not None
+        self._setup = SteeringSetup(equations) if is_steered else None
+        self._aftermaths = Aftermaths(network.grid, island, dispatch, listed, sheds=sheds)
+        there = dispatch.balancing(network.grid, island.reference)
+        self._at_reference = dispatch.output_mw[there].sum(), dispatch.max_mw[there].sum()
+        declared = np.flatnonzero(island.buses & (network.grid.buses.kind == BusKind.REFERENCE))
+        self._reference_is_fixed = declared.tolist() == [island.reference]
+
+    def alike(self, dispatch: Dispatch) -> Bools:
+        """Which of these states differ from the base case in their injections alone.
+
+        None do where there are controls, which remember, or where the reference could move.
+        """
+        is_plain = self._setup is None and not self._devices_move and self._reference_is_fixed
+        is_alike = (dispatch.online == self.base.dispatch.online).all(axis=1)
+        if (grid := self.network.grid).dc_lines:
+            # Which of them are idle depends on which islands are live.
+            is_alike &= (dispatch.forming(grid) == self.base.dispatch.forming(grid)).all(axis=1)
+        return np.asarray(is_alike & (is_plain and self._linearised is not None))
+
+    def in_states(self, dispatch: Dispatch) -> StateSolver:
+        """For states that are `alike`."""
+        return StateSolver(self._equations, dispatch.injection_pu(self.network.grid))
+
+    @contextmanager
+    def solve(self, outages: Outages) -> Iterator[Solutions]:
+        """The voltages are in borrowed memory, so reduce them before the block ends."""
+        remains = self.cuts.cut_off(outages.branches)
+        with borrowed(len(self.network.position), len(outages)) as scratch:
+            yield self._solve(outages, remains, scratch)
+
+    def rebalanced(
+        self, outages: Outages, remains: Remains, presets: Floats
+    ) -> tuple[Complexes, Floats]:
+        """In the batch alone, and with the units moved by each outage's `sharing` preset.
+
+        Return the voltages by outage and bus, and the reference's injection: NaN where unsolved.
+        """
+        (task, wanted), network = self.task(outages, remains), self.network
+        rows, reference = np.arange(len(outages)), network.position[self.island.reference]
+        if self._linearised is None:
+            return np.zeros((len(rows), len(network.position)), complex), task.extra_pu
+        with borrowed(len(network.position), len(rows)) as scratch:
+            self._in_batches(self._linearised, outages, remains, wanted, task, scratch, presets)
+            pairs = scratch.voltages[rows // WIDTH, :, :, rows % WIDTH].take(network.position, 1)
+        return pairs.view(complex)[..., 0], self._linearised.scheduled[
+            reference
+        ].real + task.extra_pu
+
+    def task(self, outages: Outages, remains: Remains) -> tuple[Task, Bools]:
+        """With the outages that the batch can take, as far as their elements tell."""
+        count, cut_off = len(outages), self.network.position[remains.bus]
+        wanted = (
+            np.full(count, True)
+            if self._equations.has_regulators
+            else outages.units[:, 0] == NOTHING
+        )
+        wanted[remains.outage[remains.piece[self.kind[remains.bus] == BusKind.REFERENCE.value]]] = (
+            False
+        )
+        if 2 * outages.branches.shape[1] + outages.units.shape[1] > MAX_TOUCHED:
+            wanted &= 2 * outages.count <= MAX_TOUCHED
+        return Task(
+            outages.branches, remains.starts, cut_off, np.full(count, np.nan), np.zeros(count)
+        ), wanted
+
+    def main_island(self, outage: Outages) -> MainIsland:
+        """What a single outage leaves to be solved."""
+        remains = self.cuts.cut_off(outage.branches)
+        special = self._aftermaths.of(outage, remains).special
+        return special.get(0) or self._aftermaths.main_island(outage, remains, 0)
+
+    @cached_property
+    def cuts(self) -> Cuts:
+        return Cuts(self.network.grid, self.island)
+
+    def _shape(self, is_steered: bool, preset: float) -> None:
+        equations = Equations(self.network, self.island, self.base.dispatch, preset)
+        self._equations = equations
+        equations.dead_bands |= self.base.dead_bands
+        self._active = self.controls.shape(equations)
+        equations.has_regulators |= is_steered
+        if equations.has_regulators:
+            equations.regulation.state[0] = self.base.at_limit[equations.buses]
+
+    def _solve(self, outages: Outages, remains: Remains, scratch: Scratch) -> Solutions:
+        count, aftermath = len(outages), self._aftermaths.of(outages, remains)
+        task, wanted = self.task(outages, remains)
+        if self._linearised is not None:
+            wanted[list(aftermath.special)] = False
+            self._in_batches(self._linearised, outages, remains, wanted, task, scratch)
+        by_newton = np.isnan(task.extra_pu)
+        solutions = Solutions(
+            scratch.voltages,
+            solved=~by_newton,
+            splits=remains.splits,
+            by_newton=by_newton,
+            effort=task.effort,
+            reference=np.full(count, self.island.reference),
+            reference_mw=self._at_reference[0] + task.extra_pu * self.network.grid.base_mva,
+            reference_max_mw=np.full(count, self._at_reference[1]),
+            aftermath=aftermath,
+            adjusted={},
+        )
+        for each in by_newton.nonzero()[0].tolist():
+            main = aftermath.special.get(each)
+            main = main or self._aftermaths.main_island(outages, remains, each)
+            self._by_newton(main, solutions, each)
+        return solutions
+
+    def _in_batches(
+        self,
+        linearised: Linearised,
+        outages: Outages,
+        remains: Remains,
+        wanted: Bools,
+        task: Task,
+        scratch: Scratch,
+        presets: Floats | None = None,
+    ) -> None:
+        """Solve all, and then again those in which a control has switched something."""
+        steering = None if self._setup is None else self._setup.steering(outages, remains, wanted)
+        if steering is not None and presets is not None:
+            steering.shares[:, 0] = presets
+        work, corrections, voltages, again = scratch
+        given = (
+            self._traversal,
+            self.network.pattern,
+            linearised,
+            work,
+            corrections,
+            task,
+            steering,
+        )
+        rows = np.arange(len(wanted))
+        solve_batches(*given, np.where(wanted, rows, NOTHING), voltages, False)
+        for turn in range(_MOST_ROUNDS + 1 if steering else 0):
+            if not len(
+                rows := self._switched(steering, rows[~np.isnan(task.extra_pu[rows])], voltages)
+            ):
+                break
+            if turn == _MOST_ROUNDS:
+                task.extra_pu[rows] = np.nan
+                break
+            lanes = np.arange(len(rows))
+            copy_lanes(voltages, rows, again, lanes)
+            solve_batches(*given, rows, again, True)
+            copy_lanes(again, lanes, voltages, rows)
+        if steering is not None:
+            task.extra_pu[:] += added(steering.shares, steering.room[linearised.reference])
+        if self._devices_move:
+            readings = self._readings(steering, np.arange(len(wanted)), voltages)
+            for control in self._active:
+                task.extra_pu[control.wants_to_move(readings)] = np.nan
+
+    def _switched(self, steering: Steering | None, rows: Ints, voltages: Floats) -> Ints:
+        switched = np.zeros(len(rows), bool)
+        for control in self._active:
+            switched[~switched] = control.switch(
+                self._readings(steering, rows[~switched], voltages)
+            )
+        return rows[switched]
+
+    def _readings(self, steering: Steering | None, rows: Ints, voltages: Floats) -> Readings:
+        def voltage_at(buses: Ints) -> Floats:
+            pairs = voltages[
+                rows[:, None] // WIDTH, self.network.position[buses], :, rows[:, None] % WIDTH
+            ]
+            return np.asarray(np.hypot(pairs[..., 0], pairs[..., 1]))
+
+        return Readings((steering or self._equations).regulation, rows, voltage_at)
+
+    def _by_newton(self, main: MainIsland, into: Solutions, row: int) -> None:
+        network, (island, dispatch, shunt_mva) = self.network, main
+        into.reference[row] = NOTHING if island is None else island.reference
+        if island is None:
+            return
+        start = replace(self.base, dispatch=dispatch)
+        if (point := IslandFlow(network, island, self.controls, start, shunt_mva).solve()) is None:
+            return
+        into.solved[row] = True
+        pairs = point.voltage[network.order].view(float).reshape(-1, 2)
+        into.voltages[row // WIDTH, :, :, row % WIDTH] = pairs
+        there = point.dispatch.balancing(network.grid, island.reference)
+        into.reference_mw[row] = point.dispatch.output_mw[there].sum()
+        into.reference_max_mw[row] = point.dispatch.max_mw[there].sum()
+        if point.taps or point.shunts_mvar or point.stuck > self.base.stuck:
+            into.adjusted[row] = point

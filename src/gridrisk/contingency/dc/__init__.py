@@ -1,0 +1,1 @@
+"""The engine in DC: one outage, many operating states at once, and trip after trip."""

@@ -1,0 +1,1 @@
+"""Which pairs of outages are worth solving, by their cuts and their LODFs."""
