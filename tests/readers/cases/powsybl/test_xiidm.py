@@ -1,7 +1,5 @@
 """XIIDM: the faults that other tools have had, and what is read beyond a power flow."""
 
-from xml.etree import ElementTree
-
 import numpy as np
 import pytest
 
@@ -28,12 +26,17 @@ def changed(write):
     return lambda old, new: write(edited(AMPS, old, new), "case.xiidm")
 
 
+def in_version(network, minor):
+    text = network.save_to_string("XIIDM", {"iidm.export.xml.version": f"1.{minor}"})
+    assert f'/schema/iidm/1_{minor}"' in text
+    return text
+
+
 @pytest.mark.parametrize("minor", [5, 9, 11, 15])
 def test_every_version_gives_the_same_grid(network, write, minor):
-    options = {"iidm.export.xml.version": f"1.{minor}"}
     older, newest = (
         gridrisk.load(write(text, "case.xiidm"))
-        for text in (network.save_to_string("XIIDM", options), network.save_to_string())
+        for text in (in_version(network, minor), network.save_to_string())
     )
     np.testing.assert_allclose(solved(older.grid), solved(newest.grid), atol=1e-12)
     np.testing.assert_array_equal(older.grid.branches.rating("C"), newest.grid.branches.rating("C"))
@@ -136,37 +139,12 @@ def test_a_damaged_file_never_gives_a_traceback(network, tmp_path):
     try_damaged(path, network.save_to_string().encode(), lambda: gridrisk.load(path), 80)
 
 
-def as_version_18(text):
-    """Each device's regulation, moved into the one element that version 1.18 has for it."""
-    root = ElementTree.fromstring(text.replace("iidm/1_17", "iidm/1_18"))
-    prefix = root.tag.removesuffix("network")
-    for device in list(root.iter()):
-        own, kind = device.attrib, device.tag.removeprefix(prefix)
-        flags = {"voltageRegulatorOn", "generationVoltageRegulationOn", "regulating"} & own.keys()
-        if kind.startswith("phase") or not flags:
-            continue
-        is_on, mode = own.pop(flags.pop()), own.pop("regulationMode", "VOLTAGE")
-        local = "generationLocal" if kind == "boundaryLine" else "local"
-        for old in {"targetQ", "generationTargetQ", "reactivePowerSetpoint"} & own.keys():
-            own[f"{local}TargetQ"] = own.pop(old)
-        control = ElementTree.Element(f"{prefix}voltageRegulation", mode=mode, regulating=is_on)
-        for remote in device.findall("{*}regulatingTerminal") + device.findall("{*}terminalRef"):
-            device.remove(remote)
-            ElementTree.SubElement(control, f"{prefix}terminalRef", remote.attrib)
-        targets = {"targetV", "generationTargetV", "voltageSetpoint", "regulationValue"}
-        for old in targets & own.keys():
-            holder, name = (control, "targetValue") if len(control) else (device, f"{local}TargetV")
-            holder.set(name, own.pop(old))
-        if "targetDeadband" in own:
-            control.set("targetDeadband", own.pop("targetDeadband"))
-        device.append(control)
-    return ElementTree.tostring(root)
-
-
-def test_version_18_gives_the_same_grid(network, write):
-    text = network.save_to_string()
-    assert b"voltageRegulatorOn" not in as_version_18(text)
-    older, newer = (gridrisk.load(write(it, "case.xiidm")) for it in (text, as_version_18(text)))
+@pytest.mark.parametrize("seed", range(3))
+def test_version_18_gives_the_same_grid(write, seed):
+    texts = [in_version(random_network(seed), minor) for minor in (17, 18)]
+    # Version 1.18 moved each device's regulation into one element.
+    assert ["voltageRegulatorOn" in text for text in texts] == [True, False]
+    older, newer = (gridrisk.load(write(text, "case.xiidm")) for text in texts)
     assert digest(newer.grid) == digest(older.grid)
     assert newer.warnings == older.warnings
 
