@@ -44,6 +44,17 @@ def test_a_file_with_an_empty_source_format_is_read():
     )
 
 
+@pytest.mark.parametrize("rules", ["paper", "planning"])
+def test_a_file_with_no_voltage_limits_is_judged_by_the_usual_ones(rules):
+    path = FAULTS / "no-voltage-limit.xiidm"
+    tables = gridrisk.rank(path, rules=rules, samples=0, workers=1, quiet=True).tables
+    assert tables["base_voltage_violations"].empty
+    (broken,) = tables["bus_violations"].itertuples()
+    # 1 + j0.5 pu cross x = 0.2, so V⁴ − 0.8 V² + 0.05 = 0.
+    assert (broken.bus, broken.low_pu, broken.high_pu) == (2, 0.9, 1.1)
+    assert broken.worst_voltage_pu == pytest.approx(0.8554, abs=5e-5)
+
+
 def test_two_external_grids_both_hold_their_angles():
     result = gridrisk.rank(FAULTS / "two-external-grids.json", samples=0, workers=1, quiet=True)
     assert result.tables["base_flows"].loading[2] == pytest.approx(0.156, abs=5e-4)

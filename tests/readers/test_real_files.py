@@ -29,11 +29,12 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import gridrisk
 from tests.readers.real import edits, psse, published
-from tests.readers.real.balance import dc_imbalance_mw, imbalance_mva, leftover_mva
+from tests.readers.real.balance import dc_imbalance_mw, imbalance_mva, leftover_mva, loadings
 from tests.readers.real.peers import GAP_FROM_PEER, from_powerio
 from tests.readers.support import refusal
 from tests.support import public_data
@@ -46,6 +47,14 @@ TABLES = {
 PEERS = GAP_FROM_PEER | {"raw": psse.gap_from_pypowsybl}
 WITHIN_PU = 0.002
 WITHIN_MVA = 1.0
+WITHIN_LOADING = 0.02
+READ = (
+    *("solved", "balanced", "close", "peer", "edited", "DC", "published"),
+    *("stale tap", "stale Mvar", "unsolvable"),
+)
+POWSYBL = ("xiidm", "cgmes", "ucte")
+# How a file says that a bus has no lower voltage limit.
+STATED_ZERO = {".xiidm": r'lowVoltageLimit="0\.0"', ".raw": r"9\.9990*, *0\.0*,"}
 
 
 def rows_of(table):
@@ -72,6 +81,71 @@ def test_every_file_has_one_verdict(folder):
     found = sorted(path.name for path in public_data(f"real/{folder}").iterdir())
     assert sorted(row["file"] for row in rows) == found
     assert {row["verdict"] for row in rows} <= set(re.findall(r"^\| (.*?) \|", __doc__, re.M))
+
+
+@pytest.mark.parametrize(("name", "row"), judged(*READ))
+def test_a_file_gives_a_plausible_model(name, row):
+    path = public_data(name)
+    grid = gridrisk.load(path).grid
+    buses, branches, units = grid.buses, grid.branches, grid.units
+
+    low, high = buses.min_voltage_pu, buses.max_voltage_pu
+    assert ((low >= 0) & (low < 1.3) & (low < high) & (high > 1) & np.isfinite(high)).all()
+    if (low < 0.5).any():
+        assert re.search(STATED_ZERO[path.suffix], path.read_text(encoding="cp1252"))
+    assert not (buses.emergency_min_pu >= buses.emergency_max_pu).any()
+    assert not np.isinf([buses.emergency_min_pu, buses.emergency_max_pu]).any()
+
+    ratings = np.array([branches.rating(letter) for letter in "ABC"])
+    given = ratings[np.isfinite(ratings)]
+    assert ((given > 0.01) & (given < 20_000) & (given.round(3) != 9999)).all()
+    multiples = [branches.power_limit, branches.from_current_limit, branches.to_current_limit]
+    tightest = np.fmin.reduce([*multiples, branches.to_power_limit])[branches.rated]
+    assert ((tightest > 0.5) & (tightest < 2)).all()
+    if path.parent.name in POWSYBL:
+        # Elsewhere B and C are sets that the file's author may fill with anything.
+        assert (ratings[1:] >= ratings[0]).all()
+
+    for least, most in ((units.min_mw, units.max_mw), (units.min_mvar, units.max_mvar)):
+        assert ((least <= most) & (least < np.inf) & (most > -np.inf)).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "row"), [each for each in judged(*READ) if each.id.startswith(POWSYBL)]
+)
+def test_the_voltage_limits_are_pypowsybls_or_else_the_usual_ones(name, row):
+    from pypowsybl import network
+
+    path = public_data(name)
+    levels, buses = network.load(path).get_voltage_levels(), gridrisk.load(path).grid.buses
+    low = (levels.low_voltage_limit / levels.nominal_v).fillna(0.9)
+    high = (levels.high_voltage_limit / levels.nominal_v).fillna((low + 0.2).where(low >= 1.1, 1.1))
+    theirs = np.column_stack([low, high])
+    ours = np.column_stack([buses.min_voltage_pu, buses.max_voltage_pu])[~buses.is_internal]
+    # A boundary node is in no voltage level.
+    assert set(map(tuple, ours.round(9))) <= {*map(tuple, theirs.round(9)), (0.9, 1.1)}
+
+
+@pytest.mark.parametrize(("name", "row"), judged("solved", "close"))
+def test_the_base_case_breaks_the_limits_that_the_files_own_solution_breaks(name, row):
+    case = gridrisk.load(public_data(name))
+    buses, one_outage = case.grid.buses, {"branch": [case.grid.branches.in_service.argmax() + 1]}
+    options = {"contingencies": pd.DataFrame(one_outage), "samples": 0, "workers": 1, "quiet": True}
+    tables = gridrisk.rank(case, rules="planning", **options).tables
+
+    outside_pu = np.maximum(
+        buses.min_voltage_pu - buses.voltage_pu, buses.voltage_pu - buses.max_voltage_pu
+    )
+    listed = np.isin(buses.number, tables["base_voltage_violations"].bus)
+    judged_buses = np.isin(buses.number, tables["base_voltages"].bus) & ~buses.is_internal
+    assert (outside_pu[listed] > -WITHIN_PU).all()
+    assert listed[judged_buses & (outside_pu > WITHIN_PU)].all()
+    assert listed.sum() < judged_buses.sum()
+
+    loading = loadings(case.grid)
+    listed = np.isin(np.arange(len(loading)) + 1, tables["base_overloads"].branch)
+    assert not (loading[listed] < 1 - WITHIN_LOADING).any()
+    assert listed[loading > 1 + WITHIN_LOADING].all()
 
 
 @pytest.mark.parametrize(("name", "row"), judged("solved", "balanced"))

@@ -66,10 +66,38 @@ def _nodes(grid):
     return connected_components(coo_array((np.ones(len(jumpers)), ends), size), directed=False)[1]
 
 
+def loadings(grid):
+    """By branch, at the file's voltages: the highest power or current, against its own limit.
+
+    It is NaN for a jumper.
+    """
+    buses, lines = grid.buses, grid.branches
+    voltage = buses.voltage_pu * np.exp(1j * np.radians(buses.angle_deg))
+    ends = voltage[[lines.from_index, lines.to_index]]
+    currents = np.abs(_end_currents(lines, voltage)) * grid.base_mva / lines.rating_mva
+    to_power_limit = np.where(
+        np.isnan(lines.to_power_limit), lines.power_limit, lines.to_power_limit
+    )
+    highest = np.maximum(
+        currents / [lines.from_current_limit, lines.to_current_limit],
+        currents * np.abs(ends) / [lines.power_limit, to_power_limit],
+    ).max(axis=0)
+    return np.where(_is_jumper(lines), np.nan, np.where(lines.in_service, highest, 0))
+
+
 def _branch_currents(grid, voltage):
     """By bus: the current into its branches, and the sum of their series admittances."""
     all_branches = grid.branches
     lines = all_branches.take(all_branches.in_service | (all_branches.hangs_from != NO_BUS))
+    current, stiffness = np.zeros(len(voltage), complex), np.zeros(len(voltage))
+    ends = np.append(lines.from_index, lines.to_index)
+    np.add.at(current, ends, _end_currents(lines, voltage).ravel())
+    series = np.abs(1 / lines.impedance_pu)
+    np.add.at(stiffness, ends, np.tile(series * (lines.in_service & ~_is_jumper(lines)), 2))
+    return current, stiffness
+
+
+def _end_currents(lines, voltage):
     series, turns = 1 / lines.impedance_pu, lines.tap * np.exp(1j * np.radians(lines.shift_deg))
     y_tt = series + 0.5j * lines.charging_pu + lines.to_shunt_pu
     y_ff = (series + 0.5j * lines.charging_pu) / lines.tap**2 + lines.from_shunt_pu
@@ -82,8 +110,4 @@ def _branch_currents(grid, voltage):
         np.where(open_start, -y_ft / y_ff * end, start),
         np.where(open_end, -y_tf / y_tt * start, end),
     )
-    current, stiffness = np.zeros(len(voltage), complex), np.zeros(len(voltage))
-    ends = np.append(lines.from_index, lines.to_index)
-    np.add.at(current, ends, np.append(y_ff * start + y_ft * end, y_tf * start + y_tt * end))
-    np.add.at(stiffness, ends, np.tile(np.abs(series) * (lines.in_service & ~_is_jumper(lines)), 2))
-    return current, stiffness
+    return np.array([y_ff * start + y_ft * end, y_tf * start + y_tt * end])

@@ -83,6 +83,27 @@ def test_temporary_limits_are_ratings_b_and_c(changed):
     assert branches.to_current_limit[0] == pytest.approx(98.207 / 80, abs=1e-5)
 
 
+@pytest.mark.parametrize(
+    ("permanent", "temporary", "ratings", "said"),
+    [
+        ("", (90, 95), [90, 90, 95], "the lowest temporary one is taken"),
+        ('permanentLimit="NaN"', (90, 95), [90, 90, 95], "the lowest temporary one is taken"),
+        ('permanentLimit="80"', (50, 95), [80, 80, 95], "below the permanent one"),
+        ('permanentLimit="80"', (90, 9999), [80, 90, 90], ""),
+    ],
+)
+def test_a_gap_among_the_limits_is_filled_from_the_others(
+    changed, permanent, temporary, ratings, said
+):
+    limits = f"""<iidm:apparentPowerLimits {permanent}>
+        <iidm:temporaryLimit name="long" acceptableDuration="1200" value="{temporary[0]}"/>
+        <iidm:temporaryLimit name="short" acceptableDuration="300" value="{temporary[1]}"/>
+        </iidm:apparentPowerLimits>"""
+    case = gridrisk.load(changed(LIMITS, limits))
+    assert [case.grid.branches.rating(letter)[0] for letter in "ABC"] == ratings
+    assert [said in warning for warning in case.warnings] == [True] * bool(said)
+
+
 def test_only_the_selected_group_of_limits_counts(changed):
     case = gridrisk.load(changed('selectedOperationalLimitsGroupId2="G"', ""))
     assert case.grid.branches.rated.tolist() == [False, True]
@@ -123,6 +144,7 @@ def test_what_is_not_used_is_named(write):
     [
         ('p0="100"', 'p0="lots"', "line 10 (load D): p0 is 'lots', which is not a number"),
         ('bus2="B"', 'bus2="Z"', "(twoWindingsTransformer T1): the voltage level 'VB' has no bus"),
+        ('Limit="900"', 'Limit="-900"', "its permanent limit is negative"),
         ('id="T2"', 'id="T1"', "its id is that of another element"),
         (END, "", "it cannot be read as XML: no element found"),
         ("<iidm:network", '<!DOCTYPE a [<!ENTITY b "c">]><iidm:network', "it has a DOCTYPE"),

@@ -3,16 +3,14 @@
 import json
 import math
 
-from gridrisk.errors import InputError
+from gridrisk.errors import InputError, located
 from gridrisk.model import BusKind
 from gridrisk.readers.cases import wiring
-from gridrisk.readers.cases.builder import CaseBuilder, Record
+from gridrisk.readers.cases.builder import CaseBuilder, Record, voltage_band
 from gridrisk.readers.cases.pandapower.tables import Net, is_on, note_unused
 
 # The open switches: the kind of element ("l", "t" or "t3"), its index, and the bus at that end.
 Opened = set[tuple[str, int, int]]
-
-_USUAL_LIMITS_PU = (0.9, 1.1)
 
 
 def has_impedance(switch: Record) -> bool:
@@ -52,8 +50,10 @@ def add_buses(parts: CaseBuilder, net: Net) -> Opened:
     for index, stated_limits in limits.items():
         lows, highs = zip(*stated_limits, strict=True)
         # 0 and 2 are pandapower's way to say that there are no limits.
-        parts.buses[index]["min_voltage_pu"] = max(lows) or _USUAL_LIMITS_PU[0]
-        parts.buses[index]["max_voltage_pu"] = min(highs) if min(highs) < 2 else _USUAL_LIMITS_PU[1]
+        low = max((each for each in lows if each > 0), default=math.nan)
+        high = min((each for each in highs if 0 < each < 2), default=math.nan)
+        with located(f"bus {parts.buses[index]['number']}"):
+            parts.buses[index] |= voltage_band(parts, low, high)
     return opened
 
 

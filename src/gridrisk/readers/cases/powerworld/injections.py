@@ -4,7 +4,7 @@ import math
 import re
 
 from gridrisk.model import BusKind
-from gridrisk.readers.cases.builder import CaseBuilder, Record, controls
+from gridrisk.readers.cases.builder import CaseBuilder, Record, controls, voltage_band
 from gridrisk.readers.cases.powerworld.fields import SHUNT_BLOCKS
 from gridrisk.readers.cases.powerworld.records import flag
 
@@ -19,6 +19,10 @@ def add_bus(
     words = ("slack" if flag(bus, "Slack", "no") else "", bus.text("Type"), bus.text("Status"))
     site, base_kv = substations.get(bus.text("SubNumber"), NO_RECORD), bus.number("NomkV", 0.0)
     limit_set = limit_sets.get(bus.text("LimitSet", "Default"), NO_RECORD)
+    low_pu, high_pu = (
+        bus.number(f"Limit{side}", 0.0) or _limit(bus, limit_set, side) or math.nan
+        for side in ("Low", "High")
+    )
     parts.add_bus(
         bus.whole("Number"),
         name=bus.text("Name"),
@@ -31,8 +35,7 @@ def add_bus(
         owner=bus.whole("OwnerNumber", 1),
         shunt_mw=bus.number("NomG", 0.0),
         shunt_mvar=bus.number("NomB", 0.0),
-        max_voltage_pu=bus.number("LimitHigh", 0.0) or _limit(bus, limit_set, "High") or 1.1,
-        min_voltage_pu=bus.number("LimitLow", 0.0) or _limit(bus, limit_set, "Low") or 0.9,
+        **voltage_band(parts, low_pu, high_pu),
         emergency_max_pu=_limit(bus, limit_set, "High", "Ctg") or math.nan,
         emergency_min_pu=_limit(bus, limit_set, "Low", "Ctg") or math.nan,
         longitude=bus.number("Longitude", site.number("Longitude", math.nan)),

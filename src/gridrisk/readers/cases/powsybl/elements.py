@@ -74,8 +74,9 @@ class Element(Record):
         return text in ("true", "1")
 
     def limit(self, name: str, default: float | None = None) -> float:
+        """Infinite where the file says that there is none. A default of NaN stays NaN."""
         value = self.value(name, default)
-        return value if abs(value) < _UNLIMITED else math.copysign(math.inf, value)
+        return math.copysign(math.inf, value) if abs(value) >= _UNLIMITED else value
 
     def value(self, name: str, default: float | None = None) -> float:
         """A number, which Java may have written as NaN where there is none."""

@@ -5,11 +5,14 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from gridrisk.errors import InputError
 from gridrisk.model.grid import UNRATED
 from gridrisk.readers.cases.powsybl.elements import Element
 from gridrisk.readers.cases.powsybl.topology import Topology
 
 _KINDS = ("currentLimits", "apparentPowerLimits", "activePowerLimits")
+# No branch carries this much. UCTE files write such currents as 500,000 A for "no limit".
+_UNRATED_MVA = 99_000
 # By end, and by whether the limit is on current.
 _COLUMNS = {
     ("from", False): "power_limit",
@@ -56,7 +59,7 @@ def _limits(topology: Topology, end: End | None, name: str) -> Iterator[Limit]:
     for stated in _in_force(topology, end.element, end.side):
         is_current = stated.tag.startswith("current")
         with stated.reading():
-            permanent = stated.limit("permanentLimit", math.inf)
+            permanent = stated.limit("permanentLimit", math.nan)
             by_duration = sorted(
                 (each.limit("acceptableDuration", math.inf), each.limit("value", math.inf))
                 for each in stated.every("temporaryLimit")
@@ -65,14 +68,31 @@ def _limits(topology: Topology, end: End | None, name: str) -> Iterator[Limit]:
         if stated.text("detectionKind") == "LOW" and values:
             # Each value is where its duration starts to count, and so where the next longer ends.
             permanent = values.pop()
-        if permanent in (*UNRATED, math.inf):
+        to_mva = math.sqrt(3) * end.kv / 1000 if is_current else 1
+        temporary = [value for value in values if _is_rating(value, to_mva)]
+        if math.isnan(permanent) and temporary:
+            topology.parts.note(
+                "permanent limit", "not given, so the lowest temporary one is taken"
+            )
+            permanent = min(temporary)
+        if permanent < 0:
+            raise InputError("its permanent limit is negative.", stated.place)
+        if not _is_rating(permanent, to_mva):
             continue
         if stated.tag.startswith("active"):
             topology.parts.note("limit on active power", "taken as a limit on MVA")
-        temporary = [value for value in values if 0 < value < math.inf] or [permanent]
-        to_mva = math.sqrt(3) * end.kv / 1000 if is_current else 1
+        if min(temporary, default=permanent) < permanent:
+            topology.parts.note("temporary limit", "below the permanent one, which holds instead")
+        temporary = [max(value, permanent) for value in temporary] or [permanent]
         ratings_mva = permanent * to_mva, temporary[-1] * to_mva, temporary[0] * to_mva
         yield Limit(_COLUMNS[name, is_current], ratings_mva)
+
+
+def _is_rating(value: float, to_mva: float) -> bool:
+    """A placeholder for "no limit" may have been converted from MVA to amperes."""
+    mva = value * to_mva
+    is_placeholder = value in UNRATED or round(mva, 6) in UNRATED
+    return 0 < mva < _UNRATED_MVA and not is_placeholder
 
 
 def _in_force(topology: Topology, element: Element, side: str) -> list[Element]:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from gridrisk.errors import InputError
 from gridrisk.model import BusKind
 from gridrisk.readers.cases import wiring
-from gridrisk.readers.cases.builder import CaseBuilder
+from gridrisk.readers.cases.builder import CaseBuilder, voltage_band
 from gridrisk.readers.cases.powsybl.elements import Element, equipment
 
 _SIDES = {"ONE": "1", "TWO": "2", "THREE": "3"}
@@ -20,7 +20,6 @@ _TERMINAL_ATTRIBUTES = {
     side: [name + side for name in ("voltageLevelId", "node", "bus", "connectableBus")]
     for side in ("", *_SIDES.values())
 }
-_USUAL_LIMITS_PU = (0.9, 1.1)
 
 
 class Terminal(NamedTuple):
@@ -54,7 +53,7 @@ class Topology:
         areas = _areas(network)
         for level, place in levels:
             with level.reading():
-                columns = _level_columns(level) | place
+                columns = _level_columns(parts, level) | place
                 self._add_level(level, columns | {"area": areas.get(level.key(), 1)})
 
     @property
@@ -231,17 +230,12 @@ def _nearest(is_bus: dict[int, bool], open_switches: list[tuple[int, int]]) -> d
     return nearest
 
 
-def _level_columns(level: Element) -> dict[str, Any]:
+def _level_columns(parts: CaseBuilder, level: Element) -> dict[str, Any]:
     kv = level.number("nominalV")
     if not 0 < kv < math.inf:
         raise InputError("nominalV must be above 0.")
     low, high = (level.limit(f"{end}VoltageLimit", math.nan) / kv for end in ("low", "high"))
-    # A usual limit stands in for one that is not given, unless it contradicts the other.
-    if math.isnan(low):
-        low = 0.0 if high <= _USUAL_LIMITS_PU[0] else _USUAL_LIMITS_PU[0]
-    if math.isnan(high):
-        high = math.inf if low >= _USUAL_LIMITS_PU[1] else _USUAL_LIMITS_PU[1]
-    return {"base_kv": kv, "min_voltage_pu": low, "max_voltage_pu": high}
+    return {"base_kv": kv, **voltage_band(parts, low, high)}
 
 
 def _coordinates(substation: Element) -> dict[str, float]:

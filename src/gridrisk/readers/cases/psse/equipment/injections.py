@@ -4,7 +4,7 @@ import math
 from collections import Counter
 
 from gridrisk.model import BusKind
-from gridrisk.readers.cases.builder import CaseBuilder, Record, controls
+from gridrisk.readers.cases.builder import CaseBuilder, Record, controls, voltage_band
 
 OFF_ON = range(2)
 _DISCRETE, _CONTINUOUS = 1, 2
@@ -22,8 +22,7 @@ def add_bus(parts: CaseBuilder, bus: Record) -> None:
         owner=bus.whole("OWNER", 1),
         voltage_pu=bus.number("VM", 1.0),
         angle_deg=bus.number("VA", 0.0),
-        max_voltage_pu=bus.number("NVHI", 0.0) or 1.1,
-        min_voltage_pu=bus.number("NVLO", 0.9),
+        **voltage_band(parts, bus.number("NVLO", math.nan), bus.number("NVHI", 0.0) or math.nan),
         shunt_mw=bus.number("GL", 0.0),
         shunt_mvar=bus.number("BL", 0.0),
         emergency_max_pu=bus.number("EVHI", 0.0) or math.nan,
