@@ -2,16 +2,25 @@ PYTHON ?= python3
 BIN := .venv/bin
 # Byte-compiling every dependency takes longer than installing them; Python does it on first use.
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --editable
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist worksteal
 
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-all lint kernels bench
 
 demo: .venv/with-product
 	$(BIN)/gridrisk assess rts-gmlc --rules planning
 
-test: lint
-	$(BIN)/pytest --numprocesses 2 --dist worksteal
+# The linters use one core. The other compiles the solvers, which each test process would do for itself.
+test: .venv/with-dev
+	$(MAKE) --no-print-directory --jobs 2 lint kernels
+	$(PYTEST) -m "not slow"
+
+test-all: test
+	$(PYTEST) -m slow
+
+kernels: .venv/with-dev
+	$(BIN)/python -c 'import gridrisk; gridrisk.assess("rbts", rules="planning", budget=300, samples=50, workers=1, quiet=True)'
 
 lint: .venv/with-dev
 	$(BIN)/ruff check .

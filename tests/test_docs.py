@@ -19,7 +19,13 @@ def text_of(page):
     return page.read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("name", sorted(PAGES))
+@pytest.mark.parametrize(
+    "name",
+    [
+        name if name == "README.md" else pytest.param(name, marks=pytest.mark.slow)
+        for name in sorted(PAGES)
+    ],
+)
 def test_the_page_runs(name, command):
     """Each `python` block, and the `gridrisk` lines of each `sh` block, in order."""
     shutil.copytree(ROOT / "examples", "examples")

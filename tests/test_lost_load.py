@@ -38,6 +38,7 @@ def every_study(case):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_on_random_grids_with_all_parts(seed):
     parts = AllParts(seed)

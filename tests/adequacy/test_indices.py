@@ -65,6 +65,7 @@ def test_a_twin_of_line_9_and_the_paired_error_of_what_it_saves():
     assert moved["paired"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "right", "their_errors"),
     [
@@ -86,6 +87,7 @@ def test_rts_79(options, right, their_errors):
     assert result.summary["cost_per_year"] is None
 
 
+@pytest.mark.slow
 def test_95_per_cent_intervals_hold_the_exact_value_that_often():
     """Runs of the default length are put together from a larger pool of draws."""
     system = System.of(gridrisk.load("rbts"), None, None)
@@ -135,6 +137,7 @@ def test_the_parts_add_up_and_each_outage_saves_what_it_says():
     assert error < 0.02 * mean_hours
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("storm", [1, 6])
 def test_a_simulation_in_time_agrees(storm):
     plain, factor = triangle(), np.where(np.arange(48) // 12 == 3, storm, 1)

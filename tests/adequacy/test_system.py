@@ -157,6 +157,7 @@ def test_some_hours_of_rts_gmlc_and_the_loss_at_a_spur():
     assert system.calendar.hours.sum() == 24
 
 
+@pytest.mark.slow
 def test_workers_and_a_reopened_folder_give_the_same_tables(tmp_path):
     case = random_case(1)
     alone = adequacy(case, samples=3000, out=tmp_path / "a", report=False)
@@ -166,8 +167,11 @@ def test_workers_and_a_reopened_folder_give_the_same_tables(tmp_path):
             pd.testing.assert_frame_equal(other.tables[name], table, check_dtype=False)
 
 
-def test_sampling_stops_at_the_precision_or_says_that_it_did_not(monkeypatch):
-    monkeypatch.setattr(sampling, "FIRST_DRAWS", 2048)
+@pytest.mark.parametrize(
+    "draws", [2048, pytest.param(sampling.FIRST_DRAWS, marks=pytest.mark.slow)]
+)
+def test_sampling_stops_at_the_precision_or_says_that_it_did_not(draws, monkeypatch):
+    monkeypatch.setattr(sampling, "FIRST_DRAWS", draws)
     case = random_case(2, rating_mva=(20, 50))
     loose = adequacy(case, samples=None, precision=0.5).summary
     assert loose["precision_reached"]

@@ -61,6 +61,7 @@ def test_each_estimator_is_within_three_errors_of_the_exact_figures(method):
         assert abs(found.summary[name] - exact.summary[name]) < 3 * found.summary[error]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_intervals_cover_the_exact_figures_as_often_as_they_say(method):
     estimator, exact = estimator_of(small_grid(), p=P, method=method, samples=160), exact_small()
@@ -145,6 +146,7 @@ CHANGES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "method", "samples", "paired"),
     [

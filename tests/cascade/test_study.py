@@ -158,6 +158,7 @@ def test_a_wrong_option_is_named(command, wrong):
     assert done.err.startswith(f"error: {wrong.split()[0]}: ")
 
 
+@pytest.mark.slow
 def test_plain_sampling_comes_in_chunks_that_do_not_change_the_tables(monkeypatch):
     sizes, run = [], Executor.map
 

@@ -85,6 +85,7 @@ def test_a_step_that_lies_before_the_knee_is_said():
     assert "has risen before that, from 0 MW at 10.0 % to 5.0 MW at" in result.findings()[0]
 
 
+@pytest.mark.slow
 def test_default_loadings_lie_around_a_rated_cases_own():
     rated, unrated = (sweep(parallel_lines([rating] * 2), p=0) for rating in (250, 0))
     assert rated.sweep["value"].tolist() == pytest.approx(np.linspace(0.16, 0.24, 9))
@@ -128,6 +129,7 @@ def test_wrong_values_are_named(options, message):
         sweep(tiny_grid(), **options)
 
 
+@pytest.mark.slow
 def test_the_example_redraws_the_papers_figures(tmp_path, capsys):
     example = runpy.run_path(ROOT / "examples" / "hidden_failure_figures.py")
     example["redraw"](CASES / "four-bus.m", tmp_path, samples=40, **ALONE)

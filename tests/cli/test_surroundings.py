@@ -17,6 +17,7 @@ RING = CASES / "four-bus.m"
 ESCAPE = "\x1b]0;title\x07\x9b2J\u202e"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", ["cp1252", "cp437", "ascii"])
 def test_a_console_that_lacks_a_letter(command, monkeypatch, encoding):
     console = io.TextIOWrapper(io.BytesIO(), encoding)

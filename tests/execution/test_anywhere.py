@@ -18,7 +18,7 @@ from tests.support import assert_same_result, files_in
 STUDIES = {
     "pairs": lambda **run: gridrisk.rank("rts-gmlc", order=2, max_pairs=1500, **run),
     "hours": lambda **run: gridrisk.rank("rts-gmlc", hours="1-170", **run),
-    "assess": lambda **run: gridrisk.assess("rbts", budget=500, samples=1500, **run),
+    "assess": lambda **run: gridrisk.assess("matpower:case30", budget=1500, samples=1500, **run),
 }
 
 
@@ -38,12 +38,14 @@ def client():
         yield connected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", STUDIES)
 def test_two_workers_and_a_cluster_give_the_tables_of_one(name, alone, client):
     assert_same_result(STUDIES[name](workers=2), alone[name])
     assert_same_result(STUDIES[name](scheduler=client.scheduler.address), alone[name])
 
 
+@pytest.mark.slow
 def test_a_cluster_survives_a_killed_worker(alone, client, monkeypatch):
     victim, wait = next(iter(client.run(os.getpid).values())), pools.Cluster._wait
     waits = []
@@ -91,6 +93,7 @@ def test_a_missing_cluster_extra(monkeypatch):
         gridrisk.rank("matpower:case9", scheduler="127.0.0.1:8786")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", STUDIES)
 def test_resuming_does_only_the_chunks_that_are_missing(name, alone, monkeypatch, tmp_path):
     save, saved = Checkpoint.save, []

@@ -48,7 +48,10 @@ def is_running(process):
         return False
 
 
-@pytest.mark.parametrize("stop", STOPS)
+@pytest.mark.parametrize(
+    "stop",
+    [each if each == "ctrl-c" else pytest.param(each, marks=pytest.mark.slow) for each in STOPS],
+)
 def test_a_stopped_run_leaves_no_worker_and_resumes(stop, command, tmp_path):
     command(*RANK, "--alpha", "3")
     earlier, temporary = files_in(tmp_path / "out"), tmp_path / "temporary"

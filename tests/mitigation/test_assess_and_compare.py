@@ -147,14 +147,15 @@ def test_the_command_compares_folders_and_never_replaces_one(command, tmp_path):
     assert "missing: not found" in command("compare", "a", "missing").err
 
 
+@pytest.mark.slow
 def test_equal_ratings_in_series_are_raised_together():
     """Either alone would save nothing. Bus 2 only joins them."""
     lines, branches = [(1, 2, 0.1), (2, 3, 0.1)], {"rating_mva": 80}
     case = small_case([0, 0, 100], lines, [(1, 100, 400)], branches=branches)
     options = {"model": "dc", "quiet": True, "workers": 1}
-    proposed = gridrisk.reinforce(case, samples=500, **options).candidates
+    proposed = gridrisk.reinforce(case, **options).candidates
     (saving_mwh,) = proposed["saving_mwh_per_year"][proposed["candidate"].str.contains("in series")]
-    assessment = gridrisk.assess(case, samples=500, **options)
+    assessment = gridrisk.assess(case, samples=2000, **options)
     step = assessment.first_steps.set_index("remedy").loc["uprating"]
     limits = assessment.adequacy.limits
     assert step["action"].endswith("in series with it")
@@ -162,6 +163,7 @@ def test_equal_ratings_in_series_are_raised_together():
     assert saving_mwh == pytest.approx(step["at_stake_mwh_per_year"], 0.05)
 
 
+@pytest.mark.slow
 def test_a_plan_of_two_that_help_only_together_takes_no_scrap_along():
     case = small_case(
         [0, 0, 100], [(1, 2, 0.1), (2, 3, 0.1)], [(1, 100, 400)], branches={"rating_mva": 80}

@@ -67,9 +67,11 @@ EACH_KIND = table(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["dc", "ac"])
-def test_each_saving_is_that_of_two_whole_runs(model, monkeypatch):
-    monkeypatch.setattr(choice, "_SHORT_LIST", 0)
+@pytest.mark.parametrize("short_list", [0, choice._SHORT_LIST])
+def test_each_saving_is_that_of_two_whole_runs(model, short_list, monkeypatch):
+    monkeypatch.setattr(choice, "_SHORT_LIST", short_list)
     case = gridrisk.load(steady(random_case(3, 5, 2, (25, 70))), interruption_costs=1000)
     result = reinforce(case, EACH_KIND, model=model, samples=1024)
 
@@ -100,6 +102,7 @@ def test_each_saving_is_that_of_two_whole_runs(model, monkeypatch):
     assert result.plan["barrier_saving_mwh_per_year"].sum() == pytest.approx(together, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_sample_of_the_events_gives_the_saving_within_its_error(monkeypatch):
     case, growth = (
         steady(random_case(5, 14, 8, (15, 40))),
@@ -121,6 +124,7 @@ def spurs():
     return steady(small_case([0, 10, 8, 7], lines, [(1, 25, 100)]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("price", "budget", "costs", "plan"),
     [
@@ -161,6 +165,7 @@ def test_a_candidate_that_leaves_no_solution_is_named_and_the_others_are_judged(
         reinforce(spurs(), candidates[:1], model="ac", samples=32)
 
 
+@pytest.mark.slow
 def test_proposals_are_of_each_kind_and_reopen(tmp_path):
     result = reinforce("rbts", out=tmp_path, report=False, samples=128)
     names = result.candidates["candidate"]
@@ -183,6 +188,7 @@ def test_an_assessment_opens_with_the_energy_and_what_to_do_first():
     assert len(result.first_steps) == 3
 
 
+@pytest.mark.slow
 def test_a_budget_buys_no_cure_that_a_later_choice_makes_needless(monkeypatch):
     """Quicker repair gains most for its cost, and nothing once the twin is there."""
     monkeypatch.setattr(choice, "_SHORT_LIST", 0)

@@ -78,6 +78,7 @@ def test_money_buys_the_most_saving_that_fits(cost, budget, expected):
     assert result.summary["spent"] <= budget + 1e-12
 
 
+@pytest.mark.slow
 def test_on_case118_the_choice_beats_simple_ones_and_holds_in_a_new_simulation():
     options = {"p": 0.02, "samples": 1600}
     result = mitigate("matpower:case118", budget=20, **options)

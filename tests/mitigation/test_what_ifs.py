@@ -28,6 +28,7 @@ def warned(result, words):
     return any(words in warning for warning in result.summary["warnings"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", ["122_HYDRO_1", "303_WIND_1"])
 def test_a_unit_that_is_switched_out_stays_out_in_every_hour(unit):
     out, empty = (
@@ -112,10 +113,13 @@ def test_a_change_that_a_study_cannot_use_is_named():
         gridrisk.assess(listed)
 
 
-def test_cutting_off_load_for_good_is_not_shown_as_a_gain_alone():
+@pytest.mark.parametrize(
+    "options", [{"samples": 100, "workers": 1}, pytest.param({}, marks=pytest.mark.slow)]
+)
+def test_cutting_off_load_for_good_is_not_shown_as_a_gain_alone(options):
     plans = (None, table(setting="switch_out", branch=3))
     comparison = gridrisk.compare(
-        *(gridrisk.assess(SPUR, model="dc", changes=each, samples=100, workers=1) for each in plans)
+        *(gridrisk.assess(SPUR, model="dc", changes=each, **options) for each in plans)
     )
     change = comparison.differences.set_index("figure")["change"]
     assert change[["unserved_mw", "base_shed_mw"]].tolist() == pytest.approx([30, 30])

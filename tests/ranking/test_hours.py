@@ -38,6 +38,7 @@ def feeder(loads_mw, hours, outputs_mw=None, **generators):
     return case.replace(states=states)
 
 
+@pytest.mark.slow
 def test_the_peak_hour_agrees_with_pypower(rts):
     case, states, ranking = rts
     single = gridrisk.rank(case, samples=0).contingencies.set_index("outage")["probability"]

@@ -46,6 +46,7 @@ def test_rts_gmlc_has_the_expected_counts_and_mean():
         assert abs(estimate["mean"] - summary[f"expected_{name}"]) < 3 * estimate["stderr"]
 
 
+@pytest.mark.slow
 def test_both_intervals_cover_their_exact_means():
     chances, pi = count_probabilities(Q), 1 / np.array([4, 3, 2, 1])
     exact = {"ranked_states": chances[:2] @ pi[:2] / chances[:2].sum(), "all_states": chances @ pi}

@@ -29,6 +29,7 @@ def full():
     return gridrisk.rank("rts-gmlc", order=2)
 
 
+@pytest.mark.slow
 def test_sampled_pairs_agree_with_pypower(full):
     pairs = pairs_of(full)
     assert len(pairs) == 120 * 119 / 2

@@ -120,6 +120,7 @@ def test_what_is_out_of_service_has_no_outage_and_no_probability():
     assert ranking.summary["assumed_rates"] == 8
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6))
 def test_bus_numbers_and_their_order_change_nothing(seed):
     case, random = random_case(seed), np.random.default_rng(seed)

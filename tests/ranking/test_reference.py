@@ -63,7 +63,13 @@ def test_every_row_of_the_awkward_case():
 
 @pytest.mark.parametrize(
     ("name", "count", "alpha"),
-    [("case118", 25, 2), ("case300", 8, 3), ("case1354pegase", 4, 2.5)],
+    [
+        ("case118", 25, 2),
+        pytest.param("case118", 60, 2, marks=pytest.mark.slow),
+        pytest.param("case300", 12, 3, marks=pytest.mark.slow),
+        pytest.param("case1354pegase", 4, 2.5, marks=pytest.mark.slow),
+        pytest.param("case2869pegase", 6, 2.5, marks=pytest.mark.slow),
+    ],
 )
 def test_pypower_agrees(name, count, alpha):
     case = gridrisk.load(f"matpower:{name}")

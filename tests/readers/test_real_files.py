@@ -126,6 +126,7 @@ def test_the_voltage_limits_are_pypowsybls_or_else_the_usual_ones(name, row):
     assert set(map(tuple, ours.round(9))) <= {*map(tuple, theirs.round(9)), (0.9, 1.1)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "row"), judged("solved", "close"))
 def test_the_base_case_breaks_the_limits_that_the_files_own_solution_breaks(name, row):
     case = gridrisk.load(public_data(name))
@@ -148,6 +149,7 @@ def test_the_base_case_breaks_the_limits_that_the_files_own_solution_breaks(name
     assert listed[loading > 1 + WITHIN_LOADING].all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "row"), judged("solved", "balanced"))
 def test_a_solved_file_balances_at_its_own_voltages(name, row):
     case = gridrisk.load(public_data(name))
@@ -160,6 +162,7 @@ def test_the_base_case_returns_to_a_files_rough_voltages(name, row):
     assert distance_pu(gridrisk.load(public_data(name))) < WITHIN_PU
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "row"), judged("peer"))
 def test_a_peer_agrees(name, row):
     path = public_data(name)

@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import gridrisk
 from tests.support import CASES, small_case
@@ -42,7 +43,7 @@ def _sturdy():
 
 def _hours():
     """RTS-GMLC solves in all these hours, so two are marked as a run would mark them."""
-    result = gridrisk.rank("rts-gmlc", hours="25-56", **QUICK)
+    result = gridrisk.rank("rts-gmlc", hours="25-72", **QUICK)
     hours = result.hours
     hours.loc[[3, 30], "status"] = ["diverged", "no dispatch"]
     hours.loc[[3, 30], ["expected_pi", "expected_piv", "renewable_share"]] = np.nan
@@ -54,7 +55,7 @@ def _vulnerability(case, **settings):
 
 
 def _assessment(**tables):
-    return gridrisk.assess(ring(), model="dc", critical_mw=50, samples=40, **tables, **QUICK)
+    return gridrisk.assess(ring(), model="dc", critical_mw=50, samples=200, **tables, **QUICK)
 
 
 def _reinforcement(case, **options):
@@ -69,13 +70,11 @@ KINDS = {
     "rank": lambda: gridrisk.rank(ring(), **QUICK),
     "hours": _hours,
     "vulnerability": lambda: _vulnerability(ring(), states=_states()[:2], critical_mw=50),
-    "cascade": lambda: gridrisk.simulate_cascades(ring(), p=0.1, samples=60, **QUICK),
+    "cascade": lambda: gridrisk.simulate_cascades(ring(), p=0.1, samples=300, **QUICK),
     "adequacy": lambda: gridrisk.assess_adequacy(
         ring(), interruption_costs=9, samples=500, **QUICK
     ),
-    "sweep": lambda: gridrisk.sweep(
-        ring(), values=[0.3, 0.4, 0.5, 0.6, 0.7], reserves=[0.2], samples=40, **QUICK
-    ),
+    "sweep": lambda: gridrisk.sweep(ring(), reserves=[0.2], samples=100, **QUICK),
     "mitigate": lambda: gridrisk.mitigate(ring(), p=0.1, budget=3, samples=300, **QUICK),
     "assess": _assessment,
     "reinforce": lambda: _reinforcement(ring(), candidates=_CANDIDATES, interruption_costs=900),
@@ -102,13 +101,19 @@ SPARSE = {
         ring(), states=_states(), samples=50, **QUICK
     ),
     "no loss at one value": lambda: gridrisk.sweep(_sturdy(), vary="p", values=[0], **QUICK),
-    "proposals with no price": lambda: _reinforcement(
+    "proposals with no price": lambda: _reinforcement(ring()),
+    "proposals for one line": lambda: _reinforcement(
         small_case([0, 10], [(1, 2, 0.1)], [(1, 10, 30)])
     ),
     "no upgrade helps": lambda: gridrisk.mitigate(
         small_case([0, 10], [(1, 2, 0.1)], [(1, 10, 30)]), budget=1, **QUICK
     ),
 }
+
+
+def in_tiers(kinds, quick):
+    """As parameters, of which all but one are slow."""
+    return [kind if kind == quick else pytest.param(kind, marks=pytest.mark.slow) for kind in kinds]
 
 
 @cache

@@ -11,7 +11,7 @@ import pytest
 import gridrisk
 from gridrisk.report import Svg, vega
 from gridrisk.report.studies.ranking import outages
-from tests.report.results import KINDS, QUOTED, SCRIPT, result_of
+from tests.report.results import KINDS, QUOTED, SCRIPT, in_tiers, result_of
 
 PNG = b"\x89PNG"
 
@@ -30,7 +30,7 @@ def data_of(page, block):
     return json.loads(re.search(pattern, page, re.DOTALL)[1])
 
 
-@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "assess"])
+@pytest.mark.parametrize("kind", in_tiers(KINDS, quick="rank"))
 def test_each_figure_is_valid_and_has_titled_axes(kind):
     for name, figure in result_of(kind).figures().items():
         if isinstance(figure, Svg):
@@ -42,7 +42,7 @@ def test_each_figure_is_valid_and_has_titled_axes(kind):
             assert any(each.get("title") or each["type"] == "ordinal" for each in channels), name
 
 
-@pytest.mark.parametrize("kind", ["hours", "sweep", "assess", "compare"])
+@pytest.mark.parametrize("kind", in_tiers(KINDS, quick="rank"))
 def test_the_command_rebuilds_the_same_page_from_the_folder(kind, command, report_file, tmp_path):
     result = result_of(kind)
     folder = result.write(tmp_path / "out", report=False)
@@ -82,6 +82,7 @@ def test_hours_with_no_solution_are_shown(report_file):
     ]
 
 
+@pytest.mark.slow
 def test_a_long_ranking_is_thinned_to_its_worst_and_says_so(monkeypatch):
     monkeypatch.setattr(outages, "MOST_OUTAGES", 30)
     result = result_of("hours")
@@ -118,15 +119,23 @@ def test_a_drawing_is_saved_by_its_suffix(tmp_path):
         drawing.save(tmp_path / "map.gif")
 
 
-def test_the_command_writes_every_figure(command, tmp_path):
-    result = result_of("a branch is gone")
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("study", "figure", "label"),
+    [
+        ("a branch is gone", "relative_changes", "What moved"),
+        ("mitigate", "expected_loss", "Average loss (MW)"),
+    ],
+)
+def test_the_command_writes_every_figure(command, tmp_path, study, figure, label):
+    result = result_of(study)
     folder, names = result.write(tmp_path / "out", report=False), set(result.figures())
 
     for kind in ("svg", "png"):
         assert command("report", folder, "--figures", kind).code == 0
         assert {path.stem for path in folder.glob(f"figures/*.{kind}")} == names
-    assert "What moved" in texts((folder / "figures/relative_changes.svg").read_bytes())
-    assert (folder / "figures/relative_changes.png").read_bytes().startswith(PNG)
+    assert label in texts((folder / f"figures/{figure}.svg").read_bytes())
+    assert (folder / f"figures/{figure}.png").read_bytes().startswith(PNG)
     # The figures count as ours, so the folder can still be replaced.
     result.write(folder, report=False)
     assert not (folder / "figures").exists()

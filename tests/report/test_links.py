@@ -39,6 +39,7 @@ def points(page, chart):
     return marks, marks.evaluate_all("(paths) => paths.map((path) => path.__data__.datum)")
 
 
+@pytest.mark.slow
 def test_a_table_sorts_filters_and_turns_its_pages(open_report):
     page, outages = open_report("hours"), result_of("hours").outages
     table = page.locator("#ranked_outages")
@@ -80,6 +81,7 @@ def test_an_outage_is_marked_with_what_it_overloads_and_moves(open_report):
         assert f"{each.bus} ({NAMES[each.bus - 1]}): {before:.3f} pu → {after:.3f} pu" in told
 
 
+@pytest.mark.slow
 def test_parallel_branches_are_told_apart_and_keep_their_names(open_report):
     page = open_report("rank")
     assert {SCRIPT, QUOTED} <= set(column(page, "ranked_outages", "Name"))
@@ -99,6 +101,7 @@ def test_parallel_branches_are_told_apart_and_keep_their_names(open_report):
         assert marked(page, "out") == [int(key)]
 
 
+@pytest.mark.slow
 def test_the_map_takes_the_chosen_measure_and_zooms_by_keyboard(open_report):
     page, flows = open_report("rank"), result_of("rank").base_flows
     light = (flows["loading"] <= 0.5).sum()
@@ -124,6 +127,7 @@ def test_the_map_takes_the_chosen_measure_and_zooms_by_keyboard(open_report):
     assert (left < x < left + across, top < y < top + down) == (True, True)
 
 
+@pytest.mark.slow
 def test_an_event_shows_its_sequence_and_its_fault_tree(open_report):
     page, events = open_report("vulnerability"), result_of("vulnerability").events
     event = events[(events["fault"] == 1) & (events["prior"] == 2)].iloc[0]
@@ -143,6 +147,7 @@ def test_an_event_shows_its_sequence_and_its_fault_tree(open_report):
     expect(page.locator(".chain li").last).to_contain_text("MW lost")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("mechanism", "pattern"), [("protection", "protection"), ("none", "^$")])
 def test_the_risk_diagram_filters_by_state_and_mechanism(open_report, mechanism, pattern):
     page, events = open_report("vulnerability"), result_of("vulnerability").events
@@ -157,6 +162,7 @@ def test_the_risk_diagram_filters_by_state_and_mechanism(open_report, mechanism,
     assert sorted(shown) == wanted["event"].tolist()
 
 
+@pytest.mark.slow
 def test_a_cascade_is_stepped_through_on_the_map(open_report):
     page, result = open_report("cascade"), result_of("cascade")
     first = result.sequences.head(10)
@@ -179,6 +185,7 @@ def test_a_cascade_is_stepped_through_on_the_map(open_report):
     assert page.locator(".marks .mark:not(.buses)").count() == len(trips) - 1
 
 
+@pytest.mark.slow
 def test_each_section_of_an_assessment_has_a_map_and_a_choice_of_its_own(open_report):
     page, branch = open_report("assess"), result_of("assess").branches.iloc[6]
     maps = page.locator(".map svg")
@@ -196,6 +203,7 @@ def test_each_section_of_an_assessment_has_a_map_and_a_choice_of_its_own(open_re
     assert all(drawn)
 
 
+@pytest.mark.slow
 def test_a_comparison_shows_a_branch_before_and_after(open_report):
     page, moved = open_report("compare"), result_of("compare").moved_outages.set_index("outage")
 

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from tests.report.results import KINDS, SCRIPT, SPARSE, result_of
+from tests.report.results import KINDS, SCRIPT, SPARSE, in_tiers, result_of
 
 # Each label that leaves its drawing or lies on another, and the page if it scrolls sideways.
 BAD_LABELS = """() => {
@@ -34,7 +34,7 @@ def settle(page):
     page.wait_for_selector("body[aria-busy=false]")
 
 
-@pytest.mark.parametrize("kind", [*KINDS, *SPARSE])
+@pytest.mark.parametrize("kind", in_tiers(KINDS | SPARSE, quick="rank"))
 def test_a_report_opens_draws_and_fits(open_report, kind):
     page, result = open_report(kind), result_of(kind)
 
@@ -54,6 +54,7 @@ def test_a_report_opens_draws_and_fits(open_report, kind):
         assert page.evaluate(BAD_LABELS) == []
 
 
+@pytest.mark.slow
 def test_the_check_of_labels_sees_a_collision(open_report):
     page = open_report("no event")
     page.evaluate(

@@ -40,6 +40,7 @@ def test_names_stay_text_in_a_spreadsheet(folder):
     assert sorted(gridrisk.open_result(folder).outages["name"]) == sorted(NAMES)
 
 
+@pytest.mark.slow
 @given(
     st.lists(
         st.tuples(st.text(st.characters(codec="utf-8", exclude_characters="\0")), st.floats()),

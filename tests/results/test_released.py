@@ -9,10 +9,16 @@ import gridrisk
 from tests.support import CASES, ROOT, assert_same_result
 
 FOLDERS = sorted((ROOT / "tests" / "released").glob("format-*/*"))
+QUICK = ("states", "compare")
 
 
 @pytest.mark.parametrize(
-    "folder", FOLDERS, ids=lambda folder: f"{folder.parent.name}/{folder.name}"
+    "folder",
+    [
+        each if each.name in QUICK else pytest.param(each, marks=pytest.mark.slow)
+        for each in FOLDERS
+    ],
+    ids=lambda folder: f"{folder.parent.name}/{folder.name}",
 )
 def test_a_released_folder_opens_whole_and_makes_its_report(folder, tmp_path):
     stored = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
@@ -41,6 +47,7 @@ AGAIN = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", AGAIN)
 def test_a_released_result_and_the_same_run_today_do_not_differ(name):
     comparison = gridrisk.compare(ROOT / "tests" / "released" / "format-1" / name, AGAIN[name]())

@@ -91,6 +91,7 @@ def copies_at_each_step(folder, monkeypatch, action):
     return list(copies.values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("part", ["rank", "cascade"])
 def test_killed_at_any_step_the_folder_is_the_old_result_or_the_new(folder, monkeypatch, part):
     new, seen = marked(2, part=part), []
@@ -122,6 +123,7 @@ def test_killed_while_a_report_is_added_the_folder_can_be_opened_and_replaced(fo
         assert not (marked(2).write(killed, report=False) / "rank" / "figures").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("failure", [OSError(errno.ENOSPC, "No space left"), KeyboardInterrupt()])
 def test_a_full_disk_or_ctrl_c_at_any_step_leaves_one_whole_result(folder, monkeypatch, failure):
     for failing in itertools.count(0, 3):

@@ -41,6 +41,7 @@ def paths_in(name, count, p):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "count", "p"),
     [(0, 14, 0.2), ("matpower:case39", 20, 0.1), ("rts-gmlc", 10, 0.2)],
@@ -62,6 +63,7 @@ def test_the_trips_up_to_the_first_redispatch_are_those_of_pypower(name, count, 
     assert max(lengths) >= 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "paths"),
     [

@@ -121,7 +121,9 @@ def adjustable_case(seed):
     return gridrisk.Case.of("adjustable", grid)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize(
+    "seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 8))]
+)
 def test_after_adjusting_each_voltage_is_in_its_band_or_its_device_at_an_end(seed):
     """PYPOWER solves each outage again, with the devices where the result says that they are."""
     case = adjustable_case(seed)

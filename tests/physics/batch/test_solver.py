@@ -27,6 +27,7 @@ def up_to(order, grid, units=False):
     return Outages.of(*([sum((one[part] for one in each), ()) for each in sets] for part in (0, 1)))
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6))
 def test_what_remains_is_a_largest_connected_component(seed):
     grid = random_case(seed, bus_count=8).grid
@@ -47,7 +48,9 @@ def test_what_remains_is_a_largest_connected_component(seed):
 
 
 @pytest.mark.parametrize("controls", EVERY_CONTROL, ids=lambda each: str(astuple(each)[:3]))
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(
+    "seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2, 3))]
+)
 def test_batches_agree_with_newton_on_random_grids(seed, controls):
     case = controlled_case(seed)
     outages = up_to(2 if controls in (PLANNING, Controls()) else 1, case.grid, units=True)

@@ -50,7 +50,13 @@ def behind_a_line(load_mw, units=(), **columns):
     return small_case([0, load_mw], [(1, 2, 0.001)], units, branches=branches, **columns).grid
 
 
-@pytest.mark.parametrize("name", ["case24_ieee_rts", "case39", "case118"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "case24_ieee_rts",
+        *(pytest.param(f"case{size}", marks=pytest.mark.slow) for size in (30, 39, 57, 118)),
+    ],
+)
 def test_both_solvers_agree_with_pypower(name, monkeypatch):
     grid = stressed(name)
     expected = peer_shed_mw(grid)
@@ -85,7 +91,7 @@ def test_derivatives_agree_with_finite_differences(current):
     assert hessian == pytest.approx(expected, rel=1e-6, abs=1e-4)
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(8))
 def test_the_answer_meets_every_limit_and_pounce_finds_no_better(seed, monkeypatch):
     grid = random_case(seed, bus_count=10, rating_mva=(10, 50)).grid
     on = np.arange(len(grid.branches)) != seed

@@ -60,12 +60,13 @@ def least_shedding(parts, out):
     return parts.customers_mw() + best.fun if best.success else None
 
 
+@pytest.mark.slow
 def test_shedding_is_least_and_balances_each_island_within_limits():
     losses = []
     for seed in range(40):
         parts = AllParts(seed, 14, dc_lines=1, rating_mva=(20, 70))
         shedder, random = shedder_of(parts.case), np.random.default_rng(seed)
-        for count in range(4):
+        for count in range(5):
             out = random.choice(len(parts.pairs), count, replace=False)
             result = shed(shedder, out)
             factors = shedder.solver.network.factorise(~np.isin(range(len(parts.pairs)), out))
@@ -99,7 +100,7 @@ def test_highs_gives_the_same_answer_where_the_simplex_gives_up(monkeypatch):
 
 def test_an_answer_does_not_depend_on_what_was_solved_before():
     used = shedder_of(random_case(1, 40, 20, rating_mva=(5, 30)))
-    for branch in range(0, 59, 3):
+    for branch in range(59):
         out = [branch, (7 * branch) % 59]
         fresh = pickle.loads(pickle.dumps(used))
         assert np.array_equal(shed(used, out).injection_mw, shed(fresh, out).injection_mw)

@@ -126,6 +126,7 @@ def try_damaged(path, content, load, trials=60):
 SAMPLES = samples()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted(SAMPLES))
 def test_a_damaged_file_never_gives_a_traceback(write, tmp_path, name):
     (role, content), path = SAMPLES[name], tmp_path / name
@@ -136,6 +137,7 @@ def test_a_damaged_file_never_gives_a_traceback(write, tmp_path, name):
     try_damaged(path, content, lambda: gridrisk.load(**arguments))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in SINTEF if "data" in name or "states" in name])
 def test_a_damaged_folder_never_gives_a_traceback(write, tmp_path, name):
     for each, text in SINTEF.items():

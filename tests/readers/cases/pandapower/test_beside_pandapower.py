@@ -23,7 +23,9 @@ def customers_mw(net):
     return net.res_load.p_mw.sum() + net.res_motor.p_mw.sum()
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(
+    "seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2, 3))]
+)
 def test_a_random_net_is_ranked_as_pandapower_solves_it(seed):
     net = random_net(seed)
     case = gridrisk.load(net)

@@ -134,6 +134,7 @@ def test_a_net_of_version_2_0_without_external_grids_is_read(write):
     assert digest(older.grid) == digest(gridrisk.load(path).grid)
 
 
+@pytest.mark.slow
 def test_a_damaged_net_never_gives_a_traceback(tmp_path):
     net, path = random_net(0), tmp_path / "every-element.json"
     control.DiscreteTapControl(net, 0, 0.99, 1.01)
