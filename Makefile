@@ -6,21 +6,24 @@ PYTEST := $(BIN)/pytest --numprocesses 2 --dist worksteal
 
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-all lint kernels bench
+.PHONY: demo test test-all lint planning-kernels paper-kernels bench
 
 demo: .venv/with-product
 	$(BIN)/gridrisk assess rts-gmlc --rules planning
 
-# The linters use one core. The other compiles the solvers, which each test process would do for itself.
+# The solvers are compiled beside the linters, or each test process would do it for itself.
 test: .venv/with-dev
-	$(MAKE) --no-print-directory --jobs 2 lint kernels
+	$(MAKE) --no-print-directory --jobs 2 planning-kernels lint paper-kernels
 	$(PYTEST) -m "not slow"
 
 test-all: test
 	$(PYTEST) -m slow
 
-kernels: .venv/with-dev
+planning-kernels: .venv/with-dev
 	$(BIN)/python -c 'import gridrisk; gridrisk.assess("rbts", rules="planning", budget=300, samples=50, workers=1, quiet=True)'
+
+paper-kernels: .venv/with-dev
+	$(BIN)/python -c 'import gridrisk; gridrisk.rank("rbts", workers=1, quiet=True); gridrisk.rank("rts-gmlc", hours="1-16", workers=1, quiet=True)'
 
 lint: .venv/with-dev
 	$(BIN)/ruff check .

@@ -57,6 +57,7 @@ def test_rbts():
     assert "from bus 5 to bus 6" in " ".join(result.findings())
 
 
+@pytest.mark.slow
 def test_a_twin_of_line_9_and_the_paired_error_of_what_it_saves():
     twin = adequacy("rbts", profile="rts", changes=TWIN)
     assert_agrees(twin.summary, (10.4405, 1.13713, 0.241408), digits=1e-5)
@@ -101,6 +102,7 @@ def test_95_per_cent_intervals_hold_the_exact_value_that_often():
     assert 0.9 < holds.mean() < 0.98
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hours", [None, "1-47"])
 def test_every_place_agrees_with_all_states_enumerated(hours):
     """Without the last hour, each passage is found by solving the next hour too."""

@@ -52,6 +52,7 @@ def test_prompt_control_about_halves_the_expected_loss(name):
     assert 0.4 < 1 - prompt_mw / slow_mw < 0.6
 
 
+@pytest.mark.slow
 def test_the_knee_and_margin_are_where_one_outage_starts_to_overload(tmp_path):
     # With one of three lines out, the others are full at a loading of 2/3.
     options = {"interval": 1, "p": 0, "reserves": [0.1], "out": tmp_path / "out", "report": False}

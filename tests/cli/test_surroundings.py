@@ -58,6 +58,7 @@ def test_no_name_drives_the_terminal_from_an_error(command, tmp_path):
         assert finished.err.count("\nerror") == 0
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("default:The tables are written")
 def test_an_engine_that_dies_costs_only_the_report(command, monkeypatch, tmp_path):
     monkeypatch.setattr(vega, "_kept_bundle", vega._kept_bundle.__wrapped__)

@@ -60,6 +60,7 @@ def test_the_peak_hour_agrees_with_pypower(rts):
     assert row["max_loading"] == pytest.approx(table["max_loading"].max(), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_the_year_is_the_mean_of_its_hours(rts):
     case, _, ranking = rts
     each = [gridrisk.rank(case, hours=int(hour)) for hour in HOURS.split(",")]

@@ -266,6 +266,7 @@ def test_the_distance_from_a_solved_file_is_given_with_its_remedy():
     assert planned(solved, changes=more)[0].summary["distance_from_file_pu"] < 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "within_pu"),
     [

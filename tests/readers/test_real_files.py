@@ -110,6 +110,7 @@ def test_a_file_gives_a_plausible_model(name, row):
         assert ((least <= most) & (least < np.inf) & (most > -np.inf)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "row"), [each for each in judged(*READ) if each.id.startswith(POWSYBL)]
 )
@@ -170,6 +171,7 @@ def test_a_peer_agrees(name, row):
     assert gap_pu(path, gridrisk.load(path)) < WITHIN_PU
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "row"), judged("edited"))
 def test_an_edited_file_balances_once_the_edit_is_undone(write, name, row):
     assert imbalance_mva(gridrisk.load(public_data(name)).grid).max() > WITHIN_MVA

@@ -71,6 +71,7 @@ def test_the_ranking_s_charts_hold_its_figures():
         assert low <= estimate[index]["mean"] <= high
 
 
+@pytest.mark.slow
 def test_hours_with_no_solution_are_shown(report_file):
     page = report_file("hours").read_text(encoding="utf-8")
     table = {each["heading"]: each["cells"] for each in data_of(page, "worst_hours")["columns"]}

@@ -64,6 +64,7 @@ def test_the_check_of_labels_sees_a_collision(open_report):
     assert page.evaluate(BAD_LABELS) == ["1 lies on 1"]
 
 
+@pytest.mark.slow
 def test_without_scripts_the_findings_map_and_first_rows_show(browser, report_file):
     page = browser.new_page(java_script_enabled=False)
     page.goto(report_file("rank").as_uri())

@@ -112,6 +112,7 @@ def test_killed_at_any_step_the_folder_is_the_old_result_or_the_new(folder, monk
     assert min(seen.count(1), seen.count(2)) > 10
 
 
+@pytest.mark.slow
 def test_killed_while_a_report_is_added_the_folder_can_be_opened_and_replaced(folder, monkeypatch):
     def add(text):
         with claim(folder) as destination:
@@ -176,6 +177,7 @@ def test_a_users_file_or_edit_refuses_the_run_before_it_starts(folder, monkeypat
     assert files_in(folder.parent) == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [

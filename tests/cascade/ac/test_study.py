@@ -19,6 +19,7 @@ def rts_gmlc(model):
     return simulate("rts-gmlc", model=model, samples=240)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_each_estimator_agrees_with_the_exact_mean(method):
     options = {"model": "ac", "p": 0.1}
@@ -60,6 +61,7 @@ def test_the_intact_grid_loses_nothing_on_any_stock_case():
     assert count > 60
 
 
+@pytest.mark.slow
 def test_rts_gmlc_collapses_where_the_ranking_diverges():
     ranked = gridrisk.rank("rts-gmlc", rules="planning", samples=0, **ALONE).contingencies
     diverged = ranked[ranked["status"] == "diverged"].set_index("outage")["relief_mw"]

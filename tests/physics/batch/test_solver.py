@@ -63,6 +63,7 @@ def test_batches_agree_with_newton_on_random_grids(seed, controls):
     np.testing.assert_allclose(fast.reference_mw, plain.reference_mw, atol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "order", "controls", "most_by_newton"),
     [

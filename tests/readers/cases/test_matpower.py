@@ -96,6 +96,7 @@ def test_a_faulty_case_is_refused_with_its_place_and_cause(write, old, new, said
     assert said in refusal(write(edited(FOUR_BUS, old, new), "case.m"))
 
 
+@pytest.mark.slow
 def test_a_file_cut_anywhere_is_refused(write):
     for length in range(TEXT.rindex("]")):
         assert "case.m" in refusal(write(TEXT[:length], "case.m"))

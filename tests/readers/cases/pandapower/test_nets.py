@@ -44,6 +44,7 @@ def test_an_external_grid_or_slack_generator_without_a_capacity_has_no_limit():
         assert (units.min_mw[0], units.output_mw[0], units.max_mw[0]) == (-np.inf, load_mw, np.inf)
 
 
+@pytest.mark.slow
 def test_external_grids_share_the_load_as_in_pandapowers_dc_flow():
     net = pp.from_json(str(FAULTS / "two-external-grids.json"))
     net.line["r_ohm_per_km"], net.ext_grid["va_degree"] = 0.0, [1.0, 2.5]

@@ -93,6 +93,7 @@ def test_an_archive_is_refused_before_pypowsybl_sees_it(monkeypatch, write, cont
     assert said in refusal(write(content, "case.zip"))
 
 
+@pytest.mark.slow
 def test_damaged_files_never_give_a_traceback(profiles, write, tmp_path):
     ucte, archive = tmp_path / "case.uct", tmp_path / "case.zip"
     try_damaged(ucte, UCTE.encode(), lambda: gridrisk.load(ucte), 30)
