@@ -57,6 +57,7 @@ def test_rbts():
     assert "from bus 5 to bus 6" in " ".join(result.findings())
 
 
+@pytest.mark.slow
 def test_a_twin_of_line_9_and_the_paired_error_of_what_it_saves():
     twin = adequacy("rbts", profile="rts", changes=TWIN)
     assert_agrees(twin.summary, (10.4405, 1.13713, 0.241408), digits=1e-5)
@@ -65,6 +66,7 @@ def test_a_twin_of_line_9_and_the_paired_error_of_what_it_saves():
     assert moved["paired"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "right", "their_errors"),
     [
@@ -86,6 +88,7 @@ def test_rts_79(options, right, their_errors):
     assert result.summary["cost_per_year"] is None
 
 
+@pytest.mark.slow
 def test_95_per_cent_intervals_hold_the_exact_value_that_often():
     """Runs of the default length are put together from a larger pool of draws."""
     system = System.of(gridrisk.load("rbts"), None, None)
@@ -99,6 +102,7 @@ def test_95_per_cent_intervals_hold_the_exact_value_that_often():
     assert 0.9 < holds.mean() < 0.98
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hours", [None, "1-47"])
 def test_every_place_agrees_with_all_states_enumerated(hours):
     """Without the last hour, each passage is found by solving the next hour too."""
@@ -135,6 +139,7 @@ def test_the_parts_add_up_and_each_outage_saves_what_it_says():
     assert error < 0.02 * mean_hours
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("storm", [1, 6])
 def test_a_simulation_in_time_agrees(storm):
     plain, factor = triangle(), np.where(np.arange(48) // 12 == 3, storm, 1)

@@ -17,6 +17,7 @@ RING = CASES / "four-bus.m"
 ESCAPE = "\x1b]0;title\x07\x9b2J\u202e"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", ["cp1252", "cp437", "ascii"])
 def test_a_console_that_lacks_a_letter(command, monkeypatch, encoding):
     console = io.TextIOWrapper(io.BytesIO(), encoding)
@@ -57,6 +58,7 @@ def test_no_name_drives_the_terminal_from_an_error(command, tmp_path):
         assert finished.err.count("\nerror") == 0
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("default:The tables are written")
 def test_an_engine_that_dies_costs_only_the_report(command, monkeypatch, tmp_path):
     monkeypatch.setattr(vega, "_kept_bundle", vega._kept_bundle.__wrapped__)
