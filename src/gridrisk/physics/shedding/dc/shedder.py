@@ -108,7 +108,7 @@ class DcShedder:
         for states, on in groups:
             rows = Rows(self.solver.factors, self._links, on, *topology[1:], island)
             start = injection_mw[states], room[states]
-            simplex.redispatch_each(rows, self._workspace, limit_mw, *start, flow_mw, duals[states])
+            simplex.redispatch(rows, self._workspace, limit_mw, *start, flow_mw, duals[states])
             for state in np.flatnonzero(np.isnan(duals[states, -1])) + (states.start or 0):
                 with suppress(InfeasibleError):
                     duals[state, -1] = self._fall_back(
@@ -150,7 +150,9 @@ class DcShedder:
         What is shed, stopped or curtailed stays so: only units keep the room to move back.
         """
         rows = Rows(self.solver.factors, self._links, *topology, island)
-        shed_mw = simplex.redispatch(rows, self._workspace, limit_mw, injection_mw, room, flow_mw)
+        start, last = (injection_mw[None], room[None]), np.empty((1, 1))
+        simplex.redispatch(rows, self._workspace, limit_mw, *start, flow_mw, last)
+        shed_mw = last.item()
         if math.isnan(shed_mw):
             shed_mw = self._fall_back(topology.branch_on, limit_mw, injection_mw, room)
             flow_mw[:] = self.solver.flows_mw(topology, injection_mw)

@@ -50,6 +50,27 @@ def redispatch(
     injection_mw: Floats,
     room: Floats,
     flow_mw: Floats,
+    duals: Floats,
+) -> None:
+    """`_solve` for each of many states of one topology, which share `flow_mw`.
+
+    A row of `duals` gets those of as many branches as it has room for, and last the load shed.
+    """
+    for state in range(len(room)):
+        shed_mw = _solve(rows, work, limit_mw, injection_mw[state], room[state], flow_mw)
+        for branch in range(duals.shape[1] - 1):
+            duals[state, branch] = work.by_row[branch]
+        duals[state, -1] = shed_mw
+
+
+@subroutine
+def _solve(
+    rows: Rows,
+    work: Workspace,
+    limit_mw: Floats,
+    injection_mw: Floats,
+    room: Floats,
+    flow_mw: Floats,
 ) -> float:
     """Bring the last three up to date and return the load shed; or return NaN, with no proof.
 
@@ -66,8 +87,7 @@ def redispatch(
     )
     for bus in range(len(price)):
         price[bus] = 0.0
-    # A literal 0 would have each subroutine compiled twice.
-    watched = size = stalls = int(np.int64(0))
+    watched = size = stalls = 0
     for _ in range(100 + 2 * len(moves)):
         watched = settle(work, moves, watched, size)
         evaluate(rows, moves, injection_mw, moved_mw, scratch, by_row)
@@ -105,27 +125,6 @@ def redispatch(
         if stalls > MOST_STALLS:
             break
     return np.nan
-
-
-@kernel
-def redispatch_each(
-    rows: Rows,
-    work: Workspace,
-    limit_mw: Floats,
-    injection_mw: Floats,
-    room: Floats,
-    flow_mw: Floats,
-    duals: Floats,
-) -> None:
-    """`redispatch` for each of many states of one topology.
-
-    A row of `duals` gets those of the branches, and last what `redispatch` returns.
-    """
-    for state in range(len(room)):
-        shed_mw = redispatch(rows, work, limit_mw, injection_mw[state], room[state], flow_mw)
-        for branch in range(len(flow_mw)):
-            duals[state, branch] = work.by_row[branch]
-        duals[state, -1] = shed_mw
 
 
 @subroutine
