@@ -4,13 +4,11 @@ import os
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, suppress
 from functools import partial
 from importlib import import_module
-from pathlib import Path
 from typing import Any, Self, TypeVar
 
-from gridrisk.errors import RunError, require_number
+from gridrisk.errors import require_number
 from gridrisk.execution.checkpoint import Arrays, Checkpoint
 from gridrisk.execution.pools import Cluster, Pool, Processes, Threads, Waiter, Work
 from gridrisk.execution.progress import Progress
@@ -30,11 +28,6 @@ def available_cores() -> int:
 
 def _import(module: str) -> Arrays:
     import_module(module)
-    return {}
-
-
-def _compile(call: Any) -> Arrays:
-    call.compile()
     return {}
 
 
@@ -74,24 +67,6 @@ class Executor:
             start, self._seconds_alone = pool.share(_import), 0.0
             for _ in range(pool.size):
                 start(module)
-
-    def compile_ahead(self, calls: Path) -> None:
-        """On a first run, share the compiling of a study's kernels with a second process.
-
-        `calls` lists them, slowest first; see `physics.kernels.calls`.
-        """
-        if self._workers == 1 or Cluster in self._pools:
-            return
-        from gridrisk.physics.kernels.calls import missing_calls
-
-        if len(missing := missing_calls(calls)) > 1:
-            slowest, *others = missing
-            # What the second process fails to compile is compiled at its first call.
-            with suppress(RunError), closing(Processes(1)) as helper:
-                wait = helper.share(_compile)(slowest)
-                for call in others:
-                    call.compile()
-                wait()
 
     def map(
         self,

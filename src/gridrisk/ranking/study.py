@@ -1,7 +1,6 @@
 """The ranking from start to end."""
 
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -51,7 +50,6 @@ def run_ranking(case: Case, settings: RankingSettings, executor: Executor) -> Ra
             "--contingencies",
             "Put the pairs and the units in the list.",
         )
-    executor.compile_ahead(Path(__file__).parent / "kernels" / f"{settings.rules}.json")
     scope = Scope.of(case, settings)
     by = "piv" if settings.by in NEED_RATINGS and not len(scope.rated) else settings.by
     if not scope.buses.any():

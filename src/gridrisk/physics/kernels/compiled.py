@@ -1,53 +1,88 @@
 """The one way that hot loops are compiled."""
 
 import logging
-import sys
-import zlib
 from collections.abc import Callable
 from contextlib import suppress
-from importlib.metadata import version
-from pathlib import Path
-from types import ModuleType
+from functools import cache, wraps
+from pickle import UnpicklingError
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
-from numba.extending import _Intrinsic, is_jitted
+from numba.extending import is_jitted, overload
 
+from gridrisk.errors import RunError
 from gridrisk.model.arrays import Floats
-from gridrisk.physics.kernels.cache import ForgivingCache
-from gridrisk.physics.kernels.pipeline import KernelCompiler, Subroutine, SubroutineCompiler
+from gridrisk.physics.kernels.cache import CacheFiles, source_stamp
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_COMPILER = [
-    Path(__file__).with_stem(name) for name in ("compiled", "pipeline", "lowering", "shortcuts")
-]
-_RELEASE = zlib.crc32(version("gridrisk").encode() + b"".join(map(Path.read_bytes, _COMPILER)))
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
-_INNER = {"no_cpython_wrapper": True, "_nrt": False, **_OPTIONS}
+_OPTIONS = {"error_model": "numpy"}
+_INNER = {"forceinline": True, "_nrt": False, **_OPTIONS}
+# What a full disk raises, or a cache that is damaged during the run. No kernel raises these.
+_CACHE_ERRORS = (OSError, EOFError, UnpicklingError)
 
 
 def kernel(function: Function) -> Function:
     """Compile at first use, keep the machine code on disk, and run without the GIL."""
+    compiled = uncached = numba.njit(nogil=True, **_OPTIONS)(function)
+    if not is_jitted(compiled):
+        return cast(Function, _refuse_to_interpret)
+    files, sealed_count = None, 0
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal compiled, sealed_count
+        try:
+            answer = compiled(*arguments)
+        except _CACHE_ERRORS:
+            # Code that could not be saved is still in memory.
+            with suppress(*_CACHE_ERRORS):
+                return compiled(*arguments)
+            compiled = uncached
+            return compiled(*arguments)
+        if files and (count := len(compiled.stats.cache_misses)) > sealed_count:
+            sealed_count = count
+            files.seal()
+        return answer
+
     # numba notices edits to a kernel's own file only, but names its cache after the function.
-    stamp = zlib.crc32(b"".join(_sources(function.__globals__, {})), _RELEASE)
-    function.__qualname__ += f"_{stamp:08x}"
-    compiled = numba.njit(nogil=True, pipeline_class=KernelCompiler, **_OPTIONS)(function)
-    # Where no folder can be written, numba raises this, and each run compiles.
-    with suppress(RuntimeError):
-        compiled._cache = ForgivingCache(function)
-    return cast(Function, compiled)
+    stamp = source_stamp(function)
+    function.__qualname__ += f"_{stamp}"
+    # Where no folder can be written, numba raises RuntimeError, and each run compiles.
+    with suppress(RuntimeError, OSError):
+        cached = numba.njit(nogil=True, cache=True, **_OPTIONS)(function)
+        found = CacheFiles(cached.stats.cache_path, f"{function.__name__}_{stamp}")
+        found.discard_if_damaged()
+        compiled, files = cached, found
+    return cast(Function, _compile_calls(call, function, _OPTIONS))
 
 
 def subroutine(function: Function) -> Function:
-    """A function that only kernels call, and that allocates nothing.
+    """A function that only kernels call, and that allocates nothing."""
+    return _compile_calls(function, function, _INNER)
 
-    Its code is written in at each call, and counts no references.
-    """
-    options = {"nopython": True, **_INNER}
-    return cast(
-        Function, Subroutine(function, targetoptions=options, pipeline_class=SubroutineCompiler)
+
+def _compile_calls(called: Function, body: Callable[..., Any], options: dict[str, Any]) -> Function:
+    """Let kernels call `called`. Unlike `njit`, this compiles once for 0, 1 and any integer."""
+
+    def implementation(*_: Any, **__: Any) -> Any:
+        _announce()
+        return body
+
+    overload(called, jit_options=options, strict=False)(implementation)
+    vars(called)["py_func"] = body
+    return called
+
+
+@cache
+def _announce() -> None:
+    logging.getLogger("gridrisk").info("Compiling the solvers. Later runs skip this.")
+
+
+def _refuse_to_interpret(*_: Any) -> None:
+    """Lanes are LLVM's vectors, which Python cannot run."""
+    raise RunError(
+        "the solvers run only as machine code.", "NUMBA_DISABLE_JIT", "Unset it, and run again."
     )
 
 
@@ -58,36 +93,3 @@ def dot(first: Floats, second: Floats) -> float:
     for index in range(len(first)):
         total += first[index] * second[index]
     return total
-
-
-def _sources(names: dict[str, Any], found: dict[str, bytes]) -> list[bytes]:
-    """The text of every module whose compiled code can be reached from these global names.
-
-    With it go the numbers and the named tuples that those import, which are compiled in too.
-    """
-    for name, value in list(names.items()):
-        if isinstance(value, int | float) or hasattr(value, "_field_defaults"):
-            found[f"{names['__name__']}:{name}"] = repr(getattr(value, "_fields", value)).encode()
-        compiled = isinstance(value, _Intrinsic) or is_jitted(value)
-        module = sys.modules[value.__module__] if compiled else value
-        ours = isinstance(module, ModuleType) and module.__name__.startswith("gridrisk.")
-        if ours and module.__name__ not in found:
-            found[module.__name__] = Path(str(module.__file__)).read_bytes()
-            _sources(vars(module), found)
-    return [found[name] for name in sorted(found)]
-
-
-class _CompileNotice(event.Listener):  # type: ignore[misc]
-    said = False
-
-    def on_start(self, compiling: Any) -> None:
-        ours = compiling.data["dispatcher"].py_func.__module__.startswith("gridrisk")
-        if ours and not self.said:
-            self.said = True
-            logging.getLogger("gridrisk").info("Compiling the solvers. Later runs skip this.")
-
-    def on_end(self, _: Any) -> None:
-        """Nothing is said when it is done."""
-
-
-event.register("numba:compile", _CompileNotice())
