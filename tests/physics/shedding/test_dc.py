@@ -8,7 +8,7 @@ from gridrisk.model import DcLine
 from gridrisk.physics.dc.flow import DcNetwork
 from gridrisk.physics.dc.solver import DcSolver
 from gridrisk.physics.dispatch import Dispatch
-from gridrisk.physics.shedding.dc import workspace
+from gridrisk.physics.shedding.dc import simplex
 from gridrisk.physics.shedding.dc.highs import HighsProgram
 from gridrisk.physics.shedding.dc.moves import InfeasibleError
 from gridrisk.physics.shedding.dc.shedder import DcShedder
@@ -92,7 +92,7 @@ def test_highs_gives_the_same_answer_where_the_simplex_gives_up(monkeypatch):
 
     expected = injections()
     assert not calls
-    monkeypatch.setattr(workspace, "MOST_WATCHED", 1)
+    monkeypatch.setattr(simplex, "MOST_WATCHED", 1)
     assert injections() == pytest.approx(expected, abs=1e-5)
     assert len(calls) == 40
 

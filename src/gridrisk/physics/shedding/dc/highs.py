@@ -1,4 +1,4 @@
-"""The whole of `program` as one kept HiGHS model, for what the dual simplex gives up on."""
+"""The whole program of `moves` as one kept HiGHS model, for what the dual simplex gives up on."""
 
 from functools import cached_property
 from typing import Any

@@ -12,7 +12,6 @@ from gridrisk.model.arrays import Bools, Floats, Ints, runs, sum_by
 from gridrisk.physics import rebalancing
 from gridrisk.physics.dc.solver import DcSolver, Topology
 from gridrisk.physics.dispatch import Dispatch
-from gridrisk.physics.shedding.dc import simplex
 from gridrisk.physics.shedding.dc.moves import (
     COST,
     CURTAIL,
@@ -28,8 +27,7 @@ from gridrisk.physics.shedding.dc.moves import (
     move_costs,
     starting_point,
 )
-from gridrisk.physics.shedding.dc.rows import Rows
-from gridrisk.physics.shedding.dc.workspace import Workspace, workspace
+from gridrisk.physics.shedding.dc.simplex import Rows, Workspace, redispatch, workspace
 from gridrisk.physics.topology import islands
 
 if TYPE_CHECKING:
@@ -108,7 +106,7 @@ class DcShedder:
         for states, on in groups:
             rows = Rows(self.solver.factors, self._links, on, *topology[1:], island)
             start = injection_mw[states], room[states]
-            simplex.redispatch(rows, self._workspace, limit_mw, *start, flow_mw, duals[states])
+            redispatch(rows, self._workspace, limit_mw, *start, flow_mw, duals[states])
             for state in np.flatnonzero(np.isnan(duals[states, -1])) + (states.start or 0):
                 with suppress(InfeasibleError):
                     duals[state, -1] = self._fall_back(
@@ -151,7 +149,7 @@ class DcShedder:
         """
         rows = Rows(self.solver.factors, self._links, *topology, island)
         start, last = (injection_mw[None], room[None]), np.empty((1, 1))
-        simplex.redispatch(rows, self._workspace, limit_mw, *start, flow_mw, last)
+        redispatch(rows, self._workspace, limit_mw, *start, flow_mw, last)
         shed_mw = last.item()
         if math.isnan(shed_mw):
             shed_mw = self._fall_back(topology.branch_on, limit_mw, injection_mw, room)
