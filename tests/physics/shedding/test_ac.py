@@ -13,11 +13,11 @@ from gridrisk.physics.ac.admittance import Admittance
 from gridrisk.physics.ac.network import AcNetwork
 from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.shedding.ac import optimal_flow
+from gridrisk.physics.shedding.ac.control_variables import ControlVariables
 from gridrisk.physics.shedding.ac.fallback import Callbacks
-from gridrisk.physics.shedding.ac.levers import Levers
 from gridrisk.physics.shedding.ac.limits import OperatingLimits
 from gridrisk.physics.shedding.ac.optimal_flow import OptimalFlow, Problem
-from gridrisk.physics.shedding.ac.shedder import AcShedder, Rung
+from gridrisk.physics.shedding.ac.shedder import AcShedder, FallbackStage
 from gridrisk.physics.topology import islands
 from tests.support import CASES, random_case, small_case
 
@@ -66,7 +66,8 @@ def test_derivatives_agree_with_finite_differences(current):
     on, limits = grid.branches.in_service, limited(grid, current=current)
     island, dispatch = islands(grid, on) == 0, Dispatch.of(grid)
     program, start = OptimalFlow(Admittance(grid)).program(
-        Problem(on, island, dispatch, limits, ~island), Levers(grid, dispatch, island, limits)
+        Problem(on, island, dispatch, limits, ~island),
+        ControlVariables(grid, dispatch, island, limits),
     )
     callbacks, x = Callbacks(program), start + random.normal(0, 0.05, len(start))
     multipliers = random.normal(size=len(callbacks.constraints(x)))
@@ -212,13 +213,16 @@ def test_a_reactor_goes_out_at_a_bus_below_its_band(band, lost_mw):
         grid, 10, OperatingLimits.of(grid, tuple(np.full(len(grid.buses), pu) for pu in band))
     )
     assert found.lost_mw.sum() == pytest.approx(lost_mw, abs=0.005)
-    assert (found.rung, grid.buses.number[found.switched].tolist()) == (Rung.SHUNTS_SWITCHED, [106])
+    assert (found.stage, grid.buses.number[found.switched].tolist()) == (
+        FallbackStage.SHUNTS_SWITCHED,
+        [106],
+    )
 
 
 def test_a_capacitor_goes_out_at_a_bus_above_its_band():
     capacitor = {"shunt_mvar": [0, 50]}
     found = shed(small_case([0, 10], [(1, 2, 0.5)], [(1, 10, 300)], buses=capacitor).grid)
-    assert (found.lost_mw.sum(), found.rung) == (0, Rung.SHUNTS_SWITCHED)
+    assert (found.lost_mw.sum(), found.stage) == (0, FallbackStage.SHUNTS_SWITCHED)
 
 
 @both_solvers
@@ -226,14 +230,14 @@ def test_a_bus_that_cannot_be_held_is_dropped_with_what_hangs_on_it():
     lines, cable = [(1, 2, 0.1), (1, 3, 0.5), (3, 4, 0.01)], {"charging_pu": [0, 2, 0]}
     found = shed(small_case([0, 10, 2, 1], lines, [(1, 13, 300)], branches=cable).grid)
     assert found.lost_mw == pytest.approx([0, 0, 2, 1])
-    assert found.rung == Rung.BUSES_DROPPED
+    assert found.stage == FallbackStage.BUSES_DROPPED
     assert (found.most_mw == found.lost_mw).all()
 
 
 def test_where_every_solver_fails_the_loss_lies_between_two_bounds(monkeypatch):
     monkeypatch.setattr(OptimalFlow, "solve", lambda *_: None)
     found = shed(small_case([0, 100, 7], [(1, 2, 0.1), (2, 3, 0.1)], [(1, 80, 80)]).grid, 2)
-    assert found.rung == Rung.BOUNDED
+    assert found.stage == FallbackStage.BOUNDED
     assert found.lost_mw == pytest.approx([0, 20, 7])
     assert found.most_mw == pytest.approx([0, 100, 7])
 

@@ -23,7 +23,7 @@ from gridrisk.model.arrays import Bools, Floats
 from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.limits import OVERLOADED
 from gridrisk.physics.rules import BY_POWER, WORSENED_PU, Limits, Rules
-from gridrisk.physics.shedding.ac.levers import regulating_units
+from gridrisk.physics.shedding.ac.control_variables import regulating_units
 from gridrisk.physics.shedding.ac.limits import INTACT_OVERLOAD_ALLOWANCE, OperatingLimits
 from gridrisk.results.names import Names
 from gridrisk.words import Doubt, counted, rounded, some

@@ -42,9 +42,9 @@ class Traversal(NamedTuple):
         source, target = pattern.columns[pattern.mirror], pattern.columns
         lower, upper = np.flatnonzero(source < target), np.flatnonzero(source > target)
         # The buses at one depth do not wait for each other, so the processor overlaps them.
-        turn = np.arange(len(length)) // _WINDOW * len(length) - _depths(pattern)
+        priority = np.arange(len(length)) // _WINDOW * len(length) - _depths(pattern)
         forwards, backwards = (
-            each[np.argsort(turn[source[each]], kind="stable")] for each in (lower, upper)
+            each[np.argsort(priority[source[each]], kind="stable")] for each in (lower, upper)
         )
         order = np.append(forwards, backwards[::-1])
         return cls(

@@ -13,7 +13,7 @@ from gridrisk.model import BusKind
 from gridrisk.model.arrays import Bools, Complexes, Floats, Ints
 from gridrisk.physics.ac.equations import Equations
 from gridrisk.physics.ac.network import CREDIBLE_VOLTAGE_PU, NoSolution
-from gridrisk.physics.batch.turns import Model, Turns, Work, solve_states
+from gridrisk.physics.batch.simd_newton import Model, TimeSeries, Work, solve_states
 from gridrisk.physics.batch.workspace import Task
 from gridrisk.physics.kernels.lanes import (
     WIDTH,
@@ -81,13 +81,13 @@ class StateSolver:
         step = min(max(_CELLS_AT_A_TIME // (WIDTH**2 * batches * count), 1), len(state))
         voltages, twin = empty_lanes(step * WIDTH, batches, count, 2), self._twins(task, wanted)
         for some in (slice(at, at + step) for at in range(0, len(state), step)):
-            # The lanes that only fill up a turn get the last places.
+            # The lanes that only fill up a time step get the last places.
             listed = np.argsort(~is_real[some].ravel(), kind="stable")
             place, states = listed.argsort().reshape(-1, WIDTH), state[some][is_real[some]]
             solved = np.zeros((place.size, len(wanted)), bool)
             power, at_base, ratio = (each[some] for each in given)
-            turns = Turns(power, at_base, ratio, place, place * batches * count * 2)
-            solve_states(model, work, task, twin, turns, kept, solved, voltages)
+            series = TimeSeries(power, at_base, ratio, place, place * batches * count * 2)
+            solve_states(model, work, task, twin, series, kept, solved, voltages)
             yield (
                 states,
                 solved[: len(states)],
@@ -117,7 +117,7 @@ class StateSolver:
 
 
 def _in_lanes(values: Complexes) -> Floats:
-    """From [turn, lane, bus] to [turn, bus, 2, lane]."""
+    """From [time step, lane, bus] to [time step, bus, 2, lane]."""
     lanes = empty_lanes(len(values), values.shape[2], 2)
     lanes[:, :, 0], lanes[:, :, 1] = values.real.transpose(0, 2, 1), values.imag.transpose(0, 2, 1)
     return lanes

@@ -71,8 +71,10 @@ class Callbacks:
         limits = np.where(self.rated, balances + np.cumsum(self.rated) - 1, variables[:, 0])
         rows = np.column_stack([variables[:, 0], variables[:, 2], limits])
         of_ends = rows[:, :, None] * size + variables[:, None, :]
-        of_levers = program.rows * size + np.arange(balances, size)[:, None]
-        cells, self._jacobian_cells = np.unique(np.append(of_ends, of_levers), return_inverse=True)
+        of_controls = program.rows * size + np.arange(balances, size)[:, None]
+        cells, self._jacobian_cells = np.unique(
+            np.append(of_ends, of_controls), return_inverse=True
+        )
         self._jacobian_pattern = np.divmod(cells, size)
 
         self._lower_half = variables[:, :, None] >= variables[:, None, :]

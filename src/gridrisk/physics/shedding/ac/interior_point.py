@@ -8,9 +8,9 @@ import numpy as np
 from gridrisk.model.arrays import Floats, Ints
 from gridrisk.physics.kernels.compiled import dot, kernel, subroutine
 from gridrisk.physics.shedding.ac import kkt as steps
+from gridrisk.physics.shedding.ac.control_variables import ELASTIC_PRICE
 from gridrisk.physics.shedding.ac.kkt import Iterate, Matrix
 from gridrisk.physics.shedding.ac.ldl import Factors, Upper
-from gridrisk.physics.shedding.ac.levers import PHANTOM_PRICE
 from gridrisk.physics.shedding.ac.program import (
     FEASIBLE_PU,
     Point,
@@ -40,7 +40,7 @@ _MOST_CREEPING = 10
 # Longer steps down such a slope keep it from being feasible. So once the gap has been closed for
 # this many iterations, the damping grows by this factor with each.
 _PATIENCE, _STIFFENING = 30, 1.2
-# An optimum that buys this much phantom power only tells which bus cannot be held. It need not
+# An optimum that needs this much elastic slack only tells which bus cannot be held. It need not
 # be polished, and often cannot be.
 _UNHELD_PU = 0.1
 # A warm start whose prices are far too low creeps along its bounds, by steps as short as this.
@@ -50,7 +50,7 @@ Blocks = tuple[Upper, Ints]
 
 
 def cold_start(program: Program, start: Floats) -> tuple[Floats, Iterate]:
-    """Well inside the bounds, and with a dear lever where the barrier would put it."""
+    """Well inside the bounds, and with a dear control where the barrier would put it."""
     lower, upper, cost = program.lower, program.upper, program.cost
     margin = 0.05 * np.minimum(upper - lower, 1)
     x = np.minimum(np.maximum(start, lower + margin), upper - margin)
@@ -124,7 +124,11 @@ def _iterate(
         # No cost is negative, so a feasible point that costs nothing is optimal too.
         if violation < FEASIBLE_PU and (stationary or objective < GAP or creeping > _MOST_CREEPING):
             return iteration
-        if violation < _NEARLY_FEASIBLE_PU and is_closed and _bought(program, point.x) > _UNHELD_PU:
+        if (
+            violation < _NEARLY_FEASIBLE_PU
+            and is_closed
+            and _elastic_pu(program, point.x) > _UNHELD_PU
+        ):
             return iteration
         if violation < _NEARLY_FEASIBLE_PU and gap < 2 * enough_barrier * len(slack):
             return iteration
@@ -184,10 +188,10 @@ def _correct(
 
 
 @subroutine
-def _bought(program: Program, x: Floats) -> float:
+def _elastic_pu(program: Program, x: Floats) -> float:
     total = 0.0
     for at in range(len(x)):
-        total += x[at] * (program.cost[at] == PHANTOM_PRICE)
+        total += x[at] * (program.cost[at] == ELASTIC_PRICE)
     return total
 
 

@@ -1,7 +1,7 @@
 """The linear algebra of one interior-point step, on the grid's own sparsity.
 
 Every inequality is c(x) + s = 0, with a slack s > 0 and its dual z > 0. They are listed as the
-lower bounds, the upper bounds, and the ends' ratings. With them and the levers eliminated,
+lower bounds, the upper bounds, and the ends' ratings. With them and the controls eliminated,
 
     [ H + Σ (z / s) ∇c ∇cᵀ    Jᵀ        ] [ Δ(θ, V) ]
     [ J                       −B D⁻¹ Bᵀ ] [ Δλ      ]
@@ -99,9 +99,9 @@ def factorise_step(
         own = unsigned(index_at(upper.starts, upper.position[bus]))
         blocks[own, 4 * _ANGLE + _ANGLE] = 1 / inverse[bus]
         blocks[own, 4 * _SIZE + _SIZE] = 1 / inverse[count + bus]
-    for lever in range(len(rows)):
-        p, q, weight = injection[lever, 0], injection[lever, 1], inverse[2 * count + lever]
-        own = unsigned(index_at(upper.starts, upper.position[unsigned(rows[lever, 0])]))
+    for control in range(len(rows)):
+        p, q, weight = injection[control, 0], injection[control, 1], inverse[2 * count + control]
+        own = unsigned(index_at(upper.starts, upper.position[unsigned(rows[control, 0])]))
         blocks[own, 4 * _P + _P] -= p * p * weight
         blocks[own, 4 * _P + _Q] -= p * q * weight
         blocks[own, 4 * _Q + _Q] -= q * q * weight
@@ -150,10 +150,10 @@ def lagrangian_slope(program: Program, point: Point, iterate: Iterate, slope: Fl
     size, nodes = len(slope), len(multipliers)
     for at in range(size):
         slope[at] = program.cost[at] + program.stiffness[at] * (point.x[at] - program.anchor[at])
-    for lever in range(len(rows)):
+    for control in range(len(rows)):
         for part in range(2):
-            price = multipliers[unsigned(rows[lever, part])]
-            slope[nodes + lever] -= program.injection[lever, part] * price
+            price = multipliers[unsigned(rows[control, part])]
+            slope[nodes + control] -= program.injection[control, part] * price
     for end in range(len(variables)):
         bus, _ = buses_of(program, end)
         of_p, of_q = multipliers[bus], multipliers[unsigned(nodes // 2) + bus]
@@ -227,20 +227,20 @@ def _solve(program: Program, matrix: Matrix, balance: Floats, move: Floats, pric
     injection, nodes, sides = program.injection, len(balance), matrix.sides
     position, count = matrix.upper.position, nodes // 2
     of_size, of_q, q_prices = move[count:], balance[count:], prices[count:]
-    of_levers, inverse = move[nodes:], matrix.inverse_diagonal[nodes:]
+    of_controls, inverse = move[nodes:], matrix.inverse_diagonal[nodes:]
     for bus in range(count):
         put(sides, position[bus], row_of(move[bus], -balance[bus], of_size[bus], -of_q[bus]))
-    for lever in range(len(of_levers)):
-        row = unsigned(position[unsigned(program.rows[lever, 0])])
-        of_levers[lever] = moved = of_levers[lever] * inverse[lever]
-        sides[row, _P] += injection[lever, 0] * moved
-        sides[row, _Q] += injection[lever, 1] * moved
+    for control in range(len(of_controls)):
+        row = unsigned(position[unsigned(program.rows[control, 0])])
+        of_controls[control] = moved = of_controls[control] * inverse[control]
+        sides[row, _P] += injection[control, 0] * moved
+        sides[row, _Q] += injection[control, 1] * moved
     substitute(matrix.upper, matrix.factors, sides)
     for bus in range(count):
         move[bus], prices[bus], of_size[bus], q_prices[bus] = entries_of(
             row_at(sides, position[bus])
         )
-    for lever in range(len(of_levers)):
-        bus = unsigned(program.rows[lever, 0])
-        worth = injection[lever, 0] * prices[bus] + injection[lever, 1] * q_prices[bus]
-        of_levers[lever] += worth * inverse[lever]
+    for control in range(len(of_controls)):
+        bus = unsigned(program.rows[control, 0])
+        worth = injection[control, 0] * prices[bus] + injection[control, 1] * q_prices[bus]
+        of_controls[control] += worth * inverse[control]

@@ -18,11 +18,16 @@ import numpy as np
 from gridrisk.model.arrays import Bools, Complexes, Floats, Ints
 from gridrisk.physics.ac.admittance import Admittance
 from gridrisk.physics.dispatch import Dispatch
+from gridrisk.physics.shedding.ac.control_variables import (
+    MOVING_PRICE,
+    NARROWEST_PU,
+    VAST_PU,
+    ControlVariables,
+)
 from gridrisk.physics.shedding.ac.fallback import solve_with_pounce
 from gridrisk.physics.shedding.ac.interior_point import Blocks, cold_start, converge, solve_interior
 from gridrisk.physics.shedding.ac.kkt import Iterate
 from gridrisk.physics.shedding.ac.ldl import Upper
-from gridrisk.physics.shedding.ac.levers import MOVING_PRICE, NARROWEST_PU, VAST_PU, Levers
 from gridrisk.physics.shedding.ac.limits import OperatingLimits
 from gridrisk.physics.shedding.ac.program import Program
 
@@ -37,7 +42,7 @@ _WARM_BARRIER = 1e-5
 _WARM_ITERATIONS, _WARM_JAMS = 100, 4
 # So many show whether a bus that the parent cannot hold is still beyond holding.
 _ITERATIONS_TO_CONFIRM = 20
-# The islands whose levers are kept, times the grid's buses.
+# The islands whose controls are kept, times the grid's buses.
 _MOST_KEPT_BUSES = 100_000
 
 
@@ -68,13 +73,13 @@ class Problem:
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """It meets the limits only if no bus needs `phantom_pu`.
+    """It meets the limits only if no bus needs `elastic_pu`.
 
     `multipliers` are the prices of every bus's P and then Q, if the solver gave them.
     """
 
     problem: Problem
-    levers: Levers
+    controls: ControlVariables
     x: Floats
     multipliers: Floats | None = None
 
@@ -90,7 +95,7 @@ class Optimum:
 
     @property
     def cost(self) -> float:
-        return float(self.levers.price @ self.values)
+        return float(self.controls.price @ self.values)
 
     def worth_mw(self, mvar: Floats) -> float:
         """To first order, the most that shunts of so many Mvar by bus could save."""
@@ -100,19 +105,19 @@ class Optimum:
         return float(np.abs(self.multipliers[count:] * mvar) @ self.x[count : 2 * count] ** 2)
 
     @cached_property
-    def phantom_pu(self) -> Floats:
-        return self.levers.phantom_pu(self.values)
+    def elastic_pu(self) -> Floats:
+        return self.controls.elastic_pu(self.values)
 
     @cached_property
     def feasible(self) -> bool:
-        return not self.levers.buys_phantom(self.values)
+        return not self.controls.needs_elastic(self.values)
 
 
 @dataclass(frozen=True, eq=False)
 class WarmStart:
     """A solve that was stopped short of its optimum, where it is still well inside its bounds.
 
-    `phantom_pu` is that of the optimum, if it cannot hold every bus.
+    `elastic_pu` is that of the optimum, if it cannot hold every bus.
     """
 
     point: Optimum
@@ -120,15 +125,15 @@ class WarmStart:
     ends: Ints
     blocks: Blocks
     program: Program
-    phantom_pu: Floats | None
+    elastic_pu: Floats | None
 
     def fails_like(self, child: Optimum) -> bool:
         """Whether the child has the same worst bus, and lacks about as much there as this did."""
-        assert self.phantom_pu is not None
-        worst = self.phantom_pu.argmax()
-        least, most = sorted([self.phantom_pu[worst], self.point.phantom_pu[worst]])
-        is_between = 0.8 * least < child.phantom_pu[worst] < 1.25 * most
-        return bool(child.phantom_pu.argmax() == worst and is_between)
+        assert self.elastic_pu is not None
+        worst = self.elastic_pu.argmax()
+        least, most = sorted([self.elastic_pu[worst], self.point.elastic_pu[worst]])
+        is_between = 0.8 * least < child.elastic_pu[worst] < 1.25 * most
+        return bool(child.elastic_pu.argmax() == worst and is_between)
 
     def without(self, is_out: Bools) -> tuple[Program, Floats, Iterate]:
         """The same program and point, in which these of its ends carry nothing."""
@@ -141,16 +146,18 @@ class WarmStart:
         return program._replace(admittance=admittance, scale=scale), self.point.x.copy(), iterate
 
     def fitted(
-        self, program: Program, start: Floats, levers: Levers, ends: Ints
+        self, program: Program, start: Floats, controls: ControlVariables, ends: Ints
     ) -> tuple[Floats, Iterate]:
         """For a program with no ends but these. What has no match here starts in its own way."""
         old, nodes, size = self.point, len(program.load), len(self.point.x)
-        places = np.minimum(np.searchsorted(old.levers.key, levers.key), len(old.levers.key) - 1)
+        places = np.minimum(
+            np.searchsorted(old.controls.key, controls.key), len(old.controls.key) - 1
+        )
         source = np.concatenate([np.arange(nodes), nodes + places])
         x = old.x[source]
         x[: nodes // 2] = start[: nodes // 2]
         fits = (program.lower < x) & (x < program.upper)
-        fits[nodes:] &= old.levers.key[places] == levers.key
+        fits[nodes:] &= old.controls.key[places] == controls.key
         if not fits.all():
             x = np.where(fits, x, cold_start(program, start)[0])
         of_ends = 2 * size + np.searchsorted(self.ends, ends)
@@ -167,7 +174,7 @@ class OptimalFlow:
     def __init__(self, admittance: Admittance) -> None:
         self._given, grid = admittance, admittance.grid
         self.grid, count, branches = grid, len(grid.buses), grid.branches
-        self._kept_levers = lru_cache(_MOST_KEPT_BUSES // count)(self._new_levers)
+        self._kept_controls = lru_cache(_MOST_KEPT_BUSES // count)(self._new_controls)
         self._shunted = shunted = np.flatnonzero(admittance.shunt)
         self._shunts_on = np.ones(len(shunted), bool)
         bus = np.concatenate([branches.from_index, branches.to_index, shunted])
@@ -191,71 +198,77 @@ class OptimalFlow:
         """From `warm`, or else the voltages `start`, or flat ones. None: every solver failed."""
         if warm is not None and (optimum := self._solve_from(warm, problem)) is not None:
             return optimum
-        levers, blocks = self._levers(problem), self._blocks(self._ends_in(problem))
-        found = solve_interior(*self.program(problem, levers, start), blocks)
+        controls, blocks = self._controls(problem), self._blocks(self._ends_in(problem))
+        found = solve_interior(*self.program(problem, controls, start), blocks)
         if found is None:
             # Reactive power alone cannot relieve every limit.
-            levers = self._levers(problem, (1j, -1j, 1, -1))
-            found = solve_interior(*self.program(problem, levers), blocks)
+            controls = self._controls(problem, (1j, -1j, 1, -1))
+            found = solve_interior(*self.program(problem, controls), blocks)
         if found is not None:
-            return Optimum(problem, levers, *found)
-        x = solve_with_pounce(*self.program(problem, levers))
-        return None if x is None else Optimum(problem, levers, x)
+            return Optimum(problem, controls, *found)
+        x = solve_with_pounce(*self.program(problem, controls))
+        return None if x is None else Optimum(problem, controls, x)
 
     def warm_start(self, problem: Problem, start: Complexes | None) -> WarmStart | None:
         """For the problems that differ from this one by an outage or two."""
-        ends, levers = self._ends_in(problem), self._levers(problem)
-        program, first = self.program(problem, levers, start)
+        ends, controls = self._ends_in(problem), self._controls(problem)
+        program, first = self.program(problem, controls, start)
         x, iterate = cold_start(program, first)
         blocks = self._blocks(ends)
         if not converge(program, x, iterate, blocks, enough_barrier=_WARM_BARRIER):
             return None
-        point, phantom_pu = Optimum(problem, levers, x), None
+        point, elastic_pu = Optimum(problem, controls, x), None
         if not point.feasible:
-            last, onward = Optimum(problem, levers, x.copy()), Iterate(*map(np.copy, iterate))
+            last, onward = Optimum(problem, controls, x.copy()), Iterate(*map(np.copy, iterate))
             if converge(program, last.x, onward, blocks) and not last.feasible:
-                phantom_pu = last.phantom_pu
-        return WarmStart(point, iterate, ends, blocks, program, phantom_pu)
+                elastic_pu = last.elastic_pu
+        return WarmStart(point, iterate, ends, blocks, program, elastic_pu)
 
     def _solve_from(self, warm: WarmStart, problem: Problem) -> Optimum | None:
         other = warm.point.problem
         if problem.is_like(other):
-            levers, blocks = warm.point.levers, warm.blocks
+            controls, blocks = warm.point.controls, warm.blocks
             program, x, iterate = warm.without(~self._is_on(problem)[warm.ends])
         else:
-            levers, ends = self._levers(problem), self._ends_in(problem)
-            program, first = self.program(problem, levers, warm.point.voltage)
-            (x, iterate), blocks = warm.fitted(program, first, levers, ends), self._blocks(ends)
-        optimum = Optimum(problem, levers, x, iterate.multipliers)
-        if warm.phantom_pu is not None:
+            controls, ends = self._controls(problem), self._ends_in(problem)
+            program, first = self.program(problem, controls, warm.point.voltage)
+            (x, iterate), blocks = warm.fitted(program, first, controls, ends), self._blocks(ends)
+        optimum = Optimum(problem, controls, x, iterate.multipliers)
+        if warm.elastic_pu is not None:
             # Such an optimum can be hundreds of iterations away, and only its worst bus is used.
             if converge(program, x, iterate, blocks, _ITERATIONS_TO_CONFIRM):
                 return optimum
-            if warm.fails_like(so_far := Optimum(problem, levers, x, iterate.multipliers)):
+            if warm.fails_like(so_far := Optimum(problem, controls, x, iterate.multipliers)):
                 return so_far
         is_found = converge(program, x, iterate, blocks, _WARM_ITERATIONS, most_jammed=_WARM_JAMS)
         return optimum if is_found else None
 
-    def _levers(self, problem: Problem, phantoms: tuple[complex, ...] = (1j, -1j)) -> Levers:
+    def _controls(
+        self, problem: Problem, directions: tuple[complex, ...] = (1j, -1j)
+    ) -> ControlVariables:
         island, moves_least = problem.island.tobytes(), problem.held_pu is not None
-        return self._kept_levers(problem.dispatch, island, problem.limits, phantoms, moves_least)
+        return self._kept_controls(
+            problem.dispatch, island, problem.limits, directions, moves_least
+        )
 
-    def _new_levers(
+    def _new_controls(
         self,
         dispatch: Dispatch,
         island: bytes,
         limits: OperatingLimits,
-        phantoms: tuple[complex, ...],
+        directions: tuple[complex, ...],
         moves_least: bool,
-    ) -> Levers:
+    ) -> ControlVariables:
         members = np.frombuffer(island, bool)
-        return Levers(self.grid, dispatch, members, limits, phantoms, moves_least=moves_least)
+        return ControlVariables(
+            self.grid, dispatch, members, limits, directions, moves_least=moves_least
+        )
 
     def _blocks(self, ends: Ints) -> Blocks:
         return self._upper, self._slots[ends]
 
     def program(
-        self, problem: Problem, levers: Levers, start: Complexes | None = None
+        self, problem: Problem, controls: ControlVariables, start: Complexes | None = None
     ) -> tuple[Program, Floats]:
         """The program and a starting point.
 
@@ -280,24 +293,24 @@ class OptimalFlow:
             admittance, out_mvar = admittance.copy(), grid.buses.shunt_mvar * problem.switched
             admittance[-len(shunted) :, 0] -= 1j * out_mvar[shunted] / grid.base_mva
         scale = np.concatenate([limits.inverse_squares, np.zeros((len(shunted), 2))])
-        stiffness, anchor = np.zeros((2, 2 * count + len(levers.price)))
+        stiffness, anchor = np.zeros((2, 2 * count + len(controls.price)))
         if problem.held_pu is not None:
-            stiffness[count : 2 * count] = _SET_POINT_STIFFNESS * levers.regulated
+            stiffness[count : 2 * count] = _SET_POINT_STIFFNESS * controls.regulated
             anchor[count : 2 * count] = problem.held_pu
         program = Program(
             self._variables[ends],
             admittance[ends],
             scale[ends] * grid.base_mva**2,
-            rows=levers.rows,
-            injection=levers.injection,
-            load=np.concatenate([levers.load.real, levers.load.imag]),
-            cost=np.concatenate([np.zeros(2 * count), levers.price]),
-            lower=np.concatenate([angles - turns, lowest, levers.lower]),
-            upper=np.concatenate([angles + turns, highest, levers.upper]),
+            rows=controls.rows,
+            injection=controls.injection,
+            load=np.concatenate([controls.load.real, controls.load.imag]),
+            cost=np.concatenate([np.zeros(2 * count), controls.price]),
+            lower=np.concatenate([angles - turns, lowest, controls.lower]),
+            upper=np.concatenate([angles + turns, highest, controls.upper]),
             stiffness=stiffness,
             anchor=anchor,
         )
-        return program, np.concatenate([angles, np.abs(voltage), levers.start])
+        return program, np.concatenate([angles, np.abs(voltage), controls.start])
 
     def _ends_in(self, problem: Problem) -> Ints:
         return np.flatnonzero(self._is_on(problem) & problem.island[self._variables[:, 0]])

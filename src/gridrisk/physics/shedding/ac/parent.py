@@ -26,7 +26,7 @@ class Parent:
         return -np.inf if warm is None else warm.point.cost
 
     def warm_start(self, child: Problem, dropped: Bools) -> WarmStart | None:
-        """From the child's own rung of the ladder: its shunts out, and its buses `dropped`.
+        """From the child's own fallback stage: its shunts out, and its buses `dropped`.
 
         None unless the child is most of this island.
         """

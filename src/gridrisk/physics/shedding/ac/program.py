@@ -5,7 +5,8 @@
                 |S|² · max(1 / MVA limit², 1 / (Va · current limit)²) ≤ 1 at each end
                 lower ≤ x ≤ upper
 
-x holds every θ, every V and then the levers u. The balance holds every P and then every Q.
+x holds every θ, every V and then the control variables u. The balance holds every P and then
+every Q.
 At a branch's end on bus a, whose other bus is b, with own admittance y and mutual admittance m:
 
     S = conj(y) Va² + T,    T = conj(m) Va Vb exp(j (θa − θb)).
@@ -32,7 +33,7 @@ class Program(NamedTuple):
     variables: Ints
     admittance: Complexes
     scale: Floats
-    # By lever: its bus's two rows of the balance, and what 1 of it adds to them.
+    # By control: its bus's two rows of the balance, and what 1 of it adds to them.
     rows: Ints
     injection: Floats
     load: Floats
@@ -77,9 +78,11 @@ def evaluate(program: Program, point: Point) -> float:
     worst = total = 0.0
     for row in range(len(load)):
         balance[row] = load[row]
-    for lever in range(len(rows)):
+    for control in range(len(rows)):
         for part in range(2):
-            balance[unsigned(rows[lever, part])] -= injection[lever, part] * x[len(load) + lever]
+            balance[unsigned(rows[control, part])] -= (
+                injection[control, part] * x[len(load) + control]
+            )
     for at in range(len(phasors)):
         phasors[at] = complex(math.cos(x[at]), math.sin(x[at]))
     for end in range(len(variables)):

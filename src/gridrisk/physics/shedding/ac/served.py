@@ -36,10 +36,10 @@ class Served:
         self.dc_share, self.customers_mw = supply.by_rule.dc_share, supply.by_rule_mw
 
     def add(self, optimum: Optimum) -> None:
-        levers, values = optimum.levers, optimum.values
+        controls, values = optimum.controls, optimum.values
         self._optima.append(optimum)
-        self.dc_share = np.minimum(self.dc_share, levers.dc_share(values))
-        kept_mw = self._supply.asked_mw - levers.lost_mw(values)
+        self.dc_share = np.minimum(self.dc_share, controls.dc_share(values))
+        kept_mw = self._supply.asked_mw - controls.lost_mw(values)
         self.customers_mw = np.where(optimum.problem.island, kept_mw, self.customers_mw)
 
     def with_unsolved(self, buses: Bools, supply: Supply) -> "Served":
@@ -59,7 +59,7 @@ class Served:
     def dispatch(self) -> Dispatch:
         served = self._supply.by_rule
         for each in self._optima:
-            inside = each.levers.applied(each.values)
+            inside = each.controls.applied(each.values)
             served = _merged(self._grid, served, inside, each.problem.island)
         return served
 

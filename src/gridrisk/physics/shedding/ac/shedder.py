@@ -1,4 +1,4 @@
-"""The least load to shed in AC. It goes down a ladder, so that every outage gets an answer."""
+"""The least load to shed in AC. It has fallback stages, so that every outage gets an answer."""
 
 from dataclasses import dataclass, replace
 from enum import IntEnum
@@ -12,7 +12,7 @@ from gridrisk.model.arrays import Bools, Complexes, Floats, Ints
 from gridrisk.physics.ac.network import AcNetwork, AcSolution, Schedule
 from gridrisk.physics.dispatch import PLAUSIBLE_LOSSES, Dispatch
 from gridrisk.physics.rebalancing import rebalance
-from gridrisk.physics.shedding.ac.levers import regulating_units
+from gridrisk.physics.shedding.ac.control_variables import regulating_units
 from gridrisk.physics.shedding.ac.limits import OperatingLimits
 from gridrisk.physics.shedding.ac.optimal_flow import OptimalFlow, Optimum, Problem
 from gridrisk.physics.shedding.ac.parent import Parent
@@ -27,7 +27,7 @@ _KEPT_SUPPLIES = 64
 _LIGHTENED = (1.0, 0.9, 0.75, 0.5, 0.25, 0.0)
 
 
-class Rung(IntEnum):
+class FallbackStage(IntEnum):
     PLAIN = 0
     # Reactors are out at buses below their band, and capacitors at those above it.
     SHUNTS_SWITCHED = 1
@@ -37,16 +37,25 @@ class Rung(IntEnum):
     BOUNDED = 3
 
 
+# The studies' name for it.
+Rung = FallbackStage
+
+
 @dataclass(frozen=True, eq=False)
 class AcShedding:
-    """By bus. `most_mw` is the upper bound of `lost_mw`, and equals it above the last rung."""
+    """By bus. `most_mw` is the upper bound of `lost_mw`, and equals it before the last stage."""
 
     lost_mw: Floats
     most_mw: Floats
-    rung: Rung
+    stage: FallbackStage
     switched: Bools
     dropped: Bools
     _served: Served
+
+    @property
+    def rung(self) -> FallbackStage:
+        """The studies' name for `stage`."""
+        return self.stage
 
     @cached_property
     def voltage(self) -> Complexes:
@@ -107,7 +116,7 @@ class AcShedder:
         before = islands(grid, branch_on)
         wanted = ~nowhere if buses is None else _whole_islands(before, buses)
         shunts_out, dropped = nowhere if shunts_out is None else shunts_out, nowhere.copy()
-        hints, rung = Hints(start, parent, is_flow, dropped), Rung.PLAIN
+        hints, stage = Hints(start, parent, is_flow, dropped), FallbackStage.PLAIN
         first = supply = self._supplied(dispatch, before.tobytes())
         for _ in range(_MOST_ROUNDS):
             served, switched, failed, unheld = Served(grid, supply), nowhere, nowhere, []
@@ -123,7 +132,7 @@ class AcShedder:
                     served.add(best)
                     switched = switched | best.problem.switched
                 else:
-                    unheld.append(best.phantom_pu.argmax())
+                    unheld.append(best.elastic_pu.argmax())
             if not unheld and not np.count_nonzero(dispatch.dc_share - served.dc_share >= 1e-6):
                 break
             dropped[unheld] = True
@@ -137,17 +146,17 @@ class AcShedder:
         else:
             failed = wanted
         if np.count_nonzero(failed):
-            unsolved, rung = _whole_islands(before, failed), Rung.BOUNDED
+            unsolved, stage = _whole_islands(before, failed), FallbackStage.BOUNDED
             served = served.with_unsolved(unsolved, first)
             dropped[unsolved], switched = False, switched & ~unsolved
         elif np.count_nonzero(dropped):
-            rung = Rung.BUSES_DROPPED
+            stage = FallbackStage.BUSES_DROPPED
         elif np.count_nonzero(switched):
-            rung = Rung.SHUNTS_SWITCHED
+            stage = FallbackStage.SHUNTS_SWITCHED
         most_mw = lost_mw = first.asked_mw - served.customers_mw
-        if rung == Rung.BOUNDED:
+        if stage == FallbackStage.BOUNDED:
             most_mw = np.where(unsolved, first.asked_mw, lost_mw)
-        return AcShedding(lost_mw, most_mw, rung, switched, dropped, served)
+        return AcShedding(lost_mw, most_mw, stage, switched, dropped, served)
 
     def parent(
         self,
@@ -221,7 +230,7 @@ class AcShedder:
         """
         if optimum is None:
             return False
-        at_stake_mw = optimum.levers.phantom_cost(optimum.values) * self.grid.base_mva / 2
+        at_stake_mw = optimum.controls.elastic_cost(optimum.values) * self.grid.base_mva / 2
         return optimum.worth_mw(shunt_mvar) < (NOTHING_SHED_MW if optimum.feasible else at_stake_mw)
 
     def _free_flow(self, problem: Problem, start: Complexes | None) -> Complexes:
@@ -246,11 +255,11 @@ class AcShedder:
 def _sheds(optimum: Optimum | None) -> bool:
     if optimum is None or not optimum.feasible:
         return True
-    return optimum.levers.shed_mw(optimum.values) > NOTHING_SHED_MW
+    return optimum.controls.shed_mw(optimum.values) > NOTHING_SHED_MW
 
 
 def _with_dc_share(grid: Grid, dispatch: Dispatch, share: Floats) -> Dispatch:
-    """Itself if nothing changes: warm starts and kept levers know a dispatch by its identity."""
+    """Itself if nothing changes: warm starts and kept controls know a dispatch by its identity."""
     is_changed = np.count_nonzero(dispatch.dc_share != share)
     return dispatch.with_dc_share(grid, share) if is_changed else dispatch
 

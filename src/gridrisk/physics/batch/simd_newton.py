@@ -1,4 +1,8 @@
-"""The compiled steps of `states`: in a turn, each lane solves an outage in its next state."""
+"""SIMD Newton over a time series: the compiled part of `states`.
+
+The series is cut into eight runs of consecutive states, one for each lane. In a time step, Newton's
+method solves one outage in the next state of all eight runs at once.
+"""
 
 from typing import NamedTuple
 
@@ -32,7 +36,7 @@ from gridrisk.physics.outages import NOTHING
 
 _MOST_STEPS = 12
 # A root with a lower voltage may be the wrong one, and is left to a start from its own base case.
-_DOUBTED_PU = 0.5
+_SUSPECT_PU = 0.5
 
 
 class Model(NamedTuple):
@@ -46,12 +50,12 @@ class Model(NamedTuple):
     terms: Complexes
 
 
-class Turns(NamedTuple):
-    """By turn, a state in each lane."""
+class TimeSeries(NamedTuple):
+    """By time step, a state in each lane."""
 
     scheduled: Floats
     base: Floats
-    change: Floats  # the ratio of the base case's voltages to those of the turn before
+    change: Floats  # the ratio of the base case's voltages to those of the time step before
     place: Ints  # where its answers go among the states
     first_row: Ints  # where its voltages begin, in vectors
 
@@ -74,7 +78,7 @@ def solve_states(
     work: Work,
     task: Task,
     twin: Ints,
-    turns: Turns,
+    series: TimeSeries,
     kept: Floats,
     solved: Bools,
     voltages: Floats,
@@ -82,11 +86,11 @@ def solve_states(
     """`kept` has each outage's last voltages."""
     rows = 2 * kept.shape[1]
     for first in range(0, len(twin), WIDTH):
-        for turn in range(len(turns.place)):
-            place = turns.place[turn]
+        for time in range(len(series.place)):
+            place = series.place[time]
             for row in range(first, min(first + WIDTH, len(twin))):
                 if twin[row] == row:
-                    left = _solve_turn(model, work, task, row, turns, turn, kept[row])
+                    left = _solve_time_step(model, work, task, row, series, time, kept[row])
                     for lane in range(WIDTH):
                         solved[place[lane], row] = lane_of(left, lane) < TOLERANCE_PU
                 elif twin[row] != NOTHING:
@@ -94,30 +98,30 @@ def solve_states(
                         store(kept, row * rows + at, load(kept, twin[row] * rows + at))
                     for lane in range(WIDTH):
                         solved[place[lane], row] = solved[place[lane], twin[row]]
-            starts, batch = turns.first_row[turn], first // WIDTH
+            starts, batch = series.first_row[time], first // WIDTH
             for at in range(rows):
                 exchange(kept, first * rows + at, rows, voltages, starts, batch * rows + at)
 
 
 @subroutine
-def _solve_turn(
-    model: Model, work: Work, task: Task, row: int, turns: Turns, turn: int, voltage: Floats
+def _solve_time_step(
+    model: Model, work: Work, task: Task, row: int, series: TimeSeries, time: int, voltage: Floats
 ) -> Lanes:
-    """As `_iterate`, from the turn before. A lane that fails gets its base case's voltages."""
+    """As `_iterate`, from the time step before. A lane that fails gets its base case's voltages."""
     count = len(voltage)
     for bus in range(count):
         e, f = load_pair(voltage, bus)
-        u, v = load_pair(turns.change, turn * count + bus)
+        u, v = load_pair(series.change, time * count + bus)
         store(voltage, bus, e * u - f * v, e * v + f * u)
     _take_out(model, work, task, row, voltage)
     place = row % WIDTH
-    has_factors = turn > 0 and work.is_sound[place]
-    left = _iterate(model, work, turns.scheduled[turn], voltage, work.factors[place], has_factors)
+    has_factors = time > 0 and work.is_sound[place]
+    left = _iterate(model, work, series.scheduled[time], voltage, work.factors[place], has_factors)
     _put_back(model, work, task, row)
     work.is_sound[place] = not any_above(if_above(TOLERANCE_PU, left, 0.0, 1.0), 0.0)
     if not work.is_sound[place]:
         for at in range(2 * count):
-            base = load(turns.base, turn * 2 * count + at)
+            base = load(series.base, time * 2 * count + at)
             store(voltage, at, if_above(TOLERANCE_PU, left, load(voltage, at), base))
     return left
 
@@ -158,7 +162,7 @@ def _iterate(
 ) -> Lanes:
     """Return each lane's largest mismatch: NaN if it grows, or if a voltage is too low.
 
-    If the factors of the turn before are kept, they take the first step. The new ones are then
+    If the factors of the time step before are kept, they take the first step. The new ones are then
     made so near the answer that they mostly serve to the end.
     """
     fresh = int(is_kept)
@@ -182,7 +186,7 @@ def _iterate(
         before = left
     for bus in range(len(voltage)):
         e, f = load_pair(voltage, bus)
-        lowest = spread_two(work.free, bus)[1] * _DOUBTED_PU**2
+        lowest = spread_two(work.free, bus)[1] * _SUSPECT_PU**2
         left = if_above(lowest, e * e + f * f, np.nan, left)
     return left
 

@@ -1,4 +1,4 @@
-"""What a shedding may move at each bus of an island, and at what price."""
+"""A shedding's control variables: what it may move at each bus of an island, and the price."""
 
 from functools import cached_property
 from typing import Any
@@ -12,17 +12,18 @@ from gridrisk.physics.rebalancing import consuming
 from gridrisk.physics.shedding.ac.limits import OperatingLimits
 from gridrisk.physics.topology import choose_reference
 
-# The kinds of lever. From `CUSTOMERS` to `TRANSFER`, each is the share that is stopped. Where
+# The kinds of control. From `CUSTOMERS` to `TRANSFER`, each is the share that is stopped. Where
 # movement has a price, `ACTIVE` is what the units rise by, and `LOWERED` what they fall by.
-ACTIVE, LOWERED, REACTIVE, CUSTOMERS, PUMPS, EQUIVALENTS, INFEED, TRANSFER, PHANTOM = range(9)
+ACTIVE, LOWERED, REACTIVE, CUSTOMERS, PUMPS, EQUIVALENTS, INFEED, TRANSFER, ELASTIC = range(9)
 # The price of a MW of each share. Pumps, infeed and DC lines stop first, equivalents last.
 _PRICES = np.array([1, 1e-3, 100, 1e-3, 1e-3])[:, None]
 # That of moving a unit, which only decides among dispatches that shed equally little.
 MOVING_PRICE = 1e-4
-# Every bus can buy power that does not exist. The program then has a solution even where the
-# limits cannot be met, and a bus that buys more than a trace is one that cannot be held.
-PHANTOM_PRICE = 1000.0
-_MOST_PHANTOM_PU = 10.0
+# Every bus's balance has an elastic slack: power that does not exist, at a high price. The program
+# then has a solution even where the limits cannot be met, and a bus that needs more than a trace
+# of it is one that cannot be held.
+ELASTIC_PRICE = 1000.0
+_MOST_ELASTIC_PU = 10.0
 TRACE_PU = 1e-6
 # A DC line is cheap to stop, so its trace is larger. Each round of a shedding would take it again.
 _TRANSFER_TRACE_PU = 5e-4
@@ -41,11 +42,12 @@ def regulating_units(grid: Grid, dispatch: Dispatch, island: Bools) -> Bools:
     return regulating if regulating[there].any() else regulating | there
 
 
-class Levers:
-    """One entry a lever: its `kind`, its `bus`, and the `injection` of 1 of it, in per unit.
+class ControlVariables:
+    """One entry each: its `kind`, its `bus`, and the `injection` of 1 of it, in per unit.
 
-    `load` is what each bus draws while all levers are 0. The buses outside the island get free
-    levers and no load, so that their rows of the balance stay solvable.
+    `load` is what each bus draws while all controls are 0. The buses outside the island get free
+    controls and no load, so that their rows of the balance stay solvable. Each bus has an elastic
+    slack in each of the `directions`, which are values of P + jQ.
     """
 
     def __init__(
@@ -54,7 +56,7 @@ class Levers:
         dispatch: Dispatch,
         island: Bools,
         limits: OperatingLimits,
-        phantoms: tuple[complex, ...] = (1j, -1j),
+        directions: tuple[complex, ...] = (1j, -1j),
         *,
         moves_least: bool = False,
     ) -> None:
@@ -96,7 +98,7 @@ class Levers:
                 (s.real, s.imag, cost, 0, cost > 0, 0)
                 for s, cost in zip(stoppable, price, strict=True)
             ),
-            *((s.real, s.imag, PHANTOM_PRICE, 0, _MOST_PHANTOM_PU * island, 0) for s in phantoms),
+            *((s.real, s.imag, ELASTIC_PRICE, 0, _MOST_ELASTIC_PU * island, 0) for s in directions),
         ]
         table = np.empty((6, len(kinds), len(island)))
         for kind, quantities in enumerate(kinds):
@@ -109,7 +111,7 @@ class Levers:
         self.injection = np.column_stack([p, q])
         self.rows = np.column_stack([self.bus, self.bus + len(island)])
         self._customers = np.flatnonzero(self.kind == CUSTOMERS)
-        self._phantoms = np.flatnonzero(self.kind >= PHANTOM)
+        self._elastic = np.flatnonzero(self.kind >= ELASTIC)
 
     @property
     def regulated(self) -> Bools:
@@ -130,20 +132,20 @@ class Levers:
         """That of `applied`, which is much more work."""
         return self.applied(values).dc_share if self._crosses.any() else self._dispatch.dc_share
 
-    def buys_phantom(self, values: Floats) -> bool:
-        """Whether any `phantom_pu` is not 0. A NaN counts."""
-        return bool(np.count_nonzero(values[self._phantoms] <= TRACE_PU) < len(self._phantoms))
+    def needs_elastic(self, values: Floats) -> bool:
+        """Whether any `elastic_pu` is not 0. A NaN counts."""
+        return bool(np.count_nonzero(values[self._elastic] <= TRACE_PU) < len(self._elastic))
 
-    def phantom_pu(self, values: Floats) -> Floats:
-        """By bus: the power that it buys."""
-        bought = values[self._phantoms]
-        return sum_by(self.bus[self._phantoms], bought * (bought > TRACE_PU), len(self._island))
+    def elastic_pu(self, values: Floats) -> Floats:
+        """By bus: the elastic slack that it needs."""
+        used = values[self._elastic]
+        return sum_by(self.bus[self._elastic], used * (used > TRACE_PU), len(self._island))
 
-    def phantom_cost(self, values: Floats) -> float:
-        return PHANTOM_PRICE * float(self.phantom_pu(values).sum())
+    def elastic_cost(self, values: Floats) -> float:
+        return ELASTIC_PRICE * float(self.elastic_pu(values).sum())
 
     def applied(self, values: Floats) -> Dispatch:
-        """The dispatch with the levers at these values. Outside the island nothing changes."""
+        """The dispatch with the controls at these values. Outside the island nothing changes."""
         grid, dispatch, bus = self._grid, self._dispatch, self._grid.units.bus_index
         # An interior point leaves a trace where the optimum has none.
         trace_pu = np.where(self.kind == TRANSFER, _TRANSFER_TRACE_PU, TRACE_PU)
