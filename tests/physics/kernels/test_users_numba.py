@@ -51,6 +51,11 @@ def test_a_users_own_numba_code_works(before):
     assert (finished.returncode, finished.stderr) == (0, "")
 
 
+def test_kernels_compile_on_a_version_of_numba_that_we_have_not_tried():
+    finished = python("-c", "import numba; numba.__version__ = '99.0.0'" + COMPILE)
+    assert (finished.returncode, finished.stderr) == (0, "")
+
+
 def test_without_the_jit_a_command_stops_with_one_message(tmp_path):
     main = "from gridrisk.cli.main import main; main()"
     finished = python("-c", main, "rank", "rbts", "--out", tmp_path / "out", NUMBA_DISABLE_JIT="1")

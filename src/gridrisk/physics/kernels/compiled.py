@@ -16,8 +16,12 @@ from gridrisk.physics.kernels.cache import CacheFiles, source_stamp
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {"error_model": "numpy"}
-_INNER = {"forceinline": True, "_nrt": False, **_OPTIONS}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy"}
+_INLINED = _OPTIONS | {"forceinline": True}
+# Counting references costs small DC cascades a tenth of their time. numba mentions this option only
+# in the docstring of `register_jitable`, so versions that we have not tried do without it.
+if numba.__version__.startswith("0.68."):
+    _INLINED["_nrt"] = False
 # What a full disk raises, or a cache that is damaged during the run. No kernel raises these.
 _CACHE_ERRORS = (OSError, EOFError, UnpicklingError)
 
@@ -27,11 +31,13 @@ def kernel(function: Function) -> Function:
     compiled = uncached = numba.njit(nogil=True, **_OPTIONS)(function)
     if not is_jitted(compiled):
         return cast(Function, _refuse_to_interpret)
-    files, sealed_count = None, 0
+    files = None
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
-        nonlocal compiled, sealed_count
+        nonlocal compiled
+        # Not `signatures`, which hashes every type each time.
+        known = len(compiled.overloads)
         try:
             answer = compiled(*arguments)
         except _CACHE_ERRORS:
@@ -40,8 +46,7 @@ def kernel(function: Function) -> Function:
                 return compiled(*arguments)
             compiled = uncached
             return compiled(*arguments)
-        if files and (count := len(compiled.stats.cache_misses)) > sealed_count:
-            sealed_count = count
+        if files and len(compiled.overloads) > known and compiled.stats.cache_misses:
             files.seal()
         return answer
 
@@ -58,8 +63,8 @@ def kernel(function: Function) -> Function:
 
 
 def subroutine(function: Function) -> Function:
-    """A function that only kernels call, and that allocates nothing."""
-    return _compile_calls(function, function, _INNER)
+    """A function that only kernels call, and that allocates nothing. LLVM inlines it in them."""
+    return _compile_calls(function, function, _INLINED)
 
 
 def _compile_calls(called: Function, body: Callable[..., Any], options: dict[str, Any]) -> Function:
@@ -70,6 +75,7 @@ def _compile_calls(called: Function, body: Callable[..., Any], options: dict[str
         return body
 
     overload(called, jit_options=options, strict=False)(implementation)
+    # As on numba's own functions. `source_stamp` knows compiled code by it.
     vars(called)["py_func"] = body
     return called
 
@@ -86,7 +92,7 @@ def _refuse_to_interpret(*_: Any) -> None:
     )
 
 
-@numba.njit(fastmath={"reassoc", "contract"}, **_INNER)  # type: ignore[untyped-decorator]
+@numba.njit(fastmath={"reassoc", "contract"}, **_INLINED)  # type: ignore[untyped-decorator]
 def dot(first: Floats, second: Floats) -> float:
     """For kernels. It may add in any order, so unlike a plain loop it runs on vectors."""
     total = 0.0
