@@ -22,7 +22,7 @@ from gridrisk.physics.ac.power_flow import OperatingPoint
 from gridrisk.physics.ac.regulators import OFFSET
 from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.limits import Limits
-from gridrisk.physics.shedding.ac.levers import regulating_units
+from gridrisk.physics.shedding.ac.control_variables import regulating_units
 from gridrisk.physics.shedding.ac.limits import WIDEST_PU, OperatingLimits
 from gridrisk.physics.shedding.ac.shedder import AcShedder, AcShedding, Rung
 from gridrisk.physics.topology import islands
