@@ -34,7 +34,11 @@ def walker_and_paths(case, count, **options):
     paths = [
         (int(first), *np.flatnonzero(random.random(len(p)) < p).tolist()) for first in triggers
     ]
-    return base, Walker(case.grid, base.intact, settings, p, kept=0), paths
+    return (
+        base,
+        Walker(case.grid, case.failure_modes().faults, base.intact, settings, p, kept=0),
+        paths,
+    )
 
 
 def one_cascade(name, limits, count, target=10):

@@ -13,11 +13,11 @@ import gridrisk
 from benchmarks.measure import Row, best_seconds, ratio_row
 from benchmarks.ranking_memory import memory_rows, ranked
 from gridrisk.contingency.rules import Rules
-from gridrisk.model.outages import Outages, without
+from gridrisk.model.outages import without
 from gridrisk.physics.ac.base_case import solve_snapshot
 from gridrisk.physics.ac.power_flow import OperatingPoint, PowerFlow
 from tests import peers
-from tests.physics.solving import solved
+from tests.physics.solving import outages_of, solved
 
 # Each case, and how many rounds it is timed.
 CASES = {"case1354pegase": 15, "case_ACTIVSg2000": 5, "case2869pegase": 5, "case9241pegase": 1}
@@ -96,7 +96,7 @@ def agreement_row(case):
         random.choice(np.flatnonzero(each.in_service), count, replace=False).tolist()
         for each, count in ((grid.branches, branch_count), (grid.units, unit_count))
     )
-    outages = Outages.of(
+    outages = outages_of(
         [[row] for row in branches] + [[]] * unit_count,
         [[]] * branch_count + [[row] for row in units],
     )
@@ -109,7 +109,7 @@ def agreement_row(case):
     whole = [row for row in range(branch_count) if (expected[row] != 0).sum() == island.buses.sum()]
     for row in whole:
         left = replace(island, branches=without(island.branches, outages.branches[row]))
-        again = PowerFlow(network, left, controls).solve(free)
+        again = PowerFlow(network, left, controls, free).solve()
         other_states += (
             isinstance(again, OperatingPoint)
             and np.abs(np.abs(again.voltage) - np.abs(expected[row])).max() > 1e-6

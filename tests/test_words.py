@@ -5,7 +5,7 @@ import pytest
 import gridrisk
 from gridrisk.results.names import Names
 from gridrisk.results.result import grid_tables
-from gridrisk.words import Doubt, gravest_first, how_often, rounded, with_error
+from gridrisk.words import StudyWarning, gravest_first, how_often, rounded, with_error
 
 
 @pytest.mark.parametrize(
@@ -38,7 +38,9 @@ def test_frequencies_are_said_as_return_periods():
 
 
 def test_the_gravest_warning_comes_first_and_survives_a_worker():
-    sent = pickle.loads(pickle.dumps([Doubt("slight", 1e-4), "unsized", Doubt("grave", 0.8)]))
+    sent = pickle.loads(
+        pickle.dumps([StudyWarning("slight", 1e-4), "unsized", StudyWarning("grave", 0.8)])
+    )
     assert gravest_first([*sent, "unsized"]) == ["grave", "unsized", "slight"]
 
 

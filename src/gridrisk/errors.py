@@ -18,15 +18,17 @@ def printable(text: str) -> str:
 
 
 class GridriskError(Exception):
-    """A failure with its `cause`, the `place` (file, row, element or option) and the `mend`."""
+    """A failure with its `cause`, the `place` (file, row, element or option) and the `remedy`."""
 
-    def __init__(self, cause: str, place: str = "", mend: str = "") -> None:
-        super().__init__(cause, place, mend)
-        self.cause, self.place, self.mend = cause, place, mend
+    def __init__(self, cause: str, place: str = "", mend: str = "", *, remedy: str = "") -> None:
+        """`mend` is the released name of `remedy`."""
+        self.remedy = self.mend = remedy or mend
+        super().__init__(cause, place, self.remedy)
+        self.cause, self.place = cause, place
 
     def __str__(self) -> str:
         message = f"{self.place}: {self.cause}" if self.place else self.cause
-        return "\n".join(printable(line) for line in (message, self.mend) if line)
+        return "\n".join(printable(line) for line in (message, self.remedy) if line)
 
     @property
     def one_line(self) -> str:
@@ -53,7 +55,7 @@ def located(place: str) -> Iterator[None]:
         yield
     except GridriskError as error:
         inner = f", {error.place}" if error.place else ""
-        raise type(error)(error.cause, place + inner, error.mend) from None
+        raise type(error)(error.cause, place + inner, error.remedy) from None
 
 
 def flag(option: str) -> str:

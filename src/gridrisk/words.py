@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from enum import Enum, auto
 from typing import Self, SupportsInt
 
 # A warning whose effect nobody can size goes after those that could move the answer by more.
@@ -57,21 +58,36 @@ def how_often(per_year: float, low: float | None = None, high: float | None = No
     return said + (f" ({ends[0]} to {ends[1]})" if len(set(ends)) == 2 else "")
 
 
-class Doubt(str):
-    """A warning that knows by what share of itself it could change the answer; 1 is all of it."""
+class Topic(Enum):
+    """What a warning is about, where a study treats that in a way of its own."""
+
+    OTHER = auto()
+    # No answer of a DC study depends on it.
+    VOLTAGE_CONTROL = auto()
+
+
+class StudyWarning(str):
+    """It knows by what `share` of itself it could change the answer; 1 is all of it."""
 
     share: float
+    topic: Topic
 
-    def __new__(cls, text: str, share: float = UNKNOWN_SHARE) -> Self:
-        doubt = super().__new__(cls, text)
-        doubt.share = share if math.isfinite(share) else 1.0
-        return doubt
+    def __new__(cls, text: str, share: float = UNKNOWN_SHARE, topic: Topic = Topic.OTHER) -> Self:
+        warning = super().__new__(cls, text)
+        warning.share, warning.topic = share if math.isfinite(share) else 1.0, topic
+        return warning
+
+    @classmethod
+    def of(cls, text: str) -> "StudyWarning":
+        return text if isinstance(text, StudyWarning) else cls(text)
+
+    def reworded(self, text: str) -> Self:
+        return type(self)(text, self.share, self.topic)
 
 
-def gravest_first(warnings: Iterable[str]) -> list[Doubt]:
+def gravest_first(warnings: Iterable[str]) -> list[StudyWarning]:
     """Each warning once, in order of how much it could change the answer."""
-    doubts = [each if isinstance(each, Doubt) else Doubt(each) for each in warnings]
-    return list(dict.fromkeys(sorted(doubts, key=lambda doubt: -doubt.share)))
+    return list(dict.fromkeys(sorted(map(StudyWarning.of, warnings), key=lambda it: -it.share)))
 
 
 def _power(value: float, digits: int) -> int:
@@ -85,9 +101,9 @@ def _years(per_year: float) -> str:
 
 def per_cent(share: float) -> str:
     """A share that is not all or nothing is never said to be."""
-    if 0.995 <= share < 1 - 1e-9:
-        return "over 99 %"
-    return f"{100 * share:.0f} %" if abs(share) >= 0.095 else f"{rounded(100 * share, 1)} %"
+    if 0 < share < 0.001 or 0.999 < share < 1 - 1e-9:
+        return "under 0.1 %" if share < 0.5 else "over 99.9 %"
+    return f"{100 * share:.{int(0 < share < 0.01 or 0.99 < share <= 0.999)}f} %"
 
 
 def megawatts(value: float, unit: str = " MW") -> str:

@@ -54,7 +54,7 @@ def test_a_state_loses_what_linprog_finds_and_the_cheapest_buses_first(seed):
     levels, out = random_states(system, seed)
     rows, measures = system.measure(levels, out).toarray(), system.measures
     unrated = grid.replace(branches=grid.branches.replace(rating_mva=np.inf))
-    for row, level, *down in zip(rows, levels, *system.components.elements_out(out), strict=True):
+    for row, level, *down in zip(rows, levels, *system.elements_out(out)[:2], strict=True):
         state = ~down[0], ~down[1], grid.buses.load_mw * system.calendar.share[level]
         right = least_shedding(grid, *state, prices)
         assert row[measures.buses] == pytest.approx(right, abs=1e-5)
@@ -74,7 +74,7 @@ def test_with_no_limits_a_state_loses_what_every_study_counts(seed):
     system, grid = System.of(case, None, None), case.grid
     levels, out = random_states(system, seed)
     rows = system.measure(levels, out).toarray()
-    for row, branch_out, unit_out in zip(rows, *system.components.elements_out(out), strict=True):
+    for row, branch_out, unit_out in zip(rows, *system.elements_out(out)[:2], strict=True):
         given = Dispatch.of(grid)
         left = given.replace(online=given.online & ~unit_out)
         served = supplied(grid, left, islands(grid, ~branch_out))
@@ -150,7 +150,7 @@ def test_some_hours_of_rts_gmlc_and_the_loss_at_a_spur():
     """Bus 307 hangs on one line, and has two units of 55 MW."""
     system = System.of(gridrisk.load("rts-gmlc"), "4900-4923", None)
     hour, out = np.arange(4899, 4923), np.zeros((24, len(system.components)), bool)
-    out[:, system.components.of_branch[89]] = True
+    out[:, system.components.elements == 89] = True
     load_mw = system.calendar.states.load_mw[hour, system.grid.bus_index[307]]
     lost_mw = system.measure(hour, out)[:, [SYSTEM]].toarray()[:, 0]
     assert lost_mw == pytest.approx((load_mw - 110).clip(0))

@@ -30,7 +30,9 @@ def base_of(case, **options):
 
 
 def stages_of(case):
-    return Stages(case.grid, base_of(case).intact, interval=3, overload_trip=1.0)
+    return Stages(
+        case.grid, case.failure_modes().faults, base_of(case).intact, interval=3, overload_trip=1.0
+    )
 
 
 def estimator_of(case, **options):

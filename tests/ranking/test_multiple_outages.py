@@ -1,19 +1,16 @@
 """Double outages, their screen, and the user's own list."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
-from gridrisk.ranking.outages.screen import Screen
 
 import gridrisk
+from gridrisk.contingency.screening.severity import Screen
 from gridrisk.model import Contingency
 from gridrisk.physics.dc.flow import DcNetwork
 from gridrisk.physics.dispatch import Dispatch
 from gridrisk.ranking import RankingSettings
 from gridrisk.ranking.outages.evaluation import Evaluator
-from gridrisk.ranking.outages.listing import Components
 from gridrisk.ranking.outages.scope import Scope
 from tests import peers
 from tests.support import random_case
@@ -59,9 +56,10 @@ def test_the_screens_closed_form_is_the_dc_flow(seed):
     scope = Scope.of(case, RankingSettings())
     evaluator, network = Evaluator(scope, Dispatch.of(grid)), DcNetwork(grid)
     injection = network.injection_mw(grid.buses.load_mw, grid.units.output_mw)
-    evaluator.baseline = replace(evaluator.baseline, flow_mw=network.flows_mw(on, injection))
-    components, block = Components.of(case, on, ~grid.units.in_service), np.arange(len(on))
-    screen = Screen.of(evaluator, components, {"pi": np.zeros(len(on) + 1)}, 10)
+    flow_mw, block, zeros = network.flows_mw(on, injection), np.arange(len(on)), np.zeros(len(on))
+    screen = Screen(
+        network, 10, block, grid.branches.rating_mva**-2, flow_mw, block, zeros, 0, zeros
+    )
     together = screen.with_diagonals([screen.diagonals(block)]).together(block)
 
     def pi(*out):
@@ -69,7 +67,7 @@ def test_the_screens_closed_form_is_the_dc_flow(seed):
         return ((flows / grid.branches.rating_mva) ** 2).sum()
 
     pairs = np.column_stack(np.triu_indices(len(on), 1))
-    for a, b in pairs[~evaluator.cuts.may_split(pairs)]:
+    for a, b in pairs[~evaluator.solver.cuts.cut_off(pairs).splits]:
         assert together[a, b] == pytest.approx(pi(a, b) - pi(a) - pi(b) + pi(), abs=1e-9)
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import gridrisk
 from gridrisk.mitigation.comparison.wording import sentence
-from gridrisk.ranking.wording.phrases import percent
+from gridrisk.words import per_cent
 from tests.support import small_case
 
 
@@ -64,5 +64,5 @@ def test_a_figure_has_the_digits_that_show_its_change(name, before, after, said)
 
 
 def test_a_share_is_never_rounded_to_none_or_all():
-    said = ["0.0 %", "under 0.1 %", "0.7 %", "92 %", "99.7 %", "over 99.9 %", "100 %"]
-    assert list(map(percent, [0, 1e-9, 0.007, 0.922, 0.997, 0.99999, 1])) == said
+    said = ["0 %", "under 0.1 %", "0.7 %", "92 %", "99.7 %", "over 99.9 %", "100 %"]
+    assert list(map(per_cent, [0, 1e-9, 0.007, 0.922, 0.997, 0.99999, 1])) == said

@@ -43,7 +43,7 @@ def test_any_subset_is_what_its_rows_give_as_changes(write):
         built = with_candidates(case, chosen)
         rows = HEADER + "".join(ROWS[each.name] for each in chosen)
         assert physical(built) == physical(gridrisk.load(case, changes=write(rows)))
-        assert physical(built.yardstick) == physical(gridrisk.load("rbts"))
+        assert physical(built.original) == physical(gridrisk.load("rbts"))
     assert with_candidates(case, found.good).branch_reliability.repair_hours[9:].tolist() == [
         *(10, 4, 2)
     ]

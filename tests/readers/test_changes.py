@@ -32,7 +32,7 @@ def test_each_setting_changes_a_copy_and_says_so(write):
     assert (grid.units.max_mw[1], grid.units.output_mw[1], grid.units.in_service[2]) == (50, 50, 0)
     assert case.changes[0].text == "branch 2 (700-42 (1)) is rated 150 MVA"
     assert digest(before) == fingerprint
-    assert digest(case.yardstick.grid) == digest(before.grid)
+    assert digest(case.original.grid) == digest(before.grid)
 
 
 def test_a_new_branch_is_the_one_that_the_case_file_would_give(write):
@@ -43,7 +43,7 @@ def test_a_new_branch_is_the_one_that_the_case_file_would_give(write):
     assert digest(case.grid, case.branch_reliability) == digest(
         by_hand.grid, by_hand.branch_reliability
     )
-    assert abs(solved(case.grid) - solved(case.yardstick.grid)).max() > 1e-3
+    assert abs(solved(case.grid) - solved(case.original.grid)).max() > 1e-3
 
 
 def test_tables_loaded_later_still_come_before_the_changes():
@@ -55,13 +55,13 @@ def test_tables_loaded_later_still_come_before_the_changes():
     )
     case = gridrisk.load(changed, outages=CASES / "four-bus-outages.csv")
     assert case.branch_reliability.failure_rate_per_year.tolist() == [9, 0.2, 0.3, 0.4, 0.2]
-    assert case.yardstick.branch_reliability.failure_rate_per_year.tolist() == [0.1, 0.2, 0.3, 0.4]
+    assert case.original.branch_reliability.failure_rate_per_year.tolist() == [0.1, 0.2, 0.3, 0.4]
     assert case.grid.branches.name[4] == "1-3 (2)"
     assert case.contingencies[0].branches == (1, 4)
 
     again = gridrisk.load(case, changes=pd.DataFrame({"branch": [5], "rating_mva": [70]}))
     assert again.grid.branches.rating_mva.tolist() == [135, 135, 135, 135, 70]
-    assert len(again.yardstick.grid.branches) == 4
+    assert len(again.original.grid.branches) == 4
 
 
 def test_changes_reach_every_operating_state(write):
@@ -142,7 +142,7 @@ def test_factors_on_the_load_multiply_and_a_given_load_holds():
         {"bus": 203, "scale_load": 0.5},
     ]
     case = gridrisk.load("rts-gmlc", changes=pd.DataFrame(rows))
-    before, after = case.yardstick.grid.buses, case.grid.buses
+    before, after = case.original.grid.buses, case.grid.buses
     factor = np.where((before.area == 2) & (before.number != 203), 2.2, 1.1)
     factor[0] = 54 / 108
     np.testing.assert_allclose(after.load_mw, factor * before.load_mw)
@@ -165,7 +165,7 @@ def test_a_second_table_builds_on_the_first_even_when_replayed(write):
     for case in (second, gridrisk.load(second, relays=pd.DataFrame({"branch": [1], "p": [0.1]}))):
         assert case.grid.branches.rating_mva[[0, 120]].tolist() == [400, 200]
         assert case.grid.branches.rating_b_mva[[0, 120]].tolist() == [600, 300]
-        assert case.yardstick.grid.branches.rating_mva[0] == 175
+        assert case.original.grid.branches.rating_mva[0] == 175
 
 
 def test_a_new_unit_and_a_factor_reach_the_hours_of_a_series():
@@ -173,7 +173,7 @@ def test_a_new_unit_and_a_factor_reach_the_hours_of_a_series():
     case = gridrisk.load("rts-gmlc", changes=pd.DataFrame(rows))
     before, after = (
         choose_hours(each, "4000", Executor(workers=1, quiet=True)).states
-        for each in (case.yardstick, case)
+        for each in (case.original, case)
     )
     np.testing.assert_allclose(after.load_mw, 1.1 * before.load_mw)
     assert (after.max_mw[0, -1], after.output_mw[0, -1]) == (90, 0)

@@ -13,7 +13,7 @@ from gridrisk.model import BusKind, Case
 from gridrisk.model.outages import without
 from gridrisk.model.reliability import HOURS_PER_YEAR, TYPICAL_UNIT
 from gridrisk.physics.limits import VAST_MW
-from gridrisk.words import Doubt, counted, rounded, some
+from gridrisk.words import StudyWarning, counted, rounded, some
 
 Values = Mapping[str, Any]
 
@@ -50,17 +50,17 @@ def assumptions(case: Case, system: System, values: Values) -> Iterator[str]:
         yield f"The weather multiplies the branches' failure rates by {factor:.3g} on average."
 
 
-def warnings(case: Case, system: System, values: Values) -> Iterator[Doubt]:
+def warnings(case: Case, system: System, values: Values) -> Iterator[StudyWarning]:
     lost_mwh, hours = values["eens_mwh_per_year"], values["hours"]
     if not is_a_year(hours):
-        yield Doubt(
+        yield StudyWarning(
             f'What equipment outages lose "a year" is a sum over the {hours:,.6g} hours '
             f"that were studied, which are not the {HOURS_PER_YEAR:,} of a year.",
             abs(HOURS_PER_YEAR - hours) / hours,
         )
     if (intact_mwh := values["intact_eens_mwh_per_year"]) > 0:
         is_short = values["least_margin_mw"] < 0
-        yield Doubt(
+        yield StudyWarning(
             f"Even with nothing out, {rounded(intact_mwh)} MWh a year are lost, because "
             f"{'the load passes the capacity' if is_short else 'the grid cannot carry the load'} "
             f"in some hours. Check {'the units that are off' if is_short else 'limits.csv'}.",
@@ -70,39 +70,39 @@ def warnings(case: Case, system: System, values: Values) -> Iterator[Doubt]:
         values["off_capacity_mw"]
         and (short_mwh := values["generation_eens_mwh_per_year"]) > 0.1 * lost_mwh > 0
     ):
-        yield Doubt(
+        yield StudyWarning(
             f"A shortage of generation makes up {100 * short_mwh / lost_mwh:.0f} % of the loss, "
             f"while {values['off_capacity_mw']:,.0f} MW is off in the case. If that could be "
             "started, switch it on with --changes.",
             short_mwh / lost_mwh,
         )
     if (nameplate_mw := _at_nameplate_mw(system)) > max(values["least_margin_mw"] / 4, 0):
-        yield Doubt(
+        yield StudyWarning(
             f"The least margin of generation, {values['least_margin_mw']:,.0f} MW, counts on "
             f"{nameplate_mw:,.0f} MW more from wind, sun and the like than the case has them give.",
             0.5,
         )
     if unrated := values["unrated_branches"]:
-        yield Doubt(
+        yield StudyWarning(
             f"{_have(unrated, 'branch')} no rating, and can carry any flow. What overloads there "
             "would lose is missing.",
             unrated / case.grid.branches.in_service.sum(),
         )
     if not values["precision_reached"] and values["eens_stderr_mwh_per_year"]:
         share = values["eens_stderr_mwh_per_year"] / max(lost_mwh, 1e-300)
-        yield Doubt(
+        yield StudyWarning(
             f"Sampling stopped at {values['draws']:,} draws, with a standard error of "
             f"{rounded(100 * min(share, 10))} % of the energy. Raise --samples for less.",
             share,
         )
     if values["draws"] < FIRST_DRAWS and values["eens_stderr_mwh_per_year"]:
-        yield Doubt(
+        yield StudyWarning(
             f"{values['draws']:,} draws may miss rare states that lose much, and the standard "
             f"errors are then too small. They hold from about {FIRST_DRAWS:,}.",
             values["eens_stderr_mwh_per_year"] / max(lost_mwh, 1e-300),
         )
     if unsolved := values["unsolved_hours_per_year"]:
-        yield Doubt(
+        yield StudyWarning(
             f"For {rounded(unsolved)} hours a year a phase shifter at its fixed angle overloads "
             "a branch whatever is shed. Their loss is counted as if no rating held.",
             min(unsolved / max(values["lole_hours_per_year"], 1e-300), 1),
@@ -110,7 +110,7 @@ def warnings(case: Case, system: System, values: Values) -> Iterator[Doubt]:
     buses = case.grid.buses
     customers_mw = case.grid.demand().customers.real
     if (dark := ~system.counted & (customers_mw > 0) & (buses.kind != BusKind.ISOLATED)).any():
-        yield Doubt(
+        yield StudyWarning(
             f"{_have(dark.sum(), 'bus')} no supply even with nothing out, so "
             f"{rounded(customers_mw[dark].sum())} MW is left out: {some(buses.number[dark])}."
         )

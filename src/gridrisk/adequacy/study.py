@@ -16,8 +16,8 @@ from gridrisk.model.arrays import Floats
 from gridrisk.options.keywords import keywords_of
 from gridrisk.physics.limits import VAST_MW
 from gridrisk.readers import CaseSource, load
-from gridrisk.readers.cases.builder.controls import last_if_of_voltage
 from gridrisk.results.run import conduct
+from gridrisk.words import StudyWarning, Topic
 from gridrisk.year import with_series_noted
 
 
@@ -58,8 +58,12 @@ def result_of(case: Case, settings: AdequacySettings, estimate: Estimate) -> Ade
         "limits": tables.limits_table(estimate),
         "periods": tables.periods_table(estimate),
     }
+    of_case = [
+        StudyWarning(each, 0.0) if each.topic is Topic.VOLTAGE_CONTROL else each
+        for each in map(StudyWarning.of, case.warnings)
+    ]
     return Adequacy.of(
-        case.replace(warnings=tuple(map(last_if_of_voltage, case.warnings))),
+        case.replace(warnings=tuple(of_case)),
         settings,
         values,
         found,

@@ -10,7 +10,7 @@ from gridrisk.cascade.estimation.ensemble import Ensemble
 from gridrisk.cascade.result import Cascades
 from gridrisk.contingency import notes
 from gridrisk.model.arrays import Floats, sum_by
-from gridrisk.results.standard_errors import Z_95, paired_stderr
+from gridrisk.results.standard_errors import Z_95, paired_stderr, with_one_more_draw
 
 
 class Difference(NamedTuple):
@@ -42,9 +42,8 @@ def cascade_differences(before: Cascades, after: Cascades) -> dict[str, Differen
     large = difference(
         first, second, is_large(first, large_mw), is_large(second, large_mw), paired=paired
     )
-    # As in `Ensemble.probability`, one draw's worth stands for what the draws did not hit.
     unseen = max(each.unexplored / max(len(each.end_of_draw), 1) for each in (first, second))
-    large = large._replace(stderr=float(np.hypot(large.stderr, unseen)))
+    large = large._replace(stderr=float(with_one_more_draw(large.stderr, unseen)))
     return {"expected_loss_mw": loss, "large_probability": large}
 
 

@@ -146,5 +146,5 @@ class Cascades(Result):
                 return int(rows[0])
         raise InputError(
             f"there is no sequence {sequence!r} in this result.",
-            mend=f"Give a row from 1 to {len(texts)}, or a text such as {texts.iloc[0]!r}.",
+            remedy=f"Give a row from 1 to {len(texts)}, or a text such as {texts.iloc[0]!r}.",
         )

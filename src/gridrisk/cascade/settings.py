@@ -87,7 +87,7 @@ class CascadeSettings(Options):
 
     def for_case(self, case: "Case") -> Self:
         """These settings, with the limits, reserve and loading that the case calls for."""
-        branches = case.yardstick.grid.branches
+        branches = case.original.grid.branches
         has_ratings = (branches.rated & branches.in_service).any()
         limits = self.limits or ("rated" if has_ratings else "proportional")
         is_rated = limits == "rated"

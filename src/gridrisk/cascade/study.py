@@ -108,7 +108,7 @@ def initial_state(
 def large_threshold_mw(case: Case, settings: CascadeSettings, load_scale: float) -> float:
     if settings.large_mw is not None:
         return float(settings.large_mw)
-    return LARGE_SHARE * Snapshot(case.yardstick).customers_mw(load_scale)
+    return LARGE_SHARE * Snapshot(case.original).customers_mw(load_scale)
 
 
 def base_figures(base: InitialState) -> dict[str, float]:

@@ -86,8 +86,8 @@ def main(arguments: list[str] | None = None) -> None:
             warnings.showwarning = lambda message, *_, **__: print_warnings([str(message)])
             app(arguments, prog_name="gridrisk")
     except MemoryError:
-        mend = "Use fewer --workers, or a smaller study. --resume keeps the finished work."
-        print(f"error: memory ran out.\n       {mend}", file=sys.stderr)
+        remedy = "Use fewer --workers, or a smaller study. --resume keeps the finished work."
+        print(f"error: memory ran out.\n       {remedy}", file=sys.stderr)
         sys.exit(2)
     except GridriskError as error:
         print("error: " + str(error).replace("\n", "\n       "), file=sys.stderr)

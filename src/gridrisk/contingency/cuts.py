@@ -10,7 +10,7 @@ from gridrisk.model.arrays import Bools, Ints, begins_run
 from gridrisk.model.outages import NOTHING
 from gridrisk.physics.ac.network import Island
 from gridrisk.physics.kernels.compiled import kernel
-from gridrisk.physics.topology import Remains, islands, label_islands
+from gridrisk.physics.topology import CutOff, islands, label_islands
 
 # Of an outage of more independent branches, not every combination is tried as part of a cut.
 _MOST_COMBINED = 12
@@ -49,12 +49,12 @@ class Cuts:
             suspect |= (count == 2) & (signature[:, 0] == signature[:, 1])
         return suspect
 
-    def cut_off(self, branches: Ints) -> Remains:
+    def cut_off(self, branches: Ints) -> CutOff:
         """Of pieces of equal size, the reference's counts as the largest."""
         suspect, count = self._may_split(branches), len(self._number)
         if not suspect.any():
             none = np.empty(0, np.int64)
-            return Remains(suspect, np.zeros(len(branches) + 1, np.int64), none, none, none)
+            return CutOff(suspect, np.zeros(len(branches) + 1, np.int64), none, none, none)
         alone = suspect & (branches[:, 1:] == NOTHING).all(axis=1)
         first, size = self._below[branches[alone, 0]].T
         # The buses that hang from a bridge follow each other in preorder, and so do the others.
@@ -77,7 +77,7 @@ class Cuts:
             key, bus = key[order], np.append(bus, more)[order]
             row = key // count
         is_first = begins_run(key)
-        return Remains(
+        return CutOff(
             splits=np.bincount(row[~self._is_internal[bus]], minlength=len(branches)) > 0,
             starts=np.searchsorted(row, np.arange(len(branches) + 1)),
             bus=bus,

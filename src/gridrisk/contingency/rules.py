@@ -42,11 +42,11 @@ class Rules(RuleSet):
         voltage_change: float | None = None,
     ) -> Self:
         """The "paper" or the "planning" rules, but for the options that are given."""
-        own, grid = RULE_SETS[rules], case.yardstick.grid
+        own, grid = RULE_SETS[rules], case.original.grid
         if rating is not None and not _has(case.grid, rating):
             others = [letter for letter in "ABC" if _has(case.grid, letter)]
-            mend = f"It has {' and '.join(others)}." if others else "It has no ratings at all."
-            raise InputError(f"no branch of {case.name} has a rating {rating}.", "--rating", mend)
+            remedy = f"It has {' and '.join(others)}." if others else "It has no ratings at all."
+            raise InputError(f"no branch of {case.name} has a rating {rating}.", "--rating", remedy)
         from_file = own.follows_file and is_solved(grid, main_buses(grid))
         controls = Controls(
             q_limits=own.q_limits if q_limits is None else q_limits,

@@ -11,7 +11,7 @@ from gridrisk.model import Contingency, Grid, Outage
 from gridrisk.model.arrays import Bools, Complexes, Floats, Ints, sum_by
 from gridrisk.model.outages import without
 from gridrisk.physics.ac.network import Island
-from gridrisk.physics.ac.sharing import added, preset_for, room_mw
+from gridrisk.physics.ac.sharing import added, pickup_for, room_mw
 from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.rebalancing import lost_by_bus, rebalance, supplied
 from gridrisk.physics.topology import choose_reference, live_buses
@@ -160,7 +160,7 @@ def with_pickup(grid: Grid, before: Dispatch, after: Dispatch, buses: Bools) -> 
     if not (tripped := before.online & ~after.online & inside).any():
         return after
     room = room_mw(after, grid.units.is_fixed) * inside[:, None]
-    share = preset_for(before.output_mw[tripped].sum(), *room.sum(axis=0))
+    share = pickup_for(before.output_mw[tripped].sum(), *room.sum(axis=0))
     return after.replace(output_mw=after.output_mw + added(np.array([share, 0]), room))
 
 

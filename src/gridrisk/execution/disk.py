@@ -30,12 +30,14 @@ def writing(place: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        mend = "Choose another place."
+        remedy = "Choose another place."
         if isinstance(error, PermissionError):
-            mend = "Close what Excel or another program has open there, or choose another place."
+            remedy = "Close what Excel or another program has open there, or choose another place."
         elif error.errno in (errno.ENOSPC, errno.EDQUOT):
-            mend = "Free some space, or choose another place."
-        raise RunError(f"cannot be written: {error.strerror or error}.", str(place), mend) from None
+            remedy = "Free some space, or choose another place."
+        raise RunError(
+            f"cannot be written: {error.strerror or error}.", str(place), remedy
+        ) from None
 
 
 def retried(rename: Callable[[Path], object], target: Path) -> None:

@@ -89,7 +89,7 @@ def _minding_workers(action: Callable[..., Any], *arguments: Any) -> Any:
     except BrokenProcessPool as error:
         raise RunError(
             f"a worker process ended unexpectedly: {str(error).splitlines()[0]}",
-            mend="If memory ran out, use fewer --workers. --resume keeps the finished work.",
+            remedy="If memory ran out, use fewer --workers. --resume keeps the finished work.",
         ) from error
 
 

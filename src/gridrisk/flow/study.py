@@ -22,7 +22,7 @@ from gridrisk.readers import CaseSource, load
 from gridrisk.readers.contingencies.table import named_outage
 from gridrisk.results.names import Names
 from gridrisk.results.run import conduct
-from gridrisk.words import Doubt, counted, megawatts, some
+from gridrisk.words import StudyWarning, counted, megawatts, some
 from gridrisk.year import choose_hours, with_series_noted
 
 
@@ -84,7 +84,9 @@ def run_flow(case: Case, settings: FlowSettings, executor: Executor) -> PowerFlo
         "voltage_violations": buses["violation"].sum(),
     }
     if name and not outage.size:
-        warnings.append(Doubt(f"Nothing of {name} is in service, so this is the intact grid.", 1))
+        warnings.append(
+            StudyWarning(f"Nothing of {name} is in service, so this is the intact grid.", 1)
+        )
     assumptions += rules.assumptions(case.grid) if outage.size else []
     assumptions += ["A DC flow has no voltages, no Mvar and no losses."] * (not is_ac)
     warnings += _warnings(Names.of(case.grid), buses, units)
@@ -108,7 +110,7 @@ def _in_one_state(
     try:
         hours = choose_hours(case.replace(states=case.states and states), str(number), executor)
     except InputError as error:
-        raise InputError(error.cause, "--state", error.mend) from None
+        raise InputError(error.cause, "--state", error.remedy) from None
     if not hours.supplied.all():
         raise SolveError(f"hour {number} cannot be supplied within the limits.", "--state")
     return (
@@ -120,7 +122,7 @@ def _in_one_state(
 
 def _warnings(names: Names, buses: pd.DataFrame, units: pd.DataFrame) -> Iterator[str]:
     if len(unsolved := buses[buses["status"] == tables.UNSOLVED]):
-        yield Doubt(
+        yield StudyWarning(
             f"An island of {counted(len(unsolved), 'bus')} has no power flow solution, so its "
             f"figures are empty: {some(map(names.bus, unsolved['bus']))}.",
             1,
@@ -132,14 +134,14 @@ def _warnings(names: Names, buses: pd.DataFrame, units: pd.DataFrame) -> Iterato
         total = there.select_dtypes(np.number).sum()
         opening = f"The reference, {names.bus(bus)}, gives"
         if there["reactive_limit"].isin(tables.BEYOND).any():
-            yield Doubt(
+            yield StudyWarning(
                 f"{opening} {megawatts(total['mvar'], ' Mvar')}, beyond its reactive limits of "
                 f"{total['min_mvar']:,g} to {total['max_mvar']:,g} Mvar. A power flow holds a "
                 "reference to no limit, so the voltages near it would not be these.",
                 0.5,
             )
         if not min(total["min_mw"], 0) - 0.01 <= total["mw"] <= total["max_mw"] + 0.01:
-            yield Doubt(
+            yield StudyWarning(
                 f"{opening} {megawatts(total['mw'])}, and its capacity is "
                 f"{megawatts(total['max_mw'])}. The flows are wrong by what other units would do.",
                 0.5,

@@ -76,7 +76,7 @@ def check(case: CaseSource, options: CheckOptions) -> Inspection:
     """Read a case and its tables as a study would, and solve its base case."""
     read = with_settled_converters(load(case, **options.tables))
     if options.template is not None:
-        write_template(read.yardstick, Path(options.template))
+        write_template(read.original, Path(options.template))
     network = examine_network(read, Rules.of(read, **options.rule_keywords))
     facts = (*_grid_facts(read), *network.facts, *_table_facts(read))
     problems = tuple(gravest_first([*network.problems, *doubtful_rates(read)]))

@@ -21,7 +21,7 @@ from gridrisk.physics.ac.base_case import (
 from gridrisk.physics.ac.distance import NEAR_PU, distance_from_file
 from gridrisk.physics.dispatch import Dispatch, scheduled_states
 from gridrisk.physics.limits import OVERLOADED, Limits
-from gridrisk.words import Doubt, counted, rounded, some
+from gridrisk.words import StudyWarning, counted, rounded, some
 
 # Set points are often a rounding away from the limit that they sit at.
 _VOLTAGE_MARGIN_PU = 1e-3
@@ -51,7 +51,7 @@ def examine_network(case: Case, rules: Rules) -> Examined:
         problems += island_warnings(grid, main_island(grid, Dispatch.of(grid), main_buses(grid)))
         intact = solve_snapshot(case, rules.controls)
     except SolveError as error:
-        unsolved = Doubt(f"In the base case, {error.cause} {error.mend}", 1)
+        unsolved = StudyWarning(f"In the base case, {error.cause} {error.remedy}", 1)
         return Examined([], [unsolved, *problems])
     facts, found = _base_case(intact, rules.intact(grid, case.monitored))
     distance = distance_from_file(case, rules.controls, intact.point.voltage)
@@ -81,15 +81,15 @@ def _data_problems(grid: Grid) -> Iterator[str]:
     buses, branches, units = grid.buses, grid.branches, grid.units
     on, isolated = branches.in_service, buses.kind == BusKind.ISOLATED
     if not on.any():
-        yield Doubt("No branch is in service, so there is no outage to study.", 1)
+        yield StudyWarning("No branch is in service, so there is no outage to study.", 1)
     elif not branches.rated[on].any():
-        yield Doubt(
+        yield StudyWarning(
             "There are no ratings, so nothing can be overloaded: `rank` orders by voltage alone, "
             "and `cascade` makes limits from the base flows.",
             1,
         )
     elif branches.rated[on].mean() < 0.5:
-        yield Doubt(
+        yield StudyWarning(
             f"Only {branches.rated[on].sum():,} of {on.sum():,} branches in service have a "
             "rating. The others can never be overloaded.",
             1 - branches.rated[on].mean(),
@@ -97,7 +97,7 @@ def _data_problems(grid: Grid) -> Iterator[str]:
     customers_mw = Dispatch.of(grid).customers_mw(grid)
     if (stranded := isolated & (customers_mw > 0)).any():
         listed = some(map(Naming(grid).bus, np.flatnonzero(stranded).tolist()), 3)
-        yield Doubt(
+        yield StudyWarning(
             f"{power(customers_mw[stranded].sum())} of load is at isolated buses ({listed}), and "
             "counts in no study.",
             customers_mw[stranded].sum() / customers_mw.sum(),
@@ -105,9 +105,9 @@ def _data_problems(grid: Grid) -> Iterator[str]:
     load_mw, capacity_mw = buses.load_mw[~isolated].sum(), units.max_mw[units.in_service].sum()
     if load_mw > capacity_mw:
         said = f"The load, {power(load_mw)}, is above the {power(capacity_mw)} that is online."
-        yield Doubt(said, 1)
+        yield StudyWarning(said, 1)
     if unlimited := (units.in_service & (units.max_mw == _NO_CAPACITY_MW)).sum():
-        yield Doubt(
+        yield StudyWarning(
             f"The capacity of {counted(unlimited, 'unit')} is {_NO_CAPACITY_MW} MW, which is a "
             "placeholder. It overstates the reserve that can prevent a loss of load.",
             unlimited / units.in_service.sum(),
@@ -134,11 +134,11 @@ def _base_case(intact: Intact, limits: Limits) -> tuple[list[str], list[str]]:
     if len(worst := _worst(loading, OVERLOADED)):
         listed = some((f"{naming.branch(at)} at {_above_100(loading[at])}" for at in worst), 3)
         said = f"Overloaded in the base case, before any outage: {listed}."
-        problems.append(Doubt(said, min(loading.max() - 1, 1)))
+        problems.append(StudyWarning(said, min(loading.max() - 1, 1)))
     beyond = np.maximum(voltage - limits.high_pu, limits.low_pu - voltage)
     if len(worst := _worst(np.where(island.buses, beyond, 0), _VOLTAGE_MARGIN_PU)):
         listed = some((f"{naming.bus(at)} at {voltage[at]:.3f} pu" for at in worst), 3)
-        problems.append(Doubt(f"Outside the voltage limits in the base case: {listed}."))
+        problems.append(StudyWarning(f"Outside the voltage limits in the base case: {listed}."))
     balancing = dispatch.balancing(grid, island.reference)
     given_mw, capacity_mw = (
         point.dispatch.output_mw[balancing].sum(),
@@ -146,7 +146,9 @@ def _base_case(intact: Intact, limits: Limits) -> tuple[list[str], list[str]]:
     )
     if given_mw > capacity_mw * OVERLOADED + 1e-6:
         said = f"The reference, {naming.bus(island.reference)}, must give {power(given_mw)} in "
-        problems.append(Doubt(f"{said}the base case, above its capacity of {power(capacity_mw)}."))
+        problems.append(
+            StudyWarning(f"{said}the base case, above its capacity of {power(capacity_mw)}.")
+        )
     return facts, [*problems]
 
 

@@ -10,12 +10,12 @@ import numpy as np
 from gridrisk.inspection.naming import Naming
 from gridrisk.model import Case, Reliability
 from gridrisk.model.arrays import Bools
-from gridrisk.words import Doubt, rounded, some
+from gridrisk.words import StudyWarning, rounded, some
 
 
-def doubtful_rates(case: Case) -> list[Doubt]:
+def doubtful_rates(case: Case) -> list[StudyWarning]:
     """A wrong unit changes every figure manifold."""
-    return [Doubt(text, 1) for text in _findings(case)]
+    return [StudyWarning(text, 1) for text in _findings(case)]
 
 
 def _findings(case: Case) -> Iterator[str]:

@@ -20,8 +20,8 @@ def write_template(case: Case, path: Path) -> None:
         if path.exists():
             if path.is_file() and path.read_bytes() == content:
                 return
-            mend = "Give --template a new name, or remove the file."
-            raise InputError("it exists already, and may hold your data.", str(path), mend)
+            remedy = "Give --template a new name, or remove the file."
+            raise InputError("it exists already, and may hold your data.", str(path), remedy)
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             path.write_bytes(content)

@@ -7,7 +7,7 @@ from gridrisk.adequacy.system.calendar import is_a_year
 from gridrisk.adequacy.tables import EENS
 from gridrisk.results.result import Result
 from gridrisk.vulnerability.wording.coverage import is_energy_partial
-from gridrisk.words import Doubt, rounded, with_error
+from gridrisk.words import StudyWarning, rounded, with_error
 
 Summary = Mapping[str, Any]
 
@@ -42,14 +42,15 @@ def yearly_losses(adequacy: Result, graph: Result) -> dict[str, Any]:
     }
 
 
-def weighed_doubts(adequacy: Result, graph: Result) -> Iterator[Doubt]:
+def weighed_warnings(adequacy: Result, graph: Result) -> Iterator[StudyWarning]:
     """A warning of one study alone counts for that study's share of the energy."""
     parts = [each.summary[EENS] or 0.0 for each in (adequacy, graph)]
     shared = set(adequacy.summary["warnings"]) & set(graph.summary["warnings"])
     for study, part in zip((adequacy, graph), parts, strict=True):
         weight = max(part / sum(parts), 0.5) if sum(parts) else 1.0
         yield from (
-            Doubt(each, each.share * (1 if each in shared else weight)) for each in study.doubts()
+            StudyWarning(each, each.share * (1 if each in shared else weight))
+            for each in study.warnings()
         )
 
 
@@ -70,12 +71,12 @@ def opening(summary: Summary) -> list[str]:
     if barriers is None:
         return [said, f"{parts}. What barrier failures add is not known."]
     low, high = (max(summary[f"eens_{end}_mwh_per_year"] - outages, 0) for end in ("low", "high"))
-    doubt = f" ({rounded(low)} to {rounded(high)}, as their chances are uncertain)" * (low != high)
+    spread = f" ({rounded(low)} to {rounded(high)}, as their chances are uncertain)" * (low != high)
     held = " if the case's own load holds all year" * summary["barriers_at_snapshot"]
     return [
         said,
         f"{parts}. Barrier failures, such as a breaker that does not open, lose "
-        f"{least}{rounded(barriers, 3)} MWh{doubt}{held}.",
+        f"{least}{rounded(barriers, 3)} MWh{spread}{held}.",
     ]
 
 

@@ -116,9 +116,11 @@ class Case:
         return replace(self, **parts)
 
     @property
-    def yardstick(self) -> "Case":
+    def original(self) -> "Case":
         """The case before any changes. Defaults derived from a case come from this one."""
         return self.unchanged or self
+
+    yardstick = original  # Its released name.
 
     @property
     def operating_states(self) -> OperatingStates:
@@ -150,7 +152,7 @@ class Case:
         Only the unchanged case's data goes before them, or a what-if on one part would silence
         the others.
         """
-        branches, before = self.grid.branches, self.yardstick.branch_reliability
+        branches, before = self.grid.branches, self.original.branch_reliability
         has_data, names = ~self.branch_reliability.assumed, branches.equipment
         has_data[: len(before)] = ~before.assumed
         known = set(names[has_data & branches.in_service & branches.can_fail].tolist()) - {""}

@@ -96,16 +96,16 @@ def _listed(given: Any) -> list[Any]:
 def _read_band(given: Any) -> tuple[float, float] | None:
     if given is None:
         return None
-    mend = "Give the lowest and the highest voltage in pu, such as 0.9,1.1."
+    remedy = "Give the lowest and the highest voltage in pu, such as 0.9,1.1."
     try:
         low, high = map(float, _listed(given))
     except (TypeError, ValueError):
-        raise InputError(f"{given!r} is not two numbers.", "--voltage-band", mend) from None
+        raise InputError(f"{given!r} is not two numbers.", "--voltage-band", remedy) from None
     if not low < high:
         cause = f"the lowest voltage, {low:g}, is not below the highest, {high:g}."
-        raise InputError(cause, "--voltage-band", mend)
+        raise InputError(cause, "--voltage-band", remedy)
     if not 0 <= low < high <= 2:
-        raise InputError(f"{low:g} to {high:g} is no band in pu.", "--voltage-band", mend)
+        raise InputError(f"{low:g} to {high:g} is no band in pu.", "--voltage-band", remedy)
     return low, high
 
 

@@ -9,7 +9,7 @@ from gridrisk.model import BusKind, Case, Demand, Grid, OperatingStates
 from gridrisk.model.arrays import Bools, Complexes, Floats, Ints
 from gridrisk.physics.limits import VAST_MW
 from gridrisk.physics.topology import choose_reference, islands
-from gridrisk.words import Doubt
+from gridrisk.words import StudyWarning
 
 # Outputs that differ from the load by up to this share are taken to include the losses.
 PLAUSIBLE_LOSSES = 0.1
@@ -119,7 +119,7 @@ def scheduled_states(case: Case) -> tuple[OperatingStates, list[str]]:
     snapshot miss its load by over a tenth, its reference closes what it can of the gap, in every
     state that keeps the snapshot's output.
     """
-    grid, states = case.yardstick.grid, case.operating_states
+    grid, states = case.original.grid, case.operating_states
     given = closed = Dispatch.of(grid)
     island, warnings = islands(grid, grid.branches.in_service), list[str]()
     drawn_mw = (given.load_mw + grid.buses.shunt_mw) * (grid.buses.kind != BusKind.ISOLATED)
@@ -144,7 +144,9 @@ def scheduled_states(case: Case) -> tuple[OperatingStates, list[str]]:
                 f"{grid.describe_bus(reference)}, starts from {after_mw:,.1f} MW in place of "
                 f"{before_mw:z,.1f} MW."
             )
-            warnings.append(Doubt(said, abs(gap_mw[each]) / max(load_mw.sum(), abs(gap_mw[each]))))
+            warnings.append(
+                StudyWarning(said, abs(gap_mw[each]) / max(load_mw.sum(), abs(gap_mw[each])))
+            )
     if not warnings:
         return states, []
     output_mw, count = states.output_mw.copy(), len(grid.units)

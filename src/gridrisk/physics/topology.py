@@ -11,7 +11,7 @@ from gridrisk.physics.kernels.compiled import kernel
 
 
 @dataclass(frozen=True, eq=False)
-class Remains:
+class CutOff:
     """The buses that outages cut off from the largest piece of an island, outage after outage."""
 
     splits: Bools  # by outage: whether any is a real bus, and no point inside equipment
@@ -27,7 +27,7 @@ class Remains:
         starts = np.searchsorted(row, np.arange(len(splits) + 1))
         return cls(splits, starts, bus, splits.cumsum()[row] - 1, splits.nonzero()[0])
 
-    def cut_off(self, row: int) -> Ints:
+    def buses_of(self, row: int) -> Ints:
         return self.bus[self.starts[row] : self.starts[row + 1]]
 
 

@@ -11,7 +11,7 @@ from gridrisk.ranking.outages.listing import Listing
 from gridrisk.ranking.outages.scope import Scope
 from gridrisk.results.failure_modes import parts_fail_alone
 from gridrisk.results.names import Names
-from gridrisk.words import Doubt, counted, rounded
+from gridrisk.words import StudyWarning, counted, rounded
 
 
 def assumptions(scope: Scope, listing: Listing) -> list[str]:
@@ -64,7 +64,7 @@ def unsolved_islands(scope: Scope, measures: Arrays) -> list[str]:
         f"{rounded(island_mw.max(), 3)} MW of load. Its capacity is checked, but not its flows or "
         "voltages; see `unsolved_island_load_mw`."
     )
-    return [Doubt(said, _share_of_load(scope, island_mw.max()))]
+    return [StudyWarning(said, _share_of_load(scope, island_mw.max()))]
 
 
 def scope_warnings(scope: Scope, by: str) -> list[str]:
@@ -93,10 +93,10 @@ def _rating_warnings(scope: Scope, by: str) -> list[str]:
             f"No overload can be seen on {counted(count - rated, 'unrated branch')}, of "
             f"{count:,}, and the severity index (PI) leaves them out."
         )
-        return [Doubt(said, 1 - rated / count)]
+        return [StudyWarning(said, 1 - rated / count)]
     instead = "" if by == scope.settings.by else ", and the outages are ranked by PIv"
     said = f"No branch has a rating, so no overload can be seen. PI is undefined{instead}."
-    return [Doubt(said, 1.0)]
+    return [StudyWarning(said, 1.0)]
 
 
 def base_case_warnings(evaluator: Evaluator, measures: Arrays) -> list[str]:
@@ -125,7 +125,7 @@ def base_case_warnings(evaluator: Evaluator, measures: Arrays) -> list[str]:
             f"After {counted(moved, 'outage')} another bus takes over as the reference; "
             "`reference_bus` names it."
         )
-        notes.append(Doubt(said, moved / len(measures["solved"])))
+        notes.append(StudyWarning(said, moved / len(measures["solved"])))
     return notes
 
 
@@ -144,7 +144,7 @@ def _beyond_capacity(evaluator: Evaluator, measures: Arrays) -> list[str]:
     if not evaluator.scope.rules.controls.distributed_slack:
         said += " --slack distributed shares that among the units."
     share_of_outages = 1 if is_above[0] else is_above.mean()
-    return [Doubt(said, _share_of_load(evaluator.scope, excess_mw.max()) * share_of_outages)]
+    return [StudyWarning(said, _share_of_load(evaluator.scope, excess_mw.max()) * share_of_outages)]
 
 
 def _share_of_load(scope: Scope, power_mw: float) -> float:

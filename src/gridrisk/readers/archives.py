@@ -21,7 +21,7 @@ def open_zip(content: bytes, subject: str, unpacked_before: int = 0) -> zipfile.
     files.require_size(unpacked, files.MAX_UNPACKED_BYTES, f"{subject} unpacks to")
     # Other methods unpack a whole block, however large, before its size can be checked.
     if {member.compress_type for member in members} - {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:
-        raise InputError(f"{subject} is packed by an unusual method.", mend="Zip it again.")
+        raise InputError(f"{subject} is packed by an unusual method.", remedy="Zip it again.")
     return archive
 
 
@@ -38,7 +38,7 @@ def xml_parser() -> "expat.XMLParserType":
     """
 
     def refuse(*_: object) -> None:
-        raise InputError("it has a DOCTYPE, whose entities are not expanded.", mend="Remove it.")
+        raise InputError("it has a DOCTYPE, whose entities are not expanded.", remedy="Remove it.")
 
     parser = expat.ParserCreate(namespace_separator=" ")
     parser.StartDoctypeDeclHandler = refuse

@@ -33,7 +33,7 @@ def read_bytes(path: Path) -> bytes:
                 content += block
                 require_size(len(content), MAX_FILE_BYTES, "the file holds at least")
     except FileNotFoundError:
-        raise InputError("there is no such file.", mend="Check the path.") from None
+        raise InputError("there is no such file.", remedy="Check the path.") from None
     except (OSError, ValueError) as error:
         if isinstance(error, InputError):
             raise
@@ -94,7 +94,7 @@ def fingerprint(name: str, *contents: bytes) -> dict[str, str]:
 
 
 @contextmanager
-def parsing_as(kind: str, mend: str = "") -> Iterator[None]:
+def parsing_as(kind: str, remedy: str = "") -> Iterator[None]:
     """Around another library's parser, which on a damaged file may raise anything."""
     try:
         yield
@@ -102,4 +102,4 @@ def parsing_as(kind: str, mend: str = "") -> Iterator[None]:
         raise
     except Exception as error:
         detail = str(error).strip().rstrip(".")[:300] or type(error).__name__
-        raise InputError(f"it cannot be read as {kind}: {detail}.", mend=mend) from None
+        raise InputError(f"it cannot be read as {kind}: {detail}.", remedy=remedy) from None

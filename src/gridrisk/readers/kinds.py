@@ -25,8 +25,8 @@ class Kind(Enum):
     PANDAPOWER = "a pandapower net", "Give it as CASE, with the suffix .json."
     XML = "an XML file", "If it is a case, give it as CASE."
 
-    def __init__(self, called: str, mend: str) -> None:
-        self.called, self.mend = called, mend
+    def __init__(self, called: str, remedy: str) -> None:
+        self.called, self.remedy = called, remedy
 
 
 _END = r"^[ \t]*END[ \t]*(/.*)?$"
@@ -66,4 +66,4 @@ def kind_of(source: object) -> Kind | None:
 
 
 def misplaced(kind: Kind, wanted: str, source: object = "") -> InputError:
-    return InputError(f"this is {kind.called}, and not {wanted}.", str(source), kind.mend)
+    return InputError(f"this is {kind.called}, and not {wanted}.", str(source), kind.remedy)

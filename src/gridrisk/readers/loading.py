@@ -117,7 +117,7 @@ def _with_tables(
 ) -> Case:
     if not tables and changes is None and first is None:
         return before
-    case = before.yardstick.replace(
+    case = before.original.replace(
         contingencies=before.contingencies,
         inputs=before.inputs,
         assumptions=before.assumptions,
@@ -174,7 +174,7 @@ def _with_prices(case: Case, source: float | TableSource) -> Case:
         prices = np.full(len(case.grid.buses), price)
         case = case.replace(inputs={**case.inputs, role: given})
     # Without the buses that changes add, so that the unchanged case can have them too.
-    case = _throughout(case, interruption_costs=prices[: len(case.yardstick.grid.buses)])
+    case = _throughout(case, interruption_costs=prices[: len(case.original.grid.buses)])
     case.prices_per_mwh()
     return case
 

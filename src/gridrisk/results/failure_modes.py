@@ -9,7 +9,7 @@ import pandas as pd
 from gridrisk.model import Case, FailureModes
 from gridrisk.model.failures import equipment
 from gridrisk.model.outages import NOTHING
-from gridrisk.words import Doubt, counted, some
+from gridrisk.words import StudyWarning, counted, some
 
 _OWN_RATE, _ELEMENT, _NO_RATE, _IDLE = "own rate", "single outage", "no rate", "nothing out"
 _NAMED = 20
@@ -59,17 +59,17 @@ def of_list(case: Case, modes: FailureModes | None) -> ListNotes:
             f"Left out of the frequencies, as no failure rate is given: {some(unrated, _NAMED)}. "
             "Give a `failure_rate_per_year` to each that should count; failure_modes.csv lists all."
         )
-        warnings.append(Doubt(said, 0.5))
+        warnings.append(StudyWarning(said, 0.5))
     warnings += [f"Left out, as they take out nothing in service: {some(idle)}."] * bool(len(idle))
     return ListNotes({"failure_modes": table}, [assumption] * bool(len(rated)), warnings)
 
 
-def parts_fail_alone(case: Case) -> Iterator[Doubt]:
+def parts_fail_alone(case: Case) -> Iterator[StudyWarning]:
     """For a study that takes out one branch at a time."""
     branches, rate = case.grid.branches, case.branch_reliability.failure_rate_per_year
     pieces = equipment(case.grid, fails := branches.in_service & branches.can_fail)
     if faults := sum(rate[rows].sum() for rows in pieces.values()):
-        yield Doubt(
+        yield StudyWarning(
             "Without --rules planning, each winding of a three-winding transformer and each "
             f"section of a line faults alone, at its own rate ({some(pieces, 3)}), except in "
             "adequacy. If that is the rate of the whole, its faults count several times.",

@@ -21,7 +21,7 @@ from gridrisk.results.folder.destination import Destination, claim_for_result
 from gridrisk.results.folder.manifest import FORMAT_VERSION, REPORT
 from gridrisk.results.folder.stored import Stored
 from gridrisk.results.names import Names, grid_columns
-from gridrisk.words import Doubt, counted, gravest_first
+from gridrisk.words import StudyWarning, counted, gravest_first
 
 VERSION = version("gridrisk")
 
@@ -75,7 +75,7 @@ class Result:
         `modes` are those that it counted.
         """
         listed = of_list(case, modes)
-        doubts = gravest_first([*case.warnings, *warnings, *listed.warnings])
+        gravest = gravest_first([*case.warnings, *warnings, *listed.warnings])
         assumptions = [*case.all_assumptions, *assumptions, *listed.assumptions]
         summary = {
             **heading(cls.study, case.name),
@@ -84,10 +84,10 @@ class Result:
             "settings": settings,
             "changes": [change.text for change in case.changes],
             "inputs": case.inputs,
-            "unchanged_grid_sha256": case.yardstick.grid.sha256,
+            "unchanged_grid_sha256": case.original.grid.sha256,
             "assumptions": list(dict.fromkeys(assumptions)),
-            "warnings": doubts,
-            "warning_shares": [doubt.share for doubt in doubts],
+            "warnings": gravest,
+            "warning_shares": [each.share for each in gravest],
         }
         return cls(summary, {**tables, **listed.tables, **grid_tables(case.grid)}, arrays, parts)
 
@@ -107,10 +107,12 @@ class Result:
     def _repr_html_(self) -> str:
         return presentation.presenter().render_summary(self)
 
-    def doubts(self) -> list[Doubt]:
+    def warnings(self) -> list[StudyWarning]:
         """The warnings, each with the share of the answer that it could change."""
         texts, shares = self.summary["warnings"], self.summary.get("warning_shares", ())
-        return list(map(Doubt, texts, shares) if shares else map(Doubt, texts))
+        return list(map(StudyWarning, texts, shares) if shares else map(StudyWarning, texts))
+
+    doubts = warnings  # Its released name.
 
     def on_typical_rates(self) -> list[str]:
         """The finding that goes with any frequency which rests on no data."""

@@ -64,7 +64,7 @@ def conduct(
                 result.write_to(destination, report=options.report)
             except GridriskError as error:
                 kept = " Then --resume writes the finished work." * checkpoint.has_work
-                raise type(error)(error.cause, error.place, error.mend + kept) from None
+                raise type(error)(error.cause, error.place, error.remedy + kept) from None
             checkpoint.remove()
     return result
 

@@ -1,6 +1,7 @@
 """What the studies that sample have in common."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -18,3 +19,8 @@ def paired_stderr(first: Floats, second: Floats) -> float:
     # Terms beyond the shorter run's have no partner, and count with their own variance.
     alone = sum((len(each) - common) * np.var(each, ddof=1) for each in (first, second))
     return float(np.sqrt(common * np.var(second[:common] - first[:common], ddof=1) + alone))
+
+
+def with_one_more_draw(stderr: Any, one_draw: Any) -> Any:
+    """What no draw has hit is not exact, so one draw's worth stands for it in a standard error."""
+    return np.hypot(stderr, one_draw)

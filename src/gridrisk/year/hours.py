@@ -54,7 +54,7 @@ def choose_hours(case: Case, choice: str | None, executor: Executor) -> Hours:
         )
     from gridrisk.year.dispatch import dispatch_hours  # HiGHS loads only when it is needed
 
-    series = read_series(case.series_folder, case.yardstick.grid).for_grid(case.grid)
+    series = read_series(case.series_folder, case.original.grid).for_grid(case.grid)
     number = hour_numbers(choice, len(series.name))
     state_of_hour = np.full(len(series.name), -1)
     state_of_hour[number - 1] = np.arange(len(number))
@@ -70,8 +70,8 @@ def hour_numbers(choice: str | None, count: int) -> Ints:
     for part in choice.split(","):
         found = re.fullmatch(r"\s*(\d{1,9})\s*(?:[-–]\s*(\d{1,9})\s*)?", part)
         if not found:
-            mend = "Write all, or hours and ranges such as 1-168,4000."
-            raise InputError(f"{part!r} is not an hour or a range of hours.", "--hours", mend)
+            remedy = "Write all, or hours and ranges such as 1-168,4000."
+            raise InputError(f"{part!r} is not an hour or a range of hours.", "--hours", remedy)
         first, last = int(found[1]), int(found[2] or found[1])
         if not 1 <= first <= last <= count:
             raise InputError(

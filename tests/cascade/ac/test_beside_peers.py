@@ -4,12 +4,12 @@ from functools import cache
 
 import numpy as np
 import pytest
-from gridrisk.cascade.ac.model import AcModel
 
 import gridrisk
 from gridrisk.cascade import CascadeSettings
 from gridrisk.cascade.sequences.walker import Walker
 from gridrisk.contingency import notes
+from gridrisk.contingency.ac.model import AcModel
 from tests.cascade.ac.plain import PlainAcCascades
 from tests.cascade.grids import EVERYTHING, base_of, losses, simulate
 from tests.support import random_case
@@ -30,7 +30,9 @@ def tight_grid(seed):
 def both(name):
     case = tight_grid(name) if isinstance(name, int) else gridrisk.load(name)
     base, p = base_of(case, model="ac"), np.zeros(len(case.grid.branches))
-    return Walker(case.grid, base.intact, CascadeSettings(model="ac"), p), PlainAcCascades(base)
+    return Walker(
+        case.grid, case.failure_modes().faults, base.intact, CascadeSettings(model="ac"), p
+    ), PlainAcCascades(base)
 
 
 def paths_in(name, count, p):

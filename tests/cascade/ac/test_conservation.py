@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from gridrisk.contingency import notes
+from gridrisk.model import Outage
 from tests.cascade.grids import awkward_grid, base_of
 from tests.cascade.test_parts import with_link
 from tests.support import controlled_case
@@ -28,7 +29,7 @@ def take_apart(base, random, trips):
         if not (live := [part for part in waiting if part.state.branch_on.any()]):
             break
         waiting.remove(part := live[random.integers(len(live))])
-        outcomes = [part.without(random.choice(np.flatnonzero(part.state.branch_on)))]
+        outcomes = [part.without(Outage((random.choice(np.flatnonzero(part.state.branch_on)),)))]
         parts = outcomes[0].parts
         if outcomes[0].splits or random.random() < 0.5:
             outcomes += [each.redispatched() for each in parts]

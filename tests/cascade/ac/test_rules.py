@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import gridrisk
+from gridrisk.model import Outage
 from gridrisk.physics.shedding.ac.optimal_flow import OptimalFlow
 from tests.cascade.grids import base_of, losses, parallel_lines, simulate
 from tests.cascade.test_parts import RATED, with_link
@@ -124,7 +125,7 @@ def test_a_single_slack_that_would_take_in_power_hands_the_surplus_to_all():
     surplus = intact.state.dispatch.replace(output_mw=np.array([0.0, 60.0]))
     intact.state = intact.state.replace(dispatch=surplus)
     # The line that is left loses r P² = 0.25 MW.
-    (part,) = intact.without(1).parts
+    (part,) = intact.without(Outage((1,))).parts
     assert part.state.dispatch.output_mw == pytest.approx([0, 50.25], abs=0.01)
 
 

@@ -8,18 +8,17 @@ import pytest
 
 import gridrisk
 from gridrisk.model import Branches, Buses, SwitchedShunt, TapChanger
-from gridrisk.model.outages import Outages
 from gridrisk.physics.ac.admittance import Admittance
 from gridrisk.physics.ac.controls import Controls
 from tests import peers
-from tests.physics.solving import solved
+from tests.physics.solving import outages_of, solved
 from tests.support import ROOT, controlled_case, random_case, small_case
 
 LIMITED = Controls(q_limits=True, remote_regulation=True)
 
 
 def single_outages(grid):
-    return Outages.of(
+    return outages_of(
         [(), *((row,) for row in range(len(grid.branches)))], [()] * (len(grid.branches) + 1)
     )
 
@@ -175,7 +174,7 @@ def test_a_unit_that_loses_its_way_to_its_remote_bus_runs_to_its_limit():
     lines = [(1, 2, 0.1), (1, 3, 0.1), (2, 3, 0.05)]
     remote = {"remote_index": [-1, 2], "remote_voltage_pu": 1.0, "max_mvar": 40, "min_mvar": -40}
     case = small_case([0, 0, 100], lines, [(1, 100, 200), (2, 0, 50)], generators=remote)
-    _, (voltage,) = solved(case, Outages.of([(2,)], [()]), LIMITED)
+    _, (voltage,) = solved(case, outages_of([(2,)], [()]), LIMITED)
     assert abs(voltage[2]) ** 2 == pytest.approx((1 + 0.96**0.5) / 2)
     assert reactive_mvar(case.grid, 2, voltage)[1] == pytest.approx(40)
 
@@ -183,7 +182,7 @@ def test_a_unit_that_loses_its_way_to_its_remote_bus_runs_to_its_limit():
 def test_limits_are_enforced_and_released_in_one_round():
     """Enforcing them all first finds no solution for this pair, though there is a sound one."""
     case = gridrisk.load("matpower:case39")
-    _, (voltage,) = solved(case, Outages.of([()], [(5, 8)]), Controls(q_limits=True))
+    _, (voltage,) = solved(case, outages_of([()], [(5, 8)]), Controls(q_limits=True))
     units = case.grid.units.take(np.array([0, 2, 3, 4, 6, 7, 9]))
     given = (reactive_mvar(case.grid, -1, voltage) + case.grid.buses.load_mvar)[units.bus_index]
     error = np.abs(voltage[units.bus_index]) - units.voltage_pu

@@ -69,7 +69,7 @@ def test_a_solved_file_is_left_as_it_is(link):
 def test_a_what_if_keeps_the_reactive_power_of_the_unchanged_case(link):
     changes = pd.DataFrame({"setting": ["switch_out"], "branch": [1]})
     case = with_settled_converters(link(0.1, changes=changes))
-    for grid in (case.grid, case.yardstick.grid):
+    for grid in (case.grid, case.original.grid):
         assert grid.demand().net[1].imag == pytest.approx(100 * drawn_pu(by_hand_pu(0.1)), abs=0.02)
 
 

@@ -10,11 +10,10 @@ from scipy.sparse.csgraph import connected_components
 
 import gridrisk
 from gridrisk.contingency.cuts import Cuts
-from gridrisk.model.outages import Outages
 from gridrisk.physics.ac.base_case import main_buses, main_island
 from gridrisk.physics.ac.controls import Controls
 from gridrisk.physics.dispatch import Dispatch
-from tests.physics.solving import solved
+from tests.physics.solving import outages_of, solved
 from tests.support import CASES, controlled_case, random_case
 
 EVERY_CONTROL = [Controls(*switches) for switches in product([False, True], repeat=3)]
@@ -25,7 +24,7 @@ def up_to(order, grid, units=False):
     elements = [((row,), ()) for row in np.flatnonzero(grid.branches.in_service).tolist()]
     elements += [((), (row,)) for row in np.flatnonzero(grid.units.in_service & units).tolist()]
     sets = [each for size in range(order + 1) for each in combinations(elements, size)]
-    return Outages.of(*([sum((one[part] for one in each), ()) for each in sets] for part in (0, 1)))
+    return outages_of(*([sum((one[part] for one in each), ()) for each in sets] for part in (0, 1)))
 
 
 @pytest.mark.slow
@@ -33,16 +32,16 @@ def up_to(order, grid, units=False):
 def test_what_remains_is_a_largest_connected_component(seed):
     grid = random_case(seed, bus_count=8).grid
     island, outages = main_island(grid, Dispatch.of(grid), main_buses(grid)), up_to(3, grid)
-    remains = Cuts(grid, island).remains(outages.branches)
+    cut_off = Cuts(grid, island).cut_off(outages.branches)
     for row, out in enumerate(outages.branches):
         left = ~np.isin(np.arange(len(grid.branches)), out)
         ends = grid.branches.from_index[left], grid.branches.to_index[left]
         graph = sparse.coo_array((np.ones(left.sum()), ends), shape=(8, 8))
         count, label = connected_components(graph, directed=False)
-        stays = ~np.isin(np.arange(8), remains.cut_off(row))
+        stays = ~np.isin(np.arange(8), cut_off.buses_of(row))
         size, kept = np.bincount(label), label[stays.argmax()]
-        assert remains.splits[row] == (count > 1)
-        assert (remains.outage == row).sum() == count - 1
+        assert cut_off.splits[row] == (count > 1)
+        assert (cut_off.outage == row).sum() == count - 1
         assert (stays == (label == kept)).all()
         assert size[kept] == size.max()
         assert kept == label[island.reference] or size[label[island.reference]] < size.max()
@@ -89,7 +88,7 @@ def test_batches_do_the_work_islanding_included(source, order, controls, most_by
 
 def test_under_controls_the_batch_takes_many_branches_out():
     case, rng = gridrisk.load("matpower:case118"), np.random.default_rng(0)
-    outages = Outages.of([rng.choice(186, 3 + at % 4, False) for at in range(40)], [()] * 40)
+    outages = outages_of([rng.choice(186, 3 + at % 4, False) for at in range(40)], [()] * 40)
     (fast, ours), (_, expected) = (
         solved(case, outages, PLANNING, batches=b) for b in (True, False)
     )

@@ -57,7 +57,7 @@ def test_each_island_has_its_own_reference_and_shunts_draw_power():
 def test_outage_factors_give_the_flows_of_a_new_solve(seed):
     network, injection = awkward_network(seed)
     intact = network.factorise(np.ones(13, bool))
-    factors, is_bridge = intact.outage_factors(np.arange(13))
+    factors, is_bridge = intact.lodf(np.arange(13))
     flows = intact.flows_mw(injection)
     for branch in range(13):
         after = network.factorise(np.arange(13) != branch)
@@ -79,7 +79,7 @@ def test_reactances_that_cancel_are_an_error():
     with pytest.raises(SolveError, match="cancel"):
         network.factorise(np.array([True, True, False]))
     with pytest.raises(SolveError, match="without branch 3"):
-        network.factorise(np.ones(3, bool)).outage_factors(np.array([2]))
+        network.factorise(np.ones(3, bool)).lodf(np.array([2]))
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -51,7 +51,7 @@ def test_added_branches_have_the_weather_of_their_original_or_of_their_area(writ
         gridrisk.load(gridrisk.load(CHAIN, weather=weather), changes=changes),
     ):
         assert factors(case, 2) == [[1, 9], [5, 1], [5, 1], [1, 9], [5, 1]]
-        assert factors(case.yardstick, 2) == factors(case, 2)[:3]
+        assert factors(case.original, 2) == factors(case, 2)[:3]
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ from gridrisk.adequacy.system.measures import (
 )
 from gridrisk.execution import Arrays, Executor
 from gridrisk.model.arrays import Floats, sum_by
-from gridrisk.results.standard_errors import paired_stderr
+from gridrisk.results.standard_errors import paired_stderr, with_one_more_draw
 
 # The system's figures are kept for each group of so many draws, to pair them with another run's.
 GROUP = 16
@@ -156,9 +156,10 @@ def with_unseen(value: Floats, stderr: Floats | float, draws: int) -> Floats:
     return np.where(stderr < one_draw / 100, one_draw, stderr)
 
 
-def stderr_between(first: Floats, second: Floats) -> float:
-    """Of the difference of two runs' means, from a column of their `whole_groups`."""
-    return paired_stderr(first / max(len(first), 1), second / max(len(second), 1))
+def stderr_between(first: Floats, second: Floats, change: float) -> float:
+    """Of the `change` between two runs' means, from a column of their `whole_groups`."""
+    stderr = paired_stderr(first / max(len(first), 1), second / max(len(second), 1))
+    return float(with_one_more_draw(stderr, change / (GROUP * max(len(second), 1))))
 
 
 def default_samples(system: System) -> int:

@@ -121,7 +121,7 @@ def _of_states(grid: Grid, states: OperatingStates) -> Calendar:
 
 def _of_series(case: Case) -> Calendar:
     assert case.series_folder is not None
-    series = _series(case.series_folder, case.yardstick.grid, str(case.inputs.get("series")))
+    series = _series(case.series_folder, case.original.grid, str(case.inputs.get("series")))
     level = np.arange(len(series.name))
     states = series_states(case, series, level)
     # Any start gives the same shedding. This one is seldom far from a feasible dispatch.

@@ -48,7 +48,7 @@ class System:
     @classmethod
     def of(cls, case: Case, hours: HourChoice, rating: str | None) -> Self:
         calendar, grid = calendar_of(case, spelled(hours)), case.grid
-        before, counted = case.yardstick, supplied_buses(case)
+        before, counted = case.original, supplied_buses(case)
         counted[: len(before.grid.buses)] |= supplied_buses(before)
         measures = Measures(grid, case.prices_per_mwh())
         rating = Rules.of(case, "paper", rating).rating

@@ -24,7 +24,7 @@ from gridrisk.model.arrays import Bools, Floats
 from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.limits import BY_POWER, INTACT_OVERLOAD_ALLOWANCE, OVERLOADED, Limits
 from gridrisk.results.names import Names
-from gridrisk.words import Doubt, counted, rounded, some
+from gridrisk.words import StudyWarning, counted, rounded, some
 
 
 def ac_initial_state(
@@ -56,7 +56,7 @@ def ac_initial_state(
             f"The base case has {shed_mw:,.1f} MW of load that no unit can reach or supply, which "
             "no cascade's loss includes."
         )
-        warnings.append(Doubt(text, 1))
+        warnings.append(StudyWarning(text, 1))
     return InitialState(
         AcPart(model, np.ones(len(grid.buses), bool), state),
         snapshot.flows_mva(state),

@@ -23,7 +23,7 @@ def proportional_limits(case: Case, flow: Floats, loading: float, highest: float
 
     `flow` is that of the unchanged case.
     """
-    branches = case.yardstick.grid.branches
+    branches = case.original.grid.branches
     highest, on = highest or loading, branches.in_service & branches.can_fail
     flow, reachable = np.abs(flow), 0.0
     floor = flow[on].mean() / 4
@@ -53,7 +53,7 @@ def unreachable_error(wanted: float, nearest: float) -> InputError:
 
 def _with_changes(case: Case, limits: Floats) -> Floats:
     """A branch keeps its proportional limit, or its twin's, unless a change gives it a rating."""
-    before = case.yardstick.grid.branches
+    before = case.original.grid.branches
     rows = list(range(len(before)))
     for change in case.changes:
         if change.setting == "new_branch":

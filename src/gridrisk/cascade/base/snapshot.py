@@ -48,7 +48,7 @@ class Snapshot:
 
 def capacity_before_mw(case: Case) -> Floats:
     """By unit, without the changes. It is 0 for a unit that they add."""
-    before_mw = case.yardstick.grid.units.max_mw
+    before_mw = case.original.grid.units.max_mw
     return np.pad(before_mw, (0, len(case.grid.units) - len(before_mw)))
 
 
@@ -57,7 +57,7 @@ def ceiling_mw(case: Case, planned: Dispatch, reserve: float | str | None) -> Fl
     if not isinstance(reserve, float):
         return planned.max_mw
     units = case.grid.units
-    is_new = np.arange(len(units)) >= len(case.yardstick.grid.units)
+    is_new = np.arange(len(units)) >= len(case.original.grid.units)
     is_bound = units.is_fixed | is_new | (units.max_mw < capacity_before_mw(case))
     with_reserve_mw = np.maximum(
         (1 + reserve) * planned.output_mw, LEAST_CAPACITY_MW * (planned.max_mw > 0)

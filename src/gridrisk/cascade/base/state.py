@@ -12,7 +12,7 @@ from gridrisk.model import BusKind, Case, Grid
 from gridrisk.model.arrays import Floats
 from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.rebalancing import consuming
-from gridrisk.words import Doubt, counted
+from gridrisk.words import StudyWarning, counted
 
 
 @dataclass(frozen=True)
@@ -75,10 +75,12 @@ def shared_warnings(case: Case, snapshot: Snapshot, settings: CascadeSettings) -
     count = len(np.unique(snapshot.island[grid.buses.kind != BusKind.ISOLATED]))
     if not grid.branches.in_service.any():
         text = "No branch is in service: every bus is isolated, and no cascade can start."
-        said.append(Doubt(text, 1))
+        said.append(StudyWarning(text, 1))
     elif count > 1:
         islands = counted(count, "island")
-        said.append(Doubt(f"The grid is already in {islands}. Each is balanced on its own.", 0))
+        said.append(
+            StudyWarning(f"The grid is already in {islands}. Each is balanced on its own.", 0)
+        )
     changed = any(change.setting == "branch.failure_rate_per_year" for change in case.changes)
     is_listed = any(each.failure_rate_per_year for each in case.contingencies or ())
     if ("outages" in case.inputs or changed or is_listed) and settings.trigger != "rates":

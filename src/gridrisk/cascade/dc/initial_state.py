@@ -18,7 +18,7 @@ from gridrisk.contingency.trips import NOISE_MW
 from gridrisk.errors import located
 from gridrisk.model import BusKind, Case
 from gridrisk.physics.limits import OVERLOADED
-from gridrisk.words import Doubt
+from gridrisk.words import StudyWarning
 
 
 def dc_initial_state(
@@ -56,7 +56,7 @@ def dc_initial_state(
             f"The base case {'overloads a branch' if is_overloaded else unbalanced}, so it was "
             f"redispatched first. That shed {shed_mw:,.1f} MW, which no cascade's loss includes."
         )
-        warnings.append(Doubt(text, 1) if shed_mw else text)
+        warnings.append(StudyWarning(text, 1) if shed_mw else text)
     return InitialState(
         intact,
         intact.flow_mw,

@@ -17,7 +17,7 @@ from gridrisk.cascade.sequences.walker import hazard
 from gridrisk.errors import InputError
 from gridrisk.execution import Arrays
 from gridrisk.model.arrays import Bools, Floats, Ints
-from gridrisk.results.standard_errors import Z_95
+from gridrisk.results.standard_errors import Z_95, with_one_more_draw
 
 # With no hit in N draws, a share above this over N is ruled out at 95 %.
 UNSEEN_HITS = 3.0
@@ -49,8 +49,7 @@ class Totals(NamedTuple):
 
     @property
     def probability_stderr(self) -> Floats:
-        """With one draw's worth more, so that what no draw hit is not called exact."""
-        return np.asarray(np.hypot(self.stderr, self.unexplored / max(self.draws, 1)))
+        return np.asarray(with_one_more_draw(self.stderr, self.unexplored / max(self.draws, 1)))
 
     def probability_band(self) -> tuple[Floats, Floats]:
         """A 95 % band, symmetric in the log of the sampled part so that it stays above 0."""

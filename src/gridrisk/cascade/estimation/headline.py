@@ -9,7 +9,7 @@ from gridrisk.cascade.estimation.distribution import DECIMALS, is_large, sizes_m
 from gridrisk.cascade.estimation.ensemble import Ensemble, effective_count
 from gridrisk.cascade.estimation.tail import TailFit
 from gridrisk.contingency.notes import FAILED
-from gridrisk.words import Doubt, rounded
+from gridrisk.words import StudyWarning, rounded
 
 # Below either, the standard error is itself too rough to trust.
 LEAST_EVENNESS = 0.05
@@ -71,7 +71,7 @@ def _failure_warnings(ensemble: Ensemble, where: str) -> list[str]:
         f"the load at stake, the average loss of {rounded(least_mw)} MW would be "
         f"{rounded(more_mw)} MW more."
     )
-    return [Doubt(text, min(more_mw / least_mw, 1) if least_mw else 1)]
+    return [StudyWarning(text, min(more_mw / least_mw, 1) if least_mw else 1)]
 
 
 def _weight_warnings(ensemble: Ensemble, where: str) -> list[str]:
@@ -97,4 +97,4 @@ def _weight_warnings(ensemble: Ensemble, where: str) -> list[str]:
     # What the draws have found of the loss is what they could be wrong by.
     loss_mw = ensemble.mean(ensemble.lost_mw).value
     sampled = ensemble.shares_of_draws(ensemble.lost_mw).sum() / loss_mw if loss_mw else 1
-    return [Doubt(text, max(sampled, ensemble.unexplored))]
+    return [StudyWarning(text, max(sampled, ensemble.unexplored))]

@@ -26,7 +26,7 @@ def loadings_around(case: Case, settings: CascadeSettings) -> list[str]:
         return []
     if settings.model == "dc":
         return [f"{own * share:.3g}" for share in AROUND]
-    snapshot, scale, found = AcSnapshot(case.yardstick, settings), own_scale(case, settings), []
+    snapshot, scale, found = AcSnapshot(case.original, settings), own_scale(case, settings), []
     for share in AROUND:
         if share <= 1 or not snapshot.is_short(scale * share):
             with suppress(SolveError):
@@ -35,5 +35,5 @@ def loadings_around(case: Case, settings: CascadeSettings) -> list[str]:
 
 
 def _unchanged(case: Case, settings: CascadeSettings) -> AcSnapshot | DcSnapshot:
-    unchanged = case.yardstick
+    unchanged = case.original
     return AcSnapshot(unchanged, settings) if settings.model == "ac" else DcSnapshot(unchanged)

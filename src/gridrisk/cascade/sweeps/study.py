@@ -20,7 +20,7 @@ from gridrisk.options.keywords import keywords_of
 from gridrisk.readers import load
 from gridrisk.readers.cases.sources import CaseSource
 from gridrisk.results.run import conduct
-from gridrisk.words import UNKNOWN_SHARE, Doubt
+from gridrisk.words import StudyWarning
 
 
 class _Point(NamedTuple):
@@ -109,8 +109,8 @@ def _points(
         )
 
 
-def _at(where: str, warning: str) -> Doubt:
-    return Doubt(f"At {where}: {warning}", getattr(warning, "share", UNKNOWN_SHARE))
+def _at(where: str, warning: str) -> StudyWarning:
+    return StudyWarning.of(warning).reworded(f"At {where}: {warning}")
 
 
 def _ensembles(

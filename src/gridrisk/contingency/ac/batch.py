@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from gridrisk.contingency.ac.islanding import Aftermath, Aftermaths, MainIsland
+from gridrisk.contingency.ac.islanding import Islanding, IslandingRule, MainIsland
 from gridrisk.contingency.ac.islands import IslandFlow
 from gridrisk.contingency.cuts import Cuts
 from gridrisk.contingency.state import Listed
@@ -34,7 +34,7 @@ from gridrisk.physics.batch.workspace import (
 )
 from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.kernels.lanes import WIDTH
-from gridrisk.physics.topology import Remains
+from gridrisk.physics.topology import CutOff
 
 # Limits that still switch after this many rounds may be cycling, which Newton's loop can tell.
 _MOST_ROUNDS = 12
@@ -58,7 +58,7 @@ class Solutions:
     reference: Ints
     reference_mw: Floats
     reference_max_mw: Floats
-    aftermath: Aftermath
+    islanding: Islanding
     adjusted: dict[int, OperatingPoint]
 
 
@@ -67,7 +67,7 @@ class OutageSolver:
 
     With `batches` off, every outage goes to Newton's method, which is the check on the batches.
     The batch takes units' outages only if it is told of `unit_outages`, which cost a little.
-    `listed` and `sheds` are those of `Aftermaths`. With a `preset`, the base case's dispatch
+    `listed` and `sheds` are those of `IslandingRule`. With a `pickup`, the base case's dispatch
     balances only once the units have moved by that share, and the solver is for `rebalanced`.
     """
 
@@ -82,23 +82,23 @@ class OutageSolver:
         unit_outages: bool = False,
         listed: Listed = (),
         sheds: bool = False,
-        preset: float | None = None,
+        pickup: float | None = None,
     ) -> None:
         self.network, self.island, self.base, self.controls = network, island, base, controls
         if network not in _TRAVERSALS:
             _TRAVERSALS[network] = Traversal.of(network)
         self._traversal, self._devices_move = _TRAVERSALS[network], controls.taps or controls.shunts
-        self._shape(unit_outages or preset is not None, preset or 0.0)
+        self._shape(unit_outages or pickup is not None, pickup or 0.0)
         equations, dispatch = self._equations, base.dispatch
         self.kind = equations.held.kind
         self._linearised = (
-            linearise(equations, self._traversal, base.voltage, is_balanced=preset is None)
+            linearise(equations, self._traversal, base.voltage, is_balanced=pickup is None)
             if batches
             else None
         )
         is_steered = self._linearised is not None and equations.controlled is not None
         self._setup = SteeringSetup(equations) if is_steered else None
-        self._aftermaths = Aftermaths(network.grid, island, dispatch, listed, sheds=sheds)
+        self._islanding_rule = IslandingRule(network.grid, island, dispatch, listed, sheds=sheds)
         there = dispatch.balancing(network.grid, island.reference)
         self._at_reference = dispatch.output_mw[there].sum(), dispatch.max_mw[there].sum()
         declared = np.flatnonzero(island.buses & (network.grid.buses.kind == BusKind.REFERENCE))
@@ -123,57 +123,57 @@ class OutageSolver:
     @contextmanager
     def solve(self, outages: Outages) -> Iterator[Solutions]:
         """The voltages are in borrowed memory, so reduce them before the block ends."""
-        remains = self.cuts.cut_off(outages.branches)
+        cut_off = self.cuts.cut_off(outages.branches)
         with borrowed(len(self.network.position), len(outages)) as scratch:
-            yield self._solve(outages, remains, scratch)
+            yield self._solve(outages, cut_off, scratch)
 
     def rebalanced(
-        self, outages: Outages, remains: Remains, presets: Floats
+        self, outages: Outages, cut_off: CutOff, pickups: Floats
     ) -> tuple[Complexes, Floats]:
-        """In the batch alone, and with the units moved by each outage's `sharing` preset.
+        """In the batch alone, and with the units moved by each outage's `sharing` pickup.
 
         Return the voltages by outage and bus, and the reference's injection: NaN where unsolved.
         """
-        (task, wanted), network = self.task(outages, remains), self.network
+        (task, wanted), network = self.task(outages, cut_off), self.network
         rows, reference = np.arange(len(outages)), network.position[self.island.reference]
         if self._linearised is None:
             return np.zeros((len(rows), len(network.position)), complex), task.extra_pu
         with borrowed(len(network.position), len(rows)) as scratch:
-            self._in_batches(self._linearised, outages, remains, wanted, task, scratch, presets)
+            self._in_batches(self._linearised, outages, cut_off, wanted, task, scratch, pickups)
             pairs = scratch.voltages[rows // WIDTH, :, :, rows % WIDTH].take(network.position, 1)
         return pairs.view(complex)[..., 0], self._linearised.scheduled[
             reference
         ].real + task.extra_pu
 
-    def task(self, outages: Outages, remains: Remains) -> tuple[Task, Bools]:
+    def task(self, outages: Outages, cut_off: CutOff) -> tuple[Task, Bools]:
         """With the outages that the batch can take, as far as their elements tell."""
-        count, cut_off = len(outages), self.network.position[remains.bus]
+        count, positions = len(outages), self.network.position[cut_off.bus]
         wanted = (
             np.full(count, True)
             if self._equations.has_regulators
             else outages.units[:, 0] == NOTHING
         )
-        wanted[remains.outage[remains.piece[self.kind[remains.bus] == BusKind.REFERENCE.value]]] = (
+        wanted[cut_off.outage[cut_off.piece[self.kind[cut_off.bus] == BusKind.REFERENCE.value]]] = (
             False
         )
         if 2 * outages.branches.shape[1] + outages.units.shape[1] > MAX_TOUCHED:
             wanted &= 2 * outages.count <= MAX_TOUCHED
         return Task(
-            outages.branches, remains.starts, cut_off, np.full(count, np.nan), np.zeros(count)
+            outages.branches, cut_off.starts, positions, np.full(count, np.nan), np.zeros(count)
         ), wanted
 
     def main_island(self, outage: Outages) -> MainIsland:
         """What a single outage leaves to be solved."""
-        remains = self.cuts.cut_off(outage.branches)
-        special = self._aftermaths.of(outage, remains).special
-        return special.get(0) or self._aftermaths.main_island(outage, remains, 0)
+        cut_off = self.cuts.cut_off(outage.branches)
+        special = self._islanding_rule.of(outage, cut_off).special
+        return special.get(0) or self._islanding_rule.main_island(outage, cut_off, 0)
 
     @cached_property
     def cuts(self) -> Cuts:
         return Cuts(self.network.grid, self.island)
 
-    def _shape(self, is_steered: bool, preset: float) -> None:
-        equations = Equations(self.network, self.island, self.base.dispatch, preset)
+    def _shape(self, is_steered: bool, pickup: float) -> None:
+        equations = Equations(self.network, self.island, self.base.dispatch, pickup)
         self._equations = equations
         equations.dead_bands |= self.base.dead_bands
         self._active = self.controls.shape(equations)
@@ -181,28 +181,28 @@ class OutageSolver:
         if equations.has_regulators:
             equations.regulation.state[0] = self.base.at_limit[equations.buses]
 
-    def _solve(self, outages: Outages, remains: Remains, scratch: Scratch) -> Solutions:
-        count, aftermath = len(outages), self._aftermaths.of(outages, remains)
-        task, wanted = self.task(outages, remains)
+    def _solve(self, outages: Outages, cut_off: CutOff, scratch: Scratch) -> Solutions:
+        count, islanding = len(outages), self._islanding_rule.of(outages, cut_off)
+        task, wanted = self.task(outages, cut_off)
         if self._linearised is not None:
-            wanted[list(aftermath.special)] = False
-            self._in_batches(self._linearised, outages, remains, wanted, task, scratch)
+            wanted[list(islanding.special)] = False
+            self._in_batches(self._linearised, outages, cut_off, wanted, task, scratch)
         by_newton = np.isnan(task.extra_pu)
         solutions = Solutions(
             scratch.voltages,
             solved=~by_newton,
-            splits=remains.splits,
+            splits=cut_off.splits,
             by_newton=by_newton,
             effort=task.effort,
             reference=np.full(count, self.island.reference),
             reference_mw=self._at_reference[0] + task.extra_pu * self.network.grid.base_mva,
             reference_max_mw=np.full(count, self._at_reference[1]),
-            aftermath=aftermath,
+            islanding=islanding,
             adjusted={},
         )
         for each in by_newton.nonzero()[0].tolist():
-            main = aftermath.special.get(each)
-            main = main or self._aftermaths.main_island(outages, remains, each)
+            main = islanding.special.get(each)
+            main = main or self._islanding_rule.main_island(outages, cut_off, each)
             self._by_newton(main, solutions, each)
         return solutions
 
@@ -210,16 +210,16 @@ class OutageSolver:
         self,
         linearised: Linearised,
         outages: Outages,
-        remains: Remains,
+        cut_off: CutOff,
         wanted: Bools,
         task: Task,
         scratch: Scratch,
-        presets: Floats | None = None,
+        pickups: Floats | None = None,
     ) -> None:
         """Solve all, and then again those in which a control has switched something."""
-        steering = None if self._setup is None else self._setup.steering(outages, remains, wanted)
-        if steering is not None and presets is not None:
-            steering.shares[:, 0] = presets
+        steering = None if self._setup is None else self._setup.steering(outages, cut_off, wanted)
+        if steering is not None and pickups is not None:
+            steering.shares[:, 0] = pickups
         work, corrections, voltages, again = scratch
         given = (
             self._traversal,

@@ -35,7 +35,7 @@ from gridrisk.physics.dispatch import PLAUSIBLE_LOSSES, Dispatch
 from gridrisk.physics.rebalancing import lost_by_bus, rebalance
 from gridrisk.physics.shedding.ac.limits import OperatingLimits
 from gridrisk.physics.shedding.ac.parent import Parent
-from gridrisk.physics.shedding.ac.shedder import AcShedder, Rung
+from gridrisk.physics.shedding.ac.shedder import AcShedder, FallbackStage
 from gridrisk.words import counted, some
 
 _BALANCED_MW, _MOST_LOSS_ROUNDS = 0.01, 8
@@ -68,14 +68,14 @@ class _Held(NamedTuple):
 
 
 class _Plan(NamedTuple):
-    """How some `Islands` are solved. The batch can take the `batched` one, with this `preset`.
+    """How some `Islands` are solved. The batch can take the `batched` one, with this `pickup`.
 
     The shedder knows what it has prepared by the object `for_shedding`.
     """
 
     flows: list[IslandFlow]
     batched: IslandFlow | None
-    preset: float
+    pickup: float
     shedder: AcShedder
     for_shedding: Dispatch
 
@@ -198,7 +198,7 @@ class AcEngine(Engine):
         base, (limits, sound_pu, _) = self._bases[at_state], self._held[at_state]
         plans, shape = list(map(self._plan, states)), (len(states), len(self.intact))
         lanes = {
-            at: Lane(plan.batched, state.outage.branches, plan.preset)
+            at: Lane(plan.batched, state.outage.branches, plan.pickup)
             for at, (state, plan) in enumerate(zip(states, plans, strict=True))
             if plan.batched is not None
         }
@@ -236,14 +236,14 @@ class AcEngine(Engine):
         if state.islands not in self._plans:
             base, shedder = self._bases[state.operating_state], self._shedder
             flows, solved = self._island_flows(state, self.grid.branches.in_service)
-            batched, preset = None, 0.0
+            batched, pickup = None, 0.0
             if (shunt_mva := solved.applied.added_shunt_mva) is not None:
                 shedder = AcShedder(self._network.with_shunts(shunt_mva))
             elif len(self.intact) >= _LEAST_BATCHED_BUSES:
                 for each in flows:
-                    if (share := base.batched.preset(each.island, each.start.dispatch)) is not None:
-                        batched, preset = each, share
-            self._plans[state.islands] = _Plan(flows, batched, preset, shedder, solved.dispatch)
+                    if (share := base.batched.pickup(each.island, each.start.dispatch)) is not None:
+                        batched, pickup = each, share
+            self._plans[state.islands] = _Plan(flows, batched, pickup, shedder, solved.dispatch)
         return self._plans[state.islands]
 
     def _island_flows(self, state: State, branch_on: Bools) -> tuple[list[IslandFlow], Islands]:
@@ -281,7 +281,7 @@ class AcEngine(Engine):
         used = {
             flags.SHUNTS_SWITCHED: np.count_nonzero(found.switched),
             flags.BUSES_DROPPED: np.count_nonzero(found.dropped),
-            flags.OPF_FAILED: found.rung == Rung.BOUNDED,
+            flags.OPF_FAILED: found.stage == FallbackStage.BOUNDED,
         }
         dropped_mw, raised = state.islands.applied.dropped_mw, tuple(filter(used.get, used))
         return Loss(found.lost_mw + dropped_mw, found.most_mw + dropped_mw, raised)

@@ -17,7 +17,7 @@ from gridrisk.model.outages import NOTHING, Outages, without
 from gridrisk.physics import rebalancing as rule
 from gridrisk.physics.ac.network import Island
 from gridrisk.physics.dispatch import Dispatch
-from gridrisk.physics.topology import Remains, islands
+from gridrisk.physics.topology import CutOff, islands
 
 _NOISE_MW = 1e-6
 
@@ -31,7 +31,7 @@ class MainIsland(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Aftermath:
+class Islanding:
     """By outage. "Cut off" is from the island that is solved, and need not be lost."""
 
     lost_load_mw: Floats
@@ -44,11 +44,11 @@ class Aftermath:
     special: dict[int, MainIsland]
 
 
-# The fields of `Aftermath` that are in MW.
+# The fields of `Islanding` that are in MW.
 AMOUNTS = ("lost_load_mw", "cut_off_load_mw", "cut_off_generation_mw", "unsolved_island_load_mw")
 
 
-class Aftermaths:
+class IslandingRule:
     """The outages of one solved base case.
 
     With `sheds`, an island that is short of capacity is solved without the load that it lacks
@@ -71,41 +71,41 @@ class Aftermaths:
         self._totals[rule.EQUIVALENTS] += dispatch.demand.transfer.real
         self._whole = self._totals[..., island.buses].sum(axis=-1)
 
-    def of(self, outages: Outages, remains: Remains) -> Aftermath:
-        aftermath, is_special = self.regular(outages, remains)
+    def of(self, outages: Outages, cut_off: CutOff) -> Islanding:
+        islanding, is_special = self.regular(outages, cut_off)
         for row in is_special.nonzero()[0].tolist():
-            self._work_out(outages[row], row, aftermath)
-        return aftermath
+            self._work_out(outages[row], row, islanding)
+        return islanding
 
-    def regular(self, outages: Outages, remains: Remains) -> tuple[Aftermath, Bools]:
+    def regular(self, outages: Outages, cut_off: CutOff) -> tuple[Islanding, Bools]:
         """Which outages are special, and the figures of the others.
 
         Here the dispatch may have a row for each of several operating states.
         """
-        count, dispatch, owner = len(outages), self._dispatch, remains.outage
-        is_cut, has_units = np.diff(remains.starts) > 0, outages.units[:, 0] != NOTHING
+        count, dispatch, owner = len(outages), self._dispatch, cut_off.outage
+        is_cut, has_units = np.diff(cut_off.starts) > 0, outages.units[:, 0] != NOTHING
         is_special = (outages.actions[:, 0] != NOTHING) | (is_cut & has_units)
         lost_mw, cut_mw, given_mw, apart_mw = np.zeros((4, *self._whole.shape[1:], count))
         is_dark = np.zeros(lost_mw.shape, bool)
-        aftermath = Aftermath(lost_mw, cut_mw, given_mw, apart_mw, is_dark, {})
+        islanding = Islanding(lost_mw, cut_mw, given_mw, apart_mw, is_dark, {})
         if not (is_cut | has_units).any():
-            return aftermath, np.broadcast_to(is_special, is_dark.shape).copy()
+            return islanding, np.broadcast_to(is_special, is_dark.shape).copy()
         left = np.repeat(self._whole[..., None], count, axis=-1)
         if is_cut.any():
-            pieces = _sum_runs(self._totals[..., remains.bus], remains.piece)
+            pieces = _sum_runs(self._totals[..., cut_off.bus], cut_off.piece)
             served = rule.serve(pieces.reshape(len(pieces), -1))
             unserved = 1 - served.customers.reshape(pieces.shape[1:])
             lost_mw[..., is_cut] = _sum_runs(pieces[rule.CUSTOMERS] * unserved, owner)
             is_live = served.live.reshape(unserved.shape)
             apart_mw[..., is_cut] = _sum_runs(pieces[rule.CUSTOMERS] * is_live, owner)
             given_mw[..., is_cut] = _sum_runs(
-                self._given_mw[..., remains.bus], owner[remains.piece]
+                self._given_mw[..., cut_off.bus], owner[cut_off.piece]
             )
             gone = _sum_runs(pieces, owner)
             cut_mw[..., is_cut] = gone[rule.CUSTOMERS]
             left[..., is_cut] -= gone
             if self._grid.dc_lines:
-                is_special[owner[remains.piece[self._is_terminal[remains.bus]]]] = True
+                is_special[owner[cut_off.piece[self._is_terminal[cut_off.bus]]]] = True
         if has_units.any():
             of_units = (
                 dispatch.forming(self._grid),
@@ -121,15 +121,15 @@ class Aftermaths:
             is_special = is_special | (consuming > 0)
         is_lacking = (left[rule.FORMING] < 0.5) | (rule.spare_mw(left) < 0)
         is_lacking |= rule.spare_mw(self._whole)[..., None] < 0
-        return aftermath, is_special | ((is_cut | has_units) & is_lacking)
+        return islanding, is_special | ((is_cut | has_units) & is_lacking)
 
-    def main_island(self, outages: Outages, remains: Remains, row: int) -> MainIsland:
+    def main_island(self, outages: Outages, cut_off: CutOff, row: int) -> MainIsland:
         """That of an outage which is not special."""
-        buses, before = without(self._island.buses, remains.cut_off(row)), self._dispatch
+        buses, before = without(self._island.buses, cut_off.buses_of(row)), self._dispatch
         after = before.replace(online=without(before.online, outages.units[row]))
         return self._on(buses, outages[row], with_pickup(self._grid, before, after, buses))
 
-    def _work_out(self, outage: Outage, row: int, into: Aftermath) -> None:
+    def _work_out(self, outage: Outage, row: int, into: Islanding) -> None:
         grid, whole = self._grid, self._island
         label = islands(grid, without(grid.branches.in_service, outage.branches))
         left = charged = Islands(grid, label, self._dispatch, outage, self._listed)

@@ -24,7 +24,7 @@ from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.limits import Limits
 from gridrisk.physics.shedding.ac.control_variables import regulating_units
 from gridrisk.physics.shedding.ac.limits import WIDEST_PU, OperatingLimits
-from gridrisk.physics.shedding.ac.shedder import AcShedder, AcShedding, Rung
+from gridrisk.physics.shedding.ac.shedder import AcShedder, AcShedding, FallbackStage
 from gridrisk.physics.topology import islands
 
 # Below this the voltage has collapsed, though the equations may still have a root.
@@ -188,7 +188,7 @@ class AcModel:
             held_pu=np.abs(state.voltage),
             shunts_out=state.shunts_out,
         )
-        return None if found.rung == Rung.BOUNDED else found
+        return None if found.stage == FallbackStage.BOUNDED else found
 
     def after(
         self, state: PartState, shedding: AcShedding, buses: Bools

@@ -16,19 +16,19 @@ from gridrisk.model.outages import Outages
 from gridrisk.physics.ac.controls import Controls
 from gridrisk.physics.ac.network import CREDIBLE_VOLTAGE_PU, AcNetwork, Island
 from gridrisk.physics.ac.power_flow import OperatingPoint
-from gridrisk.physics.ac.sharing import added, preset_for, room_mw
+from gridrisk.physics.ac.sharing import added, pickup_for, room_mw
 from gridrisk.physics.dispatch import Dispatch
-from gridrisk.physics.topology import Remains
+from gridrisk.physics.topology import CutOff
 
 _SAME_PU = 1e-9
 
 
 class Lane(NamedTuple):
-    """What is left of the island, the branches that are out, and the preset that rebalances it."""
+    """What is left of the island, the branches that are out, and the pickup that rebalances it."""
 
     flow: IslandFlow
     branches: tuple[int, ...]
-    preset: float
+    pickup: float
 
 
 class Solved(NamedTuple):
@@ -56,14 +56,14 @@ class Batched:
         self._network, self.island, self._controls = network, island, controls
         start = given.replace(output_mw=np.minimum(given.output_mw, given.capacity_mw))
         self._base = replace(base, dispatch=start)
-        if (preset := self.preset(island, base.dispatch)) is None:
+        if (pickup := self.pickup(island, base.dispatch)) is None:
             self._base = base
-        self._preset = preset or 0.0
+        self._pickup = pickup or 0.0
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return Batched, self._arguments
 
-    def preset(self, part: Island, rebalanced: Dispatch) -> float | None:
+    def pickup(self, part: Island, rebalanced: Dispatch) -> float | None:
         """The share by which the units of this part have moved. None if more has changed."""
         grid, given = self._network.grid, self._base.dispatch
         inside = part.buses[grid.units.bus_index]
@@ -74,14 +74,14 @@ class Batched:
             return None
         room = room_mw(given, grid.units.is_fixed) * inside[:, None]
         total_mw = (rebalanced.output_mw - given.output_mw) @ (inside & given.online)
-        preset = float(preset_for(total_mw, *room.sum(axis=0)))
-        more_mw = added(np.array([preset, 0]), room)
-        # A unit that draws power gains no output to give up, as a preset would have it.
+        pickup = float(pickup_for(total_mw, *room.sum(axis=0)))
+        more_mw = added(np.array([pickup, 0]), room)
+        # A unit that draws power gains no output to give up, as a pickup would have it.
         if (more_mw[given.output_mw < 0] != 0).any():
             return None
         moved = given.replace(output_mw=given.output_mw + more_mw)
         apart_pu = np.abs(moved.injection_pu(grid) - rebalanced.injection_pu(grid))
-        return preset if apart_pu[part.buses].max() < _SAME_PU else None
+        return pickup if apart_pu[part.buses].max() < _SAME_PU else None
 
     def solve(self, lanes: Sequence[Lane]) -> list[Solved | None]:
         """As `IslandFlow.solve` would. None for those that are left to it."""
@@ -99,13 +99,13 @@ class Batched:
         kept = np.array([lane.flow.island.buses for lane in lanes])
         voltages, reference_pu = solver.rebalanced(
             Outages.of(outages),
-            Remains.of(self.island.buses & ~kept),
-            np.array([lane.preset for lane in lanes]),
+            CutOff.of(self.island.buses & ~kept),
+            np.array([lane.pickup for lane in lanes]),
         )
         if self._controls.q_limits:
             # Near a collapse, another set of limits can hold too. Newton's method decides.
             reference_pu[((np.abs(voltages) < CREDIBLE_VOLTAGE_PU) & kept).any(axis=1)] = np.nan
-        # The lanes' loads are the base case's, or they would have no preset.
+        # The lanes' loads are the base case's, or they would have no pickup.
         load_mw = self._base.dispatch.load_mw[self.island.reference]
         reference_mw = reference_pu * self._network.grid.base_mva + load_mw
         return [
@@ -122,4 +122,4 @@ class Batched:
         return self._under(replace(self._controls, distributed_slack=True))
 
     def _under(self, controls: Controls) -> OutageSolver:
-        return OutageSolver(self._network, self.island, self._base, controls, preset=self._preset)
+        return OutageSolver(self._network, self.island, self._base, controls, pickup=self._pickup)

@@ -13,7 +13,7 @@ from gridrisk.execution import Arrays
 from gridrisk.model import Monitored
 from gridrisk.model.outages import Outages, without
 from gridrisk.physics.shedding.ac.limits import WIDEST_PU, OperatingLimits
-from gridrisk.physics.shedding.ac.shedder import NOTHING_SHED_MW, AcShedder, Rung
+from gridrisk.physics.shedding.ac.shedder import NOTHING_SHED_MW, AcShedder, FallbackStage
 
 # What it takes, by the shedding's fallback stage; and what is done at a bus.
 MEANS = ("redispatch", "shunts out", "buses dropped", "not found")
@@ -44,13 +44,13 @@ class Reliever:
         buses, on = island.buses, without(shedder.grid.branches.in_service, outage.branches[0])
         shedding = shedder.shed(on, dispatch, self._limits, buses, solver.base.voltage)
         shed_mw = np.where(buses & (shedding.lost_mw > NOTHING_SHED_MW), shedding.lost_mw, 0)
-        is_found = shedding.rung != Rung.BOUNDED
+        is_found = shedding.stage != FallbackStage.BOUNDED
         action, bus = np.nonzero(
             [(shed_mw > 0) & ~shedding.dropped, shedding.switched, shedding.dropped]
         )
         totals = (shed_mw.sum(),) * 2 if is_found else (np.nan, shedding.most_mw[buses].sum())
         return {
-            "totals": np.array([*totals, shedding.rung]),
+            "totals": np.array([*totals, shedding.stage]),
             "actions": np.column_stack([bus, action, shed_mw[bus] * (action != 1)])[
                 : len(bus) * is_found
             ],

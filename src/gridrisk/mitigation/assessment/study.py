@@ -21,7 +21,7 @@ from gridrisk.readers import CaseSource, load
 from gridrisk.results.result import Result
 from gridrisk.results.run import conduct
 from gridrisk.vulnerability import Vulnerability, VulnerabilitySettings, run_vulnerability
-from gridrisk.words import UNKNOWN_SHARE, Doubt
+from gridrisk.words import UNKNOWN_SHARE, StudyWarning
 
 # The figures that the summary repeats from each study.
 _HEADLINES = {
@@ -45,7 +45,7 @@ def assess(case: CaseSource, options: AssessOptions) -> Assessment:
     """
     loaded = with_year_noted(load(case, **options.tables))
     has_rates = any(each.failure_rate_per_year for each in loaded.contingencies or ())
-    has_rates |= not loaded.yardstick.branch_reliability.assumed.all()
+    has_rates |= not loaded.original.branch_reliability.assumed.all()
     samples = options.samples or CascadeSettings.samples
     settings = AssessmentSettings(
         options.part(
@@ -91,10 +91,10 @@ def run_assessment(case: Case, settings: AssessmentSettings, executor: Executor)
         },
         assumptions=[note for part in parts.values() for note in part.summary["assumptions"]],
         warnings=[
-            *totals.weighed_doubts(adequacy, vulnerability),
-            *ranking.doubts(),
+            *totals.weighed_warnings(adequacy, vulnerability),
+            *ranking.warnings(),
             # Cascades are in no total, so nothing about them can change the answer much.
-            *(Doubt(each, min(each.share, UNKNOWN_SHARE)) for each in cascades.doubts()),
+            *(StudyWarning(each, min(each.share, UNKNOWN_SHARE)) for each in cascades.warnings()),
         ],
         parts=parts,
     )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridrisk.adequacy.estimation.sampling import stderr_between, with_unseen
+from gridrisk.adequacy.estimation.sampling import stderr_between
 from gridrisk.adequacy.tables import EENS, EENS_STDERR, INDICES
 from gridrisk.cascade import Difference
 from gridrisk.mitigation.comparison.movements import Movements, side_by_side
@@ -26,8 +26,9 @@ def compare_adequacy(before: Result, after: Result, moved: Movements) -> None:
         if first[name] is not None and second[name] is not None:
             stderr = np.hypot(first[INDICES[name]], second[INDICES[name]])
             if paired:
-                stderr = stderr_between(groups[0][:, column], groups[1][:, column])
-                stderr = float(with_unseen(second[name] - first[name], stderr, second["draws"]))
+                stderr = stderr_between(
+                    groups[0][:, column], groups[1][:, column], second[name] - first[name]
+                )
             moved.figures["adequacy", name, words] = Difference(
                 first[name], second[name], stderr, paired
             )

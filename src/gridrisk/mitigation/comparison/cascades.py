@@ -9,7 +9,7 @@ from gridrisk.cascade.tables import losses_if_first_mw
 from gridrisk.cascade.wording import BECAUSE
 from gridrisk.mitigation.comparison.movements import Movements, side_by_side
 from gridrisk.results.result import Result
-from gridrisk.words import Doubt, counted, megawatts, rounded, some
+from gridrisk.words import StudyWarning, counted, megawatts, rounded, some
 
 # The two figures of a cascade study: the columns of each and of its error, and its words.
 _SAMPLED = {
@@ -131,7 +131,7 @@ def _compare_models(dc: Cascades, ac: Cascades, moved: Movements) -> None:
             "so DC may miss more. Raise --samples above the number of branches, with --method "
             "stratified."
         )
-        moved.warnings.append(Doubt(text, unseen / count))
+        moved.warnings.append(StudyWarning(text, unseen / count))
 
 
 def _model(result: Result) -> str:
@@ -160,7 +160,7 @@ def _ratings(before: Result, after: Result, moved: Movements) -> None:
             f"The first run holds branches to rating {first} and the second to {second}, so not "
             "all of the difference is the model's. Give both the same --rating."
         )
-        moved.warnings.append(Doubt(text, 1))
+        moved.warnings.append(StudyWarning(text, 1))
 
 
 def _base_shedding(before: Result, after: Result, moved: Movements) -> None:

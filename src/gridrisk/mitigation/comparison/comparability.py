@@ -9,7 +9,7 @@ from gridrisk.results.result import Result
 
 # The settings that decide what a study's figures mean. Any other may differ: that is the what-if.
 _RULES = ("rules", "rating")
-_YARDSTICKS = {
+_MUST_MATCH = {
     "rank": (
         *_RULES,
         *("alpha", "voltage_tolerance", "voltage_reference", "voltage_band", "voltage_change"),
@@ -35,7 +35,7 @@ def require_comparable(before: Result, after: Result) -> None:
     if before.study == "flow":
         cause = "they are power flows, whose tables can be set side by side as they are"
         raise _refusal(cause, "Compare two results of `rank`.")
-    if before.study not in _YARDSTICKS:
+    if before.study not in _MUST_MATCH:
         raise _refusal(
             f"they are results of `{before.study}`, which compares itself",
             "Name the results of two studies.",
@@ -47,8 +47,8 @@ def require_comparable(before: Result, after: Result) -> None:
             cause = "their case files differ, so each has proportional limits of its own"
             raise _refusal(cause, _WHAT_IF)
     # Cascades in DC and in AC are set side by side, each under its own rules.
-    is_of_two_models = "limits" in _YARDSTICKS[before.study] and first["model"] != second["model"]
-    for name in _YARDSTICKS[before.study]:
+    is_of_two_models = "limits" in _MUST_MATCH[before.study] and first["model"] != second["model"]
+    for name in _MUST_MATCH[before.study]:
         if name in _RULES and is_of_two_models:
             continue
         if _differs(first.get(name), second.get(name)):
@@ -106,8 +106,8 @@ def differences_in_input(before: Result, after: Result) -> list[str]:
     ]
 
 
-def _refusal(cause: str, mend: str) -> InputError:
-    return InputError(f"the two results cannot be compared: {cause}.", mend=mend)
+def _refusal(cause: str, remedy: str) -> InputError:
+    return InputError(f"the two results cannot be compared: {cause}.", remedy=remedy)
 
 
 def _same_origin(before: Result, after: Result) -> bool:
@@ -150,12 +150,12 @@ def _settings(result: Result) -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for name, value in result.summary["settings"].items():
         # Where two studies have an option of one name, `assess` gives it to the first.
-        for option, given in (value if name in _YARDSTICKS else {name: value}).items():
+        for option, given in (value if name in _MUST_MATCH else {name: value}).items():
             flat.setdefault(option, given)
     flat = _ONCE_FIXED | flat
     for part in result.parts.values():
         applied = _settings(part)
-        flat |= {name: applied[name] for name in _YARDSTICKS[part.study] if name in applied}
+        flat |= {name: applied[name] for name in _MUST_MATCH[part.study] if name in applied}
     if result.study == "vulnerability":
         flat["pairs"] = result.summary.get("pairs") or _ONCE_FIXED["pairs"]
     flat["rating"] = result.summary.get("rating") or flat.get("rating") or rules_in(flat).rating

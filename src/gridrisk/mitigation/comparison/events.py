@@ -7,7 +7,7 @@ import pandas as pd
 from gridrisk.contingency.flags import OPF_FAILED
 from gridrisk.mitigation.comparison.movements import Movements, side_by_side
 from gridrisk.vulnerability import Vulnerability
-from gridrisk.words import Doubt, counted, how_often
+from gridrisk.words import StudyWarning, counted, how_often
 
 _KEYS = ["sequence", "state"]
 _Key = tuple[str, int]
@@ -110,7 +110,7 @@ def _note_lost_solutions(lost: pd.DataFrame, moved: Movements) -> None:
     if len(lost):
         frequency = lost["frequency_per_year"]
         often = f" ({how_often(frequency.sum())} in all)" if frequency.any() else ""
-        moved.setbacks.append(
+        moved.deteriorations.append(
             f"The loss is now unknown for {counted(len(lost), 'sequence')}{often}, because a "
             "solver failed. That is no gain, so neither run's totals hold their losses. The "
             f'likeliest is "{lost.index[frequency.argmax()][0]}" in flagged.csv.'
@@ -123,17 +123,17 @@ def _note_unexplored(before: Vulnerability, after: Vulnerability, moved: Movemen
     if before.summary[name] is None or after.summary[name] is None:
         return
     fall = before.summary[name] - after.summary[name]
-    mend = "To be sure of it, raise --budget or lower --min-frequency."
+    remedy = "To be sure of it, raise --budget or lower --min-frequency."
     if 0 < fall <= second - first:
-        moved.setbacks.append(
+        moved.deteriorations.append(
             f"The second run leaves more unexplored: sequences that come "
-            f"{how_often(second - first)}. They could hold all of the fall in blackouts. {mend}"
+            f"{how_often(second - first)}. They could hold all of the fall in blackouts. {remedy}"
         )
     elif 0 < abs(fall) < max(first, second):
         moved.warnings.append(
-            Doubt(
+            StudyWarning(
                 "The number of blackouts moved by less than a run left unexplored: sequences that "
-                f"come {how_often(max(first, second))}. {mend}",
+                f"come {how_often(max(first, second))}. {remedy}",
                 1.0,
             )
         )

@@ -24,14 +24,14 @@ class _Exact(Difference):
 class Movements:
     """`figures` are by (study, name, words).
 
-    `setbacks` are said first. They are what got worse in a way that makes figures look better.
+    `deteriorations` are said first. They are losses that make figures look better.
     `leads` come next: what a study has to say that is in no figure. `examples` follow what
     differed in the inputs, and name the rows that moved most.
     """
 
     figures: dict[tuple[str, str, str], Difference] = field(default_factory=dict)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
-    setbacks: list[str] = field(default_factory=list)
+    deteriorations: list[str] = field(default_factory=list)
     leads: list[str] = field(default_factory=list)
     examples: list[str] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
@@ -47,7 +47,7 @@ class Movements:
     def unserved(self, before_mw: float, after_mw: float, losses: str) -> None:
         """Load that is shed from the start is in no later loss."""
         if after_mw > before_mw and not _Exact(before_mw, after_mw, 0.0, False).within_noise:
-            self.setbacks.append(
+            self.deteriorations.append(
                 f"The intact grid now sheds {megawatts(after_mw)}, against "
                 f"{megawatts(before_mw)}. "
                 f"That load is not in {losses}, so a fall in them may be no gain."

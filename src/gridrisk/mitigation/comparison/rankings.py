@@ -38,7 +38,7 @@ def compare_rankings(before: Ranking, after: Ranking, moved: Movements) -> None:
     ]
     lost = _lost_solutions(first, second.drop(screened, errors="ignore"))
     if len(lost):
-        moved.setbacks.append(_setback(lost, Phrases(after)))
+        moved.deteriorations.append(_setback(lost, Phrases(after)))
         moved.tables["lost_solutions"] = lost
     if len(screened):
         moved.warnings.append(
@@ -115,7 +115,7 @@ def _note_unrated(before: Ranking, after: Ranking, moved: Movements) -> None:
     unrated = second.index[was_rated & second["rating_mva"].isna() & second["in_service"]]
     if len(unrated):
         named = some(map(Phrases(after).branch, unrated), _NAMED)
-        moved.setbacks.append(
+        moved.deteriorations.append(
             f"The rating is gone from {counted(len(unrated), 'branch')} ({named}), so the indices "
             "and the overloads no longer count what flows there. That is no gain."
         )
@@ -124,7 +124,7 @@ def _note_unrated(before: Ranking, after: Ranking, moved: Movements) -> None:
 def _note_left_out(before: Ranking, after: Ranking, moved: Movements) -> None:
     first_mw, second_mw = (each.summary.get("load_outside_mw", np.nan) for each in (before, after))
     if second_mw > first_mw * (1 + SAME):
-        moved.setbacks.append(
+        moved.deteriorations.append(
             f"The island that is studied now leaves out {megawatts(second_mw)} of load, against "
             f"{megawatts(first_mw)}. No outage is charged for that, so a fall may be no gain."
         )
@@ -136,7 +136,7 @@ def _note_intact_overload(first: pd.DataFrame, second: pd.DataFrame, moved: Move
     risks_mw = [rows["risk_mw"].sum() if "risk_mw" in rows else np.nan for rows in (first, second)]
     # Any change to a grid moves an overload a little.
     if second_mva > 1.01 * first_mva and (not first_mva or risks_mw[1] < risks_mw[0]):
-        moved.setbacks.append(
+        moved.deteriorations.append(
             f"The intact grid is now overloaded by {megawatts(second_mva, 'MVA')}, against "
             f"{megawatts(first_mva, 'MVA')}. An outage is charged only for what it adds, so the "
             "risk leaves that out."
@@ -153,8 +153,8 @@ def _name_examples(before: Ranking, after: Ranking, moved: Movements) -> None:
     was, now = (rows.loc[both, ["lost_load_mw", "added_overload_mva"]] for rows in (first, second))
     change = (now - was).sum(axis=1).round(1) * second.loc[both, "probability"]
     then, say = Phrases(before), Phrases(after)
-    # Beside a setback a gain may be that setback's doing.
-    for sign, word in ((1, "rises"), (-1, "falls"))[: 1 if moved.setbacks else 2]:
+    # Beside a deterioration a gain may only be its effect.
+    for sign, word in ((1, "rises"), (-1, "falls"))[: 1 if moved.deteriorations else 2]:
         if (sign * change).max() > 0:
             outage = (sign * change).idxmax()
             did, does = then.does(first.loc[outage]), say.does(second.loc[outage])
@@ -175,7 +175,7 @@ def _same_hours_solved(before: Ranking, after: Ranking, moved: Movements) -> boo
     lost = second.index[~second & first.reindex(second.index, fill_value=True)]
     regained = first.index[~first & second.reindex(first.index, fill_value=True)]
     if len(lost):
-        moved.setbacks.insert(
+        moved.deteriorations.insert(
             0,
             f"The intact grid now has no solution in {len(lost):,} of {len(second):,} hours or "
             f"states ({some(lost)}). The means of both runs are compared without them.",

@@ -23,7 +23,7 @@ from gridrisk.mitigation.comparison.movements import SAME, Movements
 from gridrisk.mitigation.comparison.rankings import compare_rankings
 from gridrisk.mitigation.comparison.wording import sentence
 from gridrisk.results.result import Highlight, Result, heading
-from gridrisk.words import UNKNOWN_SHARE, Doubt, gravest_first
+from gridrisk.words import StudyWarning, gravest_first
 
 _BY_STUDY: dict[str, Callable[[Any, Any, Movements], None]] = {
     "rank": compare_rankings,
@@ -117,13 +117,13 @@ def compare_results(before: Result, after: Result) -> Comparison:
         }
         for (study, name, words), difference in moved.figures.items()
     )
-    # What bears on the comparison itself comes before any doubt of one run.
-    of_runs = _of_either(before.doubts(), after.doubts())
-    doubts = gravest_first([*(Doubt(each, 1.0) for each in moved.warnings), *of_runs])
+    # What bears on the comparison itself comes before any warning of one run.
+    of_runs = _of_either(before.warnings(), after.warnings())
+    gravest = gravest_first([*(StudyWarning(each, 1.0) for each in moved.warnings), *of_runs])
     summary = {
         **heading(Comparison.study, after.summary["case"]),
         "compared": before.study,
-        "setbacks": moved.setbacks,
+        "setbacks": moved.deteriorations,
         "leads": moved.leads,
         "examples": moved.examples,
         "differences_in_input": differences_in_input(before, after),
@@ -137,8 +137,8 @@ def compare_results(before: Result, after: Result) -> Comparison:
             *_of_either(before.summary["assumptions"], after.summary["assumptions"]),
             *moved.assumptions,
         ],
-        "warnings": doubts,
-        "warning_shares": [doubt.share for doubt in doubts],
+        "warnings": gravest,
+        "warning_shares": [each.share for each in gravest],
     }
     grid = {name: after.tables[name] for name in ("grid_buses", "grid_branches")}
     return Comparison(summary, {"differences": differences, **moved.tables, **grid})
@@ -148,7 +148,7 @@ def _of_either(before: Sequence[str], after: Sequence[str]) -> list[str]:
     """The notes of both runs, marked where only one has it."""
     shared = [note for note in after if note in before]
     return shared + [
-        Doubt(f"{side}: {note}", getattr(note, "share", UNKNOWN_SHARE))
+        StudyWarning.of(note).reworded(f"{side}: {note}")
         for side, notes in (("First run only", before), ("Second run only", after))
         for note in notes
         if note not in shared

@@ -1,11 +1,13 @@
 """The plan: greedily, judging the rest again after each choice, and on a short list the best."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
-from itertools import combinations, pairwise
+from itertools import pairwise
 
-from gridrisk.mitigation.reinforcement.savings.catalogue import Plan, joined
+from gridrisk.mitigation.choice import ROUNDING, Plan, greedily, subsets
+from gridrisk.mitigation.reinforcement.savings.catalogue import joined
 from gridrisk.mitigation.reinforcement.savings.judge import Judge
 from gridrisk.mitigation.reinforcement.savings.saving import MONEY, MWH, Saving
 
@@ -35,10 +37,14 @@ class Chooser:
             return -math.inf
         return float(saving.total[self.measure] - self.is_priced * self.judge.catalogue.cost(plan))
 
-    def allows(self, plan: Plan) -> bool:
-        catalogue = self.judge.catalogue
-        is_within = self.budget is None or catalogue.cost(plan) <= self.budget * (1 + 1e-12)
-        return is_within and catalogue.fits(plan)
+    def fitting(self, plan: Plan) -> list[int]:
+        catalogue, most = self.judge.catalogue, math.inf if self.budget is None else self.budget
+        larger = {each: joined(plan, each) for each in self.alone if each not in plan}
+        return [
+            each
+            for each, both in larger.items()
+            if catalogue.cost(both) <= most * (1 + ROUNDING) and catalogue.fits(both)
+        ]
 
     def greedy(self) -> list[int]:
         """In the order chosen. Where the budget binds, the better of two ways to choose."""
@@ -62,12 +68,7 @@ class Chooser:
         count, buses = len(self.alone), len(self.judge.catalogue.case.grid.buses)
         if count > _SHORT_LIST or 2**count * buses > _SUBSET_EFFORT:
             return None
-        plans = [
-            plan
-            for size in range(1, count + 1)
-            for plan in combinations(self.alone, size)
-            if self.allows(plan)
-        ]
+        plans = list(subsets(self.fitting))[1:]
         found = zip(plans, self.judge.savings((), plans), strict=True)
         return {plan: saving for plan, saving in found if saving is not None}
 
@@ -88,33 +89,13 @@ class Chooser:
                 return order
 
     def _grown(self, order: list[int], barred: set[int], *, for_cost: bool) -> list[int]:
-        """A saving seldom grows as others are built, so the likeliest are judged again first.
-
-        The plan is closed only once every candidate that is left has been judged beside it.
-        """
         merit_of = partial(self._merit, for_cost=for_cost)
-        merit = {
-            each: merit_of(each, saving)
-            for each, saving in self.alone.items()
-            if each not in barred
-        }
-        fresh = set() if order else set(merit)
-        while True:
-            plan = tuple(sorted(order))
-            left = [each for each in merit if each not in plan and self.allows(joined(plan, each))]
-            left.sort(key=lambda each: -merit[each])
-            stale = [each for each in left if each not in fresh]
-            if left and left[0] in fresh and merit[left[0]] > 0:
-                order, fresh = [*order, left[0]], set()
-                continue
-            if not stale:
-                return order
-            again = stale[:_AT_A_TIME] if merit[stale[0]] > 0 else stale
-            savings = self.judge.savings(plan, [joined(plan, each) for each in again])
-            merit |= {
-                each: merit_of(each, saving) for each, saving in zip(again, savings, strict=True)
-            }
-            fresh |= set(again)
+
+        def judge(plan: Plan, some: list[int]) -> Iterable[float]:
+            return map(merit_of, some, self.judge.savings(plan, [joined(plan, it) for it in some]))
+
+        alone = {each: merit_of(each, it) for each, it in self.alone.items() if each not in barred}
+        return greedily(order, alone, self.fitting, judge, _AT_A_TIME)
 
     def _merit(self, candidate: int, saving: Saving | None, *, for_cost: bool = False) -> float:
         """Above 0 if it is worth building: its gain, or its gain for its cost."""

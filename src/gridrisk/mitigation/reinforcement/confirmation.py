@@ -5,8 +5,9 @@ import numpy as np
 from gridrisk.adequacy.estimation.estimate import Estimate
 from gridrisk.adequacy.system.losses import System
 from gridrisk.execution import Executor
+from gridrisk.mitigation.choice import Plan
 from gridrisk.mitigation.reinforcement.savings import adequacy
-from gridrisk.mitigation.reinforcement.savings.catalogue import Catalogue, Plan
+from gridrisk.mitigation.reinforcement.savings.catalogue import Catalogue
 from gridrisk.mitigation.reinforcement.savings.saving import Saving
 from gridrisk.mitigation.reinforcement.settings import ReinforcementSettings
 from gridrisk.model.arrays import Floats

@@ -29,7 +29,7 @@ from gridrisk.readers import CaseSource, load
 from gridrisk.readers.changes.candidates import Candidates, read_candidates
 from gridrisk.results.run import conduct
 from gridrisk.vulnerability import VulnerabilitySettings, run_vulnerability
-from gridrisk.words import Doubt
+from gridrisk.words import StudyWarning
 
 
 @keywords_of(ReinforceOptions)
@@ -134,9 +134,9 @@ def _run(
             *(note for part in (adequacy, graph) for note in part.summary["assumptions"]),
         ],
         warnings=[
-            *(Doubt(f"{name!r} was not judged. {reason}", 1) for name, reason in rejected),
+            *(StudyWarning(f"{name!r} was not judged. {reason}", 1) for name, reason in rejected),
             *_unseen(catalogue, unranked),
-            *totals.weighed_doubts(adequacy, graph),
+            *totals.weighed_warnings(adequacy, graph),
         ],
         parts={"adequacy": adequacy, "vulnerability": graph},
     )
@@ -184,10 +184,10 @@ def _chosen(chooser: Chooser) -> tuple[list[int], dict[str, Any]]:
     gap = gains[best] - gains.get(tuple(sorted(order)), 0.0)
     # Without prices every scrap is a gain, so a better plan must be better by a fair share.
     least = 0.0 if chooser.is_priced else CURED * gains[best]
-    doubt = max(CLEAR * subsets[best].stderr[chooser.measure], least) if best else 0.0
-    is_beaten = bool(best) and gap > doubt
+    margin = max(CLEAR * subsets[best].stderr[chooser.measure], least) if best else 0.0
+    is_beaten = bool(best) and gap > margin
     if is_beaten:
-        as_good = (plan for plan in gains if gains[plan] >= gains[best] - doubt)
+        as_good = (plan for plan in gains if gains[plan] >= gains[best] - margin)
         chosen = min(as_good, key=lambda plan: (chooser.judge.catalogue.cost(plan), -gains[plan]))
 
         def left_without(member: int) -> float:

@@ -114,7 +114,7 @@ def _why_not(chooser: Chooser, plan: tuple[int, ...], at: int, beside: Saving | 
         ("has no solution with the plan", bool(plan) and beside is None),
         (
             "over budget",
-            not chooser.allows(joined(plan, at)) and chooser.gain((at,), beside or alone) > 0,
+            at not in chooser.fitting(plan) and chooser.gain((at,), beside or alone) > 0,
         ),
     ]
     return next((words for words, holds in reasons if holds), "does not pay beside the plan")

@@ -7,7 +7,8 @@ import pandas as pd
 
 from gridrisk.errors import GridriskError
 from gridrisk.execution import Arrays, Executor
-from gridrisk.mitigation.reinforcement.savings.catalogue import Catalogue, Plan
+from gridrisk.mitigation.choice import Plan
+from gridrisk.mitigation.reinforcement.savings.catalogue import Catalogue
 from gridrisk.ranking import RankingSettings, run_ranking
 
 KINDS = ("overloads", "voltage_violations", "no_solution", "loses_load")

@@ -1,19 +1,19 @@
 """Ways to choose relay upgrades within a budget, judged by reweighting one ensemble."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
 
 from gridrisk.cascade.estimation.ensemble import Ensemble
+from gridrisk.mitigation.choice import ROUNDING, Plan, greedily, subsets
 from gridrisk.model.arrays import Floats, Ints
+from gridrisk.model.outages import without
 
 # Trying every subset may read this many chances of a wrong trip: about a second's work.
 SEARCH_EFFORT = 30_000_000
 MOST_SUBSETS = 5000
-# Sums of costs such as 0.1 + 0.2 still fit a budget of 0.3, and rounding is no saving.
-ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,9 @@ class Offer:
     def loss_mw(self, ensemble: Ensemble, chosen: Iterable[int]) -> float:
         return float(self.applied(ensemble, chosen).weight @ ensemble.lost_mw)
 
+    def fitting(self, chosen: Plan) -> list[int]:
+        return list(np.flatnonzero(without(self.cost <= self.left_after(chosen), chosen)).tolist())
+
     def first_that_fit(self, order: Ints) -> list[int]:
         chosen: list[int] = []
         left = self.left_after([])
@@ -55,39 +58,24 @@ def choose_greedily(ensemble: Ensemble, offer: Offer) -> list[int]:
     divisors = [offer.cost.clip(priced.max() * ROUNDING or 1)]
     if np.ptp(priced) > 0:
         divisors.append(np.ones(len(offer.cost)))
-    return max((_greedy(ensemble, offer, each) for each in divisors), key=lambda run: run[1])[0]
+    orders = (_greedy(ensemble, offer, each) for each in divisors)
+    return min(orders, key=lambda order: offer.loss_mw(ensemble, order))
 
 
-def _greedy(ensemble: Ensemble, offer: Offer, divisor: Floats) -> tuple[list[int], float]:
-    chosen: list[int] = []
-    saved_mw, least_mw = 0.0, ROUNDING * offer.loss_mw(ensemble, [])
-    while True:
+def _greedy(ensemble: Ensemble, offer: Offer, divisor: Floats) -> list[int]:
+    least_mw, every = ROUNDING * offer.loss_mw(ensemble, []), offer.fitting(())
+
+    def judge(chosen: Plan, branches: list[int]) -> list[float]:
         now = offer.applied(ensemble, chosen)
         saving_mw = (now.p - offer.upgraded_p) * now.slopes().value
-        useful = np.flatnonzero((offer.cost <= offer.left_after(chosen)) & (saving_mw > least_mw))
-        if not len(useful):
-            return chosen, saved_mw
-        chosen.append(int(useful[np.argmax(saving_mw[useful] / divisor[useful])]))
-        saved_mw += saving_mw[chosen[-1]]
+        return list((saving_mw * (saving_mw > least_mw) / divisor)[branches].tolist())
+
+    return greedily([], dict(zip(every, judge((), every), strict=True)), offer.fitting, judge)
 
 
 def choose_best(ensemble: Ensemble, offer: Offer) -> list[int] | None:
     """The best of all subsets within the budget, or None if they are too many to try."""
     most = min(MOST_SUBSETS, SEARCH_EFFORT // max(len(ensemble.chance_branch), 1))
-    subsets = list(islice(_subsets(offer), most + 1))
-    if len(subsets) > most:
+    if len(plans := list(islice(subsets(offer.fitting), most + 1))) > most:
         return None
-    return min(subsets, key=lambda chosen: offer.loss_mw(ensemble, chosen))
-
-
-def _subsets(offer: Offer) -> Iterator[list[int]]:
-    """Smallest first."""
-    level: list[list[int]] = [[]]
-    yield []
-    while level:
-        smaller, level = level, []
-        for chosen in smaller:
-            fitting = np.flatnonzero(offer.cost <= offer.left_after(chosen))
-            for branch in fitting[fitting > max(chosen, default=-1)].tolist():
-                level.append([*chosen, branch])
-                yield level[-1]
+    return list(min(plans, key=lambda chosen: offer.loss_mw(ensemble, chosen)))

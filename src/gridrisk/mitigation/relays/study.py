@@ -14,7 +14,8 @@ from gridrisk.cascade.study import base_figures, initial_state, large_threshold_
 from gridrisk.cascade.tables import branch_columns
 from gridrisk.errors import InputError
 from gridrisk.execution import Executor
-from gridrisk.mitigation.relays.choice import ROUNDING, Offer, choose_best, choose_greedily
+from gridrisk.mitigation.choice import ROUNDING
+from gridrisk.mitigation.relays.choice import Offer, choose_best, choose_greedily
 from gridrisk.mitigation.relays.result import Mitigation
 from gridrisk.mitigation.relays.settings import MitigateOptions, MitigationSettings
 from gridrisk.model import Case

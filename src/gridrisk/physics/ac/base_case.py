@@ -20,7 +20,7 @@ from gridrisk.physics.ac.power_flow import OperatingPoint, PowerFlow
 from gridrisk.physics.ac.stored import stored_limits, stored_voltage
 from gridrisk.physics.dispatch import Dispatch, scheduled_states
 from gridrisk.physics.topology import choose_reference, islands, live_buses
-from gridrisk.words import Doubt, counted
+from gridrisk.words import StudyWarning, counted
 
 
 def main_buses(grid: Grid, dispatch: Dispatch | None = None) -> Bools:
@@ -58,7 +58,7 @@ def island_warnings(grid: Grid, island: Island) -> list[str]:
             f"that leaves out {counted(apart.sum(), 'bus')}, such as {buses.number[apart][0]}, "
             f"with {load_mw[apart].sum():,.1f} MW of load."
         )
-        warnings.append(Doubt(said, float(load_mw[apart].sum() / (load_mw.sum() or 1))))
+        warnings.append(StudyWarning(said, float(load_mw[apart].sum() / (load_mw.sum() or 1))))
     declared = buses.number[island.buses & (buses.kind == BusKind.REFERENCE)]
     chosen = grid.describe_bus(island.reference)
     if not len(declared):
@@ -142,12 +142,12 @@ def solve_base_case(
     else:
         listed = ", ".join(f"{grid.describe_bus(bus)} ({mismatch[bus]:.4g} MVA)" for bus in worst)
         cause = f"the AC power flow has no solution. The largest mismatches are at {listed}."
-    mend = "Check the loads, the set points and the impedances near them."
+    remedy = "Check the loads, the set points and the impedances near them."
     if controls.taps or controls.shunts:
-        mend += " Try it without --adjust, whose devices can themselves drive a collapse."
+        remedy += " Try it without --adjust, whose devices can themselves drive a collapse."
     elif controls.q_limits:
-        mend += " Without reactive limits it may have a solution."
-    raise SolveError(cause, "the base case", mend)
+        remedy += " Without reactive limits it may have a solution."
+    raise SolveError(cause, "the base case", remedy)
 
 
 def _starts(

@@ -29,7 +29,7 @@ def with_settled_converters(case: Case) -> Case:
 
     That is found in the unchanged snapshot, so all rules, states and what-ifs share it.
     """
-    grid = case.yardstick.grid
+    grid = case.original.grid
     if not any(any(line.converters) for line in grid.dc_lines) or grid.terminals.more_mvar.any():
         return case
     converters = [
@@ -39,7 +39,7 @@ def with_settled_converters(case: Case) -> Case:
     if _is_solved_around(grid, sum_by(bus, has_converter, len(grid.buses)) > 0):
         return case
 
-    network, dispatch = AcNetwork(grid), snapshot_dispatch(case.yardstick)
+    network, dispatch = AcNetwork(grid), snapshot_dispatch(case.original)
     label = islands(grid, grid.branches.in_service)
     live = label[grid.units.bus_index[dispatch.forming(grid)]]
     more_mvar, (unsettled, past) = np.zeros(len(bus)), np.zeros((2, len(bus)), bool)

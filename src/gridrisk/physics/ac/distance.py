@@ -12,7 +12,7 @@ from gridrisk.model.arrays import Complexes
 from gridrisk.physics.ac.base_case import main_buses, solve_snapshot
 from gridrisk.physics.ac.controls import Controls
 from gridrisk.physics.ac.stored import beyond_limits, is_solved
-from gridrisk.words import Doubt, counted, some
+from gridrisk.words import StudyWarning, counted, some
 
 NEAR_PU = 0.01
 # A gap of a whole voltage band could change any answer.
@@ -32,7 +32,7 @@ def distance_from_file(
 ) -> Distance:
     """That of the unchanged snapshot. `voltage` is the case's own solution, if that is at hand."""
     unchanged, fixed = (
-        case.yardstick.replace(states=None),
+        case.original.replace(states=None),
         replace(controls, taps=False, shunts=False),
     )
     grid = unchanged.grid
@@ -44,7 +44,11 @@ def distance_from_file(
     except SolveError:
         return Distance(
             None,
-            [Doubt("The file holds a solution, but under these rules its snapshot has none.", 1.0)],
+            [
+                StudyWarning(
+                    "The file holds a solution, but under these rules its snapshot has none.", 1.0
+                )
+            ],
         )
     gap_pu, bus = _largest_gap(grid, voltage)
     widened = []
@@ -60,8 +64,8 @@ def distance_from_file(
         f"{grid.describe_bus(bus)} has {abs(voltage[bus]):.3f} pu, and "
         f"{grid.buses.voltage_pu[bus]:.3f} in the file. "
     )
-    doubt = Doubt(said + _remedy(unchanged, fixed), min(gap_pu / _BAND_PU, 1.0))
-    return Distance(gap_pu, [doubt, *widened])
+    warning = StudyWarning(said + _remedy(unchanged, fixed), min(gap_pu / _BAND_PU, 1.0))
+    return Distance(gap_pu, [warning, *widened])
 
 
 def _remedy(case: Case, controls: Controls) -> str:

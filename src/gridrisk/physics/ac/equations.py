@@ -33,7 +33,7 @@ class Equations:
     """
 
     def __init__(
-        self, network: AcNetwork, island: Island, dispatch: Dispatch, preset: float = 0.0
+        self, network: AcNetwork, island: Island, dispatch: Dispatch, pickup: float = 0.0
     ) -> None:
         self.network, self.grid, self.island = network, network.grid, island
         units = self.grid.units
@@ -41,7 +41,7 @@ class Equations:
         self.has_regulators = self.is_distributed = False
         self.target, self.set_pu = units.bus_index, units.voltage_pu
         self.ranges = np.tile([1.0, 0.0, -VAST_PU, VAST_PU], (len(units), 1))
-        self.shares = np.array([[preset, 0.0]])
+        self.shares = np.array([[pickup, 0.0]])
         self.entries = network.entries(island.branches)
         # Where taps and switched shunts have moved to, by their places in the grid.
         self.taps: dict[int, float] = {}

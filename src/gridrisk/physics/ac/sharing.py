@@ -1,6 +1,6 @@
 """How the units share an imbalance: a shortfall by headroom, and a surplus by output.
 
-They do so twice. `preset` is the share of their room that makes up for a lost unit, and `used`
+They do so twice. `pickup` is the share of their room that makes up for a lost unit, and `used`
 the share of what is then left that a distributed slack takes. Both are from −1 to 1, and what is
 beyond them stays with the reference. A bus gives  a · headroom + b · output  more.
 """
@@ -19,7 +19,7 @@ SINGLE = -1
 class Sharing(NamedTuple):
     room: Floats  # by position: headroom and output, in pu
     reference: int  # its position, or SINGLE where the slack is not distributed
-    shares: Floats  # by row: preset and used
+    shares: Floats  # by row: pickup and used
 
 
 def room_mw(dispatch: Dispatch, is_fixed: Bools) -> Floats:
@@ -29,14 +29,14 @@ def room_mw(dispatch: Dispatch, is_fixed: Bools) -> Floats:
     return np.asarray(np.maximum(room, 0) * movable[:, None])
 
 
-def preset_for(lost_mw: Floats, headroom_mw: Floats, output_mw: Floats) -> Floats:
+def pickup_for(lost_mw: Floats, headroom_mw: Floats, output_mw: Floats) -> Floats:
     room = np.where(lost_mw > 0, headroom_mw, output_mw)
     return np.asarray(np.clip(lost_mw / np.where(room > 0, room, np.inf), -1, 1))
 
 
-def _factors(preset: Any, used: Any) -> tuple[Any, Any]:
+def _factors(pickup: Any, used: Any) -> tuple[Any, Any]:
     """a and b, of numbers or of arrays."""
-    raised, lowered = (preset + abs(preset)) / 2, (preset - abs(preset)) / 2
+    raised, lowered = (pickup + abs(pickup)) / 2, (pickup - abs(pickup)) / 2
     up, down = (used + abs(used)) / 2, (used - abs(used)) / 2
     return raised + up * (1 - raised) + down * raised, lowered - up * lowered + down * (1 + lowered)
 
@@ -51,9 +51,9 @@ factors_of = subroutine(_factors)
 
 
 @subroutine
-def used_for(preset: float, more: float, used: float, headroom: float, output: float) -> float:
+def used_for(pickup: float, more: float, used: float, headroom: float, output: float) -> float:
     """The share `used` at which units with this room give `more` than at the present one."""
-    raised, lowered = max(preset, 0.0), min(preset, 0.0)
+    raised, lowered = max(pickup, 0.0), min(pickup, 0.0)
     up, down = (
         (1 - raised) * headroom - lowered * output,
         raised * headroom + (1 + lowered) * output,

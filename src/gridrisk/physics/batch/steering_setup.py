@@ -9,10 +9,10 @@ from gridrisk.model.arrays import Bools, Floats, Ints, sum_by
 from gridrisk.model.outages import NOTHING, Outages
 from gridrisk.physics.ac.equations import Equations
 from gridrisk.physics.ac.regulators import OFF
-from gridrisk.physics.ac.sharing import SINGLE, preset_for
+from gridrisk.physics.ac.sharing import SINGLE, pickup_for
 from gridrisk.physics.batch.workspace import Steering
 from gridrisk.physics.limits import VAST_MW
-from gridrisk.physics.topology import Remains
+from gridrisk.physics.topology import CutOff
 
 
 class SteeringSetup:
@@ -38,10 +38,10 @@ class SteeringSetup:
         self._lost = np.vstack([lost * dispatch.online[:, None] / grid.base_mva, np.zeros(4)])
         self._unit_bus = np.append(at, NOTHING)
 
-    def steering(self, outages: Outages, remains: Remains, wanted: Bools) -> Steering:
+    def steering(self, outages: Outages, cut_off: CutOff, wanted: Bools) -> Steering:
         """Those that the batch cannot steer are taken from `wanted`."""
         equations, count, base = self._equations, len(outages), self._equations.regulation
-        row, bus = remains.outage[remains.piece], equations.network.position[remains.bus]
+        row, bus = cut_off.outage[cut_off.piece], equations.network.position[cut_off.bus]
         state, at = np.repeat(base.state, count, axis=0), self._regulator_at[bus]
         state[row[at > 0], at[at > 0] - 1] = OFF
         self._leave_stranded(row, bus, state, wanted)
@@ -53,7 +53,7 @@ class SteeringSetup:
         if len(rows := (wanted & (outages.units[:, 0] != NOTHING)).nonzero()[0]):
             weighted -= (self._penalty[lost_bus, :1] * lost[..., 2:]).sum(axis=1)
             left = self._sharing.room.sum(axis=0) - lost[rows, :, 2:].sum(axis=1)
-            shares[rows, 0] = preset_for(lost[rows, :, 0].sum(axis=1), *left.T)
+            shares[rows, 0] = pickup_for(lost[rows, :, 0].sum(axis=1), *left.T)
             wanted[rows] = ~self._is_irregular[outages.units[rows]].any(axis=1)
             table[rows], ranges = (
                 np.arange(len(rows)) + 1,

@@ -40,7 +40,7 @@ class Steering(NamedTuple):
     single_room: Singles
     penalty: Singles  # by bus; all 0 where the slack is not distributed
     is_distributed: bool
-    shares: Floats  # by row: preset and used
+    shares: Floats  # by row: pickup and used
     weighted_room: Floats  # by row: Σ penalty · room, over the units that are left
     lost_bus: Ints  # [row, unit], padded with NOTHING
     lost: Floats  # [row, unit]: the P, Q, headroom and output that go with it

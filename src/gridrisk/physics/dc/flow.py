@@ -14,7 +14,7 @@ from gridrisk.physics.topology import islands
 # reactances cancel and the flows without the branch are not defined.
 LEAST_DETOUR = 1e-11
 CANCELLING = "negative reactances cancel the others exactly, so the DC flow has no solution."
-CANCELLING_MEND = "Check the reactances of the series capacitors."
+CANCELLING_REMEDY = "Check the reactances of the series capacitors."
 
 
 class DcNetwork:
@@ -79,7 +79,7 @@ class DcFactors:
         try:
             self.lu = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
         except RuntimeError:
-            raise SolveError(CANCELLING, mend=CANCELLING_MEND) from None
+            raise SolveError(CANCELLING, remedy=CANCELLING_REMEDY) from None
 
     def flows_mw(self, injection_mw: Floats) -> Floats:
         """By branch; 0 for one that is out."""
@@ -100,7 +100,7 @@ class DcFactors:
         detour = np.where(is_bridge, np.inf, 1 - transfer[rows, outages])
         if (cancelled := np.abs(detour) < LEAST_DETOUR).any():
             place = f"without {grid.describe_branch(outages[cancelled.argmax()])}"
-            raise SolveError(CANCELLING, place, CANCELLING_MEND)
+            raise SolveError(CANCELLING, place, CANCELLING_REMEDY)
         factors = np.ascontiguousarray(transfer / detour[:, None])
         factors[rows, outages] = -1
         return factors, is_bridge

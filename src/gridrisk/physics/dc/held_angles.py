@@ -6,7 +6,7 @@ from scipy.sparse.linalg import splu
 
 from gridrisk.errors import SolveError
 from gridrisk.model.arrays import Ints
-from gridrisk.physics.dc.flow import CANCELLING, CANCELLING_MEND, DcNetwork
+from gridrisk.physics.dc.flow import CANCELLING, CANCELLING_REMEDY, DcNetwork
 from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.topology import choose_reference, islands
 
@@ -39,7 +39,7 @@ def with_held_angles(network: DcNetwork, dispatch: Dispatch) -> Dispatch:
         try:
             factors = splu(sparse.csc_array(matrix[free][:, free]))
         except RuntimeError:
-            raise SolveError(CANCELLING, mend=CANCELLING_MEND) from None
+            raise SolveError(CANCELLING, remedy=CANCELLING_REMEDY) from None
         angles[free] = factors.solve((injection_mw - matrix @ angles)[free])
     for bus, more_mw in zip(held.tolist(), (matrix @ angles - injection_mw)[held], strict=True):
         dispatch = dispatch.with_balance(grid, bus, more_mw)

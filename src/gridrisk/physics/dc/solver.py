@@ -8,7 +8,7 @@ import numpy as np
 from gridrisk.errors import SolveError
 from gridrisk.model.arrays import Bools, Floats, Ints
 from gridrisk.physics.dc import updates
-from gridrisk.physics.dc.flow import CANCELLING, CANCELLING_MEND, DcNetwork
+from gridrisk.physics.dc.flow import CANCELLING, CANCELLING_REMEDY, DcNetwork
 from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.topology import live_buses
 
@@ -69,7 +69,7 @@ class DcSolver:
             self.factors, self._adjacency, removed, changes, on, limit_mw, flow_mw, side
         )
         if worst == updates.CANCELLED:
-            raise SolveError(CANCELLING, mend=CANCELLING_MEND)
+            raise SolveError(CANCELLING, remedy=CANCELLING_REMEDY)
         if worst == updates.SPLIT:
             return Topology(on, topology.removed, topology.updates), worst, side
         return Topology(on, removed, changes), worst, side

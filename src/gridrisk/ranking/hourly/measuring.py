@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridrisk.contingency.ac.islanding import AMOUNTS, Aftermaths
+from gridrisk.contingency.ac.islanding import AMOUNTS, IslandingRule
 from gridrisk.errors import SolveError
 from gridrisk.execution import Arrays
 from gridrisk.model import OperatingStates
@@ -131,21 +131,21 @@ class _Found:
     ) -> None:
         """An outage stays unsettled if it is special, or has a solution that the lanes miss."""
         outages, solver = self._outages.take(rows), evaluator.solver
-        remains = solver.cuts.cut_off(outages.branches)
-        aftermaths = Aftermaths(evaluator.grid, evaluator.island, dispatch)
-        aftermath, is_special = aftermaths.regular(outages, remains)
+        cut_off = solver.cuts.cut_off(outages.branches)
+        islanding_rule = IslandingRule(evaluator.grid, evaluator.island, dispatch)
+        islanding, is_special = islanding_rule.regular(outages, cut_off)
         for name in AMOUNTS:
-            self.measures[name][states, rows] = getattr(aftermath, name)
-        self.measures["splits"][states, rows] = remains.splits
+            self.measures[name][states, rows] = getattr(islanding, name)
+        self.measures["splits"][states, rows] = cut_off.splits
         parts, lanes = baseline.parts(solver.kind), -(-len(outages) // WIDTH) * WIDTH
         table = np.empty((len(severity.MEASURES), *is_special.shape))
         is_solved = np.empty(is_special.shape, bool)
-        in_states, (task, wanted) = solver.in_states(dispatch), solver.task(outages, remains)
+        in_states, (task, wanted) = solver.in_states(dispatch), solver.task(outages, cut_off)
         for some, solved, voltages in in_states.solve(bases, task, wanted):
             is_solved[some] = solved = solved & ~is_special[some]
             of_states = {name: values[some] for name, values in parts.items()}
-            yardstick = evaluator.yardstick._replace(moved_pu=np.inf, **of_states)
-            table[:, some], *lists = reduce(yardstick, outages.branches, solved, voltages)
+            criteria = evaluator.criteria._replace(moved_pu=np.inf, **of_states)
+            table[:, some], *lists = reduce(criteria, outages.branches, solved, voltages)
             for name, listed in zip(_LISTS, lists, strict=True):
                 place, row = np.divmod(listed[:, 0].astype(int), lanes)
                 self._list(name, states[some][place], rows.start + row, listed)

@@ -12,7 +12,7 @@ from gridrisk.model.arrays import Floats, Ints
 from gridrisk.ranking import tables
 from gridrisk.ranking.hourly.sums import ALWAYS_KNOWN, HOUR_COLUMNS, MEANS
 from gridrisk.ranking.outages.listing import Listing
-from gridrisk.words import Doubt, some
+from gridrisk.words import StudyWarning, some
 from gridrisk.year import Hours
 
 
@@ -125,7 +125,7 @@ def warnings(hours: pd.DataFrame) -> list[str]:
             said = (
                 f"In {len(numbers):,} of {len(hours):,} hours or states ({some(numbers)}) {what}."
             )
-            found.append(Doubt(said, np.average(chosen, weights=hours["duration_hours"])))
+            found.append(StudyWarning(said, np.average(chosen, weights=hours["duration_hours"])))
     return found
 
 

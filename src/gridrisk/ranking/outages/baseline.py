@@ -1,4 +1,4 @@
-"""The intact grid's flows and voltages, and the yardstick that they make for its outages."""
+"""The intact grid's flows and voltages, and the criteria that they set for its outages."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -85,7 +85,7 @@ class Baseline:
         }
 
     def parts(self, kind: Ints) -> dict[str, Any]:
-        """The fields of a yardstick that depend on the operating state."""
+        """The fields of `Criteria` that depend on the operating state."""
         scope, (before, voltage_pu) = (
             self.scope,
             np.atleast_2d(self.loading_before, self.voltage_pu),
@@ -106,11 +106,11 @@ class Baseline:
         }
 
 
-def blank_yardstick(scope: Scope, network: AcNetwork) -> severity.Yardstick:
+def blank_criteria(scope: Scope, network: AcNetwork) -> severity.Criteria:
     """With nothing yet of the base case."""
     grid, limits, empty = network.grid, scope.limits, np.empty((0, 0, 4))
     is_judged = np.isfinite(limits.rating_mva)
-    return severity.Yardstick(
+    return severity.Criteria(
         alpha=float(scope.settings.alpha),
         per_tolerance=1 / scope.settings.voltage_tolerance,
         moved_pu=severity.MOVED_PU,

@@ -15,7 +15,7 @@ from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.kernels.lanes import WIDTH, empty_lanes
 from gridrisk.physics.limits import OVERLOAD_MARGIN
 from gridrisk.ranking.outages import severity
-from gridrisk.ranking.outages.baseline import Baseline, blank_yardstick
+from gridrisk.ranking.outages.baseline import Baseline, blank_criteria
 from gridrisk.ranking.outages.scope import Scope
 
 # Rows of (outage, element, value), where all other measures have one entry an outage.
@@ -47,7 +47,7 @@ class Evaluator:
             sheds=scope.rules.sheds_shortage,
         )
         self.baseline = Baseline.of(scope, solver.network, solver.base.voltage)
-        self.yardstick = blank_yardstick(scope, solver.network)._replace(
+        self.criteria = blank_criteria(scope, solver.network)._replace(
             **self.baseline.parts(solver.kind)
         )
 
@@ -74,14 +74,14 @@ class Evaluator:
     def __call__(self, outages: Outages) -> Arrays:
         with self.solver.solve(outages) as solutions:
             measures = self._reduce(outages, solutions)
-        aftermath, stuck = solutions.aftermath, np.zeros(len(outages), bool)
+        islanding, stuck = solutions.islanding, np.zeros(len(outages), bool)
         for row, point in solutions.adjusted.items():
             stuck[row] = point.stuck > self.solver.base.stuck
         limit_mw = solutions.reference_max_mw + OVERLOAD_MARGIN * self.grid.base_mva
         return {
             **measures,
-            **{name: getattr(aftermath, name) for name in AMOUNTS},
-            "dark": aftermath.is_dark,
+            **{name: getattr(islanding, name) for name in AMOUNTS},
+            "dark": islanding.is_dark,
             "solved": solutions.solved,
             "splits": solutions.splits,
             "by_newton": solutions.by_newton,
@@ -104,12 +104,12 @@ class Evaluator:
             if point.taps:
                 voltage = empty_lanes(1, len(self.grid.buses), 2)
                 voltage[0, :, :, 0] = solutions.voltages[row // WIDTH, :, :, row % WIDTH]
-                branches, yardstick = outages.branches[row : row + 1], self._with_taps(point.taps)
-                apart[row] = reduce(yardstick, branches, np.ones(1, bool), voltage)
+                branches, criteria = outages.branches[row : row + 1], self._with_taps(point.taps)
+                apart[row] = reduce(criteria, branches, np.ones(1, bool), voltage)
         together = solutions.solved.copy()
         together[list(apart)] = False
         table, overloaded, moved = reduce(
-            self.yardstick, outages.branches, together, solutions.voltages
+            self.criteria, outages.branches, together, solutions.voltages
         )
         table = table[:, 0]
         for row, (column, its_overloaded, its_moved) in apart.items():
@@ -120,11 +120,11 @@ class Evaluator:
             "moved": np.concatenate([moved, *(each[2] for each in apart.values())]),
         }
 
-    def _with_taps(self, taps: Mapping[int, float]) -> severity.Yardstick:
-        terms = self.yardstick.terms.copy()
+    def _with_taps(self, taps: Mapping[int, float]) -> severity.Criteria:
+        terms = self.criteria.terms.copy()
         branches = [self.grid.tap_changers[device].branch for device in taps]
         terms[branches] = terms_at(self.grid, list(taps.items()))
-        return self.yardstick._replace(terms=terms)
+        return self.criteria._replace(terms=terms)
 
     def _impedance_beside(self) -> Floats:
         """By branch, roughly that of the other ways out of its ends; next to none for a bridge.
@@ -141,11 +141,11 @@ class Evaluator:
 
 
 def reduce(
-    yardstick: severity.Yardstick, branches: Ints, solved: Bools, voltages: Floats
+    criteria: severity.Criteria, branches: Ints, solved: Bools, voltages: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """A row for each of `MEASURES`, with NaN where there is no solution; and the two lists.
 
-    `solved` may have a row for each state of the yardstick. The outages of all
+    `solved` may have a row for each state of the criteria. The outages of all
     states are then listed as one, each state beginning a new batch.
     """
     solved = np.atleast_2d(solved)
@@ -153,7 +153,7 @@ def reduce(
     table, room = empty_lanes(batch_count, len(severity.MEASURES)), (64 * solved.size,) * 2
     while True:
         overloaded, moved = np.empty((room[0], 3)), np.empty((room[1], 3))
-        found = severity.measure(yardstick, branches, solved, voltages, table, overloaded, moved)
+        found = severity.measure(criteria, branches, solved, voltages, table, overloaded, moved)
         if found[0] <= room[0] and found[1] <= room[1]:
             break
         room = found

@@ -43,7 +43,7 @@ _OF_BRANCHES = MEASURES.index("piv")
 MOVED_PU = 0.01
 
 
-class Yardstick(NamedTuple):
+class Criteria(NamedTuple):
     """What outages are measured against. Ratings are per unit.
 
     `branch_before`, `bus_data` and `bus_limits` have a table for each operating state.
@@ -66,7 +66,7 @@ class Yardstick(NamedTuple):
 
 @kernel
 def measure(
-    yardstick: Yardstick,
+    criteria: Criteria,
     outages: Ints,
     solved: Bools,
     voltages: Floats,
@@ -81,7 +81,7 @@ def measure(
     `overloads` and `moves` get rows of (outage, branch or bus, loading or |V|). Their counts are
     returned, and may be more than they had room for.
     """
-    out_in_lanes = np.empty(len(yardstick.ends), np.int64)
+    out_in_lanes = np.empty(len(criteria.ends), np.int64)
     overload_count = move_count = 0
     for batch in range(len(table)):
         voltage, first = voltages[batch], batch * WIDTH
@@ -97,16 +97,16 @@ def measure(
                 for bus in range(len(voltage)):
                     voltage[bus, 0, lane] = voltage[bus, 1, lane] = 0.0
         overload_count = _branches(
-            yardstick, state, voltage, out_in_lanes, table[batch], first, overloads, overload_count
+            criteria, state, voltage, out_in_lanes, table[batch], first, overloads, overload_count
         )
         of_buses, ahead = table[batch, _OF_BRANCHES:], voltages[min(batch + 1, len(table) - 1)]
-        move_count = _buses(yardstick, state, voltage, ahead, of_buses, first, moves, move_count)
+        move_count = _buses(criteria, state, voltage, ahead, of_buses, first, moves, move_count)
     return overload_count, move_count
 
 
 @subroutine
 def _branches(
-    yardstick: Yardstick,
+    criteria: Criteria,
     state: int,
     voltage: Floats,
     out_in_lanes: Ints,
@@ -117,25 +117,25 @@ def _branches(
 ) -> int:
     pi = excess = added = overloads = new_overloads = splat(0.0)
     highest, where = splat(-1.0), splat(np.nan)
-    for branch in yardstick.branches:
-        e, f = load_pair(voltage, index_at(yardstick.ends, 2 * branch))
-        u, v = load_pair(voltage, index_at(yardstick.ends, 2 * branch + 1))
-        per_normal, weight, per_rating, rating_mva = spread_four(yardstick.branch_data, branch)
+    for branch in criteria.branches:
+        e, f = load_pair(voltage, index_at(criteria.ends, 2 * branch))
+        u, v = load_pair(voltage, index_at(criteria.ends, 2 * branch + 1))
+        per_normal, weight, per_rating, rating_mva = spread_four(criteria.branch_data, branch)
         lanes_out = index_at(out_in_lanes, branch)
         if lanes_out:
             for lane in range(WIDTH):
                 table[0, lane] = 0.0 if lanes_out >> lane & 1 else 1.0
             per_normal, per_rating = per_normal * load(table, 0), per_rating * load(table, 0)
         sent, received = e * e + f * f, u * u + v * v
-        if yardstick.by_current:
-            weights = spread_four(yardstick.branch_weights, branch)
+        if criteria.by_current:
+            weights = spread_four(criteria.branch_weights, branch)
             sent = _larger(sent * weights[0], weights[1])
             received = _larger(received * weights[2], weights[3])
-        g, b, h, c = spread_four(yardstick.terms, 2 * branch)
+        g, b, h, c = spread_four(criteria.terms, 2 * branch)
         real, imaginary = g * e - b * f + h * u - c * v, g * f + b * e + h * v + c * u
-        pi += weight * _raised((e * real + f * imaginary) * per_normal, yardstick.alpha)
+        pi += weight * _raised((e * real + f * imaginary) * per_normal, criteria.alpha)
         sent *= real * real + imaginary * imaginary
-        g, b, h, c = spread_four(yardstick.terms, 2 * branch + 1)
+        g, b, h, c = spread_four(criteria.terms, 2 * branch + 1)
         real, imaginary = g * e - b * f + h * u - c * v, g * f + b * e + h * v + c * u
         received *= real * real + imaginary * imaginary
         square = _larger(sent, received) * per_rating * per_rating
@@ -145,7 +145,7 @@ def _branches(
         if any_above(square, OVERLOADED**2):
             loading = root(square)
             before, new_above, worsened_above, _ = spread_four(
-                yardstick.branch_before, state * len(yardstick.ends) + branch
+                criteria.branch_before, state * len(criteria.ends) + branch
             )
             excess += if_above(loading, OVERLOADED, (loading - 1.0) * rating_mva, 0.0)
             overloads += if_above(loading, OVERLOADED, 1.0, splat(0.0))
@@ -160,7 +160,7 @@ def _branches(
 
 @subroutine
 def _buses(
-    yardstick: Yardstick,
+    criteria: Criteria,
     state: int,
     voltage: Floats,
     ahead: Floats,
@@ -174,22 +174,22 @@ def _buses(
     for bus in range(len(voltage)):
         # The next batch's loops will jump about in it, and would wait for each bus by itself.
         prefetch_pair(ahead, bus)
-        e, f = load_pair(voltage, index_at(yardstick.position, bus))
+        e, f = load_pair(voltage, index_at(criteria.position, bus))
         size = root(e * e + f * f)
         alive = if_above(size, 0.0, 1.0, 0.0)
-        wanted, weight, before, judged = spread_four(yardstick.bus_data, state * len(voltage) + bus)
-        piv += alive * weight * _raised((size - wanted) * yardstick.per_tolerance, yardstick.alpha)
+        wanted, weight, before, judged = spread_four(criteria.bus_data, state * len(voltage) + bus)
+        piv += alive * weight * _raised((size - wanted) * criteria.per_tolerance, criteria.alpha)
         live_size = if_above(size * judged, 0.0, size, np.inf)
         if any_above(lowest - TIE, live_size) or any_above(size * judged, highest + TIE):
             low_bus = if_above(lowest - TIE, live_size, float(bus), low_bus)
             lowest = if_above(lowest - TIE, live_size, live_size, lowest)
             high_bus = if_above(size * judged, highest + TIE, float(bus), high_bus)
             highest = if_above(size * judged, highest + TIE, size, highest)
-        low, high, new_low, new_high = spread_four(yardstick.bus_limits, state * len(voltage) + bus)
+        low, high, new_low, new_high = spread_four(criteria.bus_limits, state * len(voltage) + bus)
         is_new = if_above(size, new_high, 1.0, if_above(new_low, live_size, 1.0, 0.0))
         violations += if_above(size, high, 1.0, if_above(low, live_size, 1.0, is_new))
         new_violations += is_new
-        notable = if_above(is_new, 0.0, 1.0, alive * absolute(size - before) - yardstick.moved_pu)
+        notable = if_above(is_new, 0.0, 1.0, alive * absolute(size - before) - criteria.moved_pu)
         if any_above(notable, 0.0):
             count = _list(notable, size, bus, first, listed, count)
     lowest, highest = (

@@ -28,12 +28,12 @@ def matpower_files() -> dict[str, Path]:
 def matpower_file(name: str) -> Path:
     known = matpower_files()
     if not known:
-        raise InputError("the package matpower is not installed.", mend=INSTALL_MATPOWER)
+        raise InputError("the package matpower is not installed.", remedy=INSTALL_MATPOWER)
     stem = name.removesuffix(".m")
     if stem not in known:
         close = difflib.get_close_matches(stem, sorted(known), 1)
         hint = f"Did you mean {MATPOWER}{close[0]}? " if close else ""
-        raise InputError("MATPOWER has no such case.", mend=f"{hint}`gridrisk cases` lists them.")
+        raise InputError("MATPOWER has no such case.", remedy=f"{hint}`gridrisk cases` lists them.")
     return known[stem]
 
 

@@ -75,8 +75,8 @@ def _paths(folder: Path) -> dict[str, Path]:
     }.items():
         found = sorted(path for path in folder.glob(pattern) if not path.name.startswith("."))
         if not found:
-            mend = "A folder in the SINTEF layout needs it: copy it from the published data set."
-            raise InputError(f"the file {pattern} is missing.", str(folder), mend)
+            remedy = "A folder in the SINTEF layout needs it: copy it from the published data set."
+            raise InputError(f"the file {pattern} is missing.", str(folder), remedy)
         if len(found) > 1:
             cause = f"several files match {pattern}: {some(path.name for path in found)}."
             raise InputError(cause, str(folder), "Keep one grid in a folder.")

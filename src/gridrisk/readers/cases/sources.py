@@ -45,8 +45,8 @@ def read_case(source: CaseSource) -> Case:
         if isinstance(source, Mapping):
             return _read_object(source)
         if not isinstance(source, str | PathLike):
-            mend = "Give a path, a name, a PYPOWER dict or a pandapower net."
-            raise InputError(f"a {type(source).__name__} is not a case.", mend=mend)
+            remedy = "Give a path, a name, a PYPOWER dict or a pandapower net."
+            raise InputError(f"a {type(source).__name__} is not a case.", remedy=remedy)
         return _read_named(source)
 
 
@@ -65,7 +65,7 @@ def _read_named(source: str | PathLike[str]) -> Case:
             path = named.matpower_file(source.removeprefix(named.MATPOWER))
         elif not os.path.exists(path):  # noqa: PTH110
             raise InputError(
-                "there is no such file, folder or named case.", mend=named.hint(str(source))
+                "there is no such file, folder or named case.", remedy=named.hint(str(source))
             )
         return _read_file(path)
 
@@ -76,9 +76,13 @@ def _read_file(path: Path) -> Case:
         raise misplaced(kind, "a case")
     if path.suffix.lower() not in FORMATS:
         if kind and kind != Kind.XML:
-            raise InputError(f"this is {kind.called}, but its suffix is another.", mend=kind.mend)
+            raise InputError(
+                f"this is {kind.called}, but its suffix is another.", remedy=kind.remedy
+            )
         known = ", ".join(f"{suffix} ({name})" for suffix, (name, _) in FORMATS.items())
-        raise InputError("its suffix is not that of a case file.", mend=f"These are read: {known}.")
+        raise InputError(
+            "its suffix is not that of a case file.", remedy=f"These are read: {known}."
+        )
     content = files.read_bytes(path)
     case = FORMATS[path.suffix.lower()][1](path.stem, content)
     return case.replace(

@@ -37,7 +37,7 @@ _FIRST = ("branch.rating_mva", "scale_load")
 
 
 def apply_changes(case: Case, changes: tuple[Change, ...]) -> Case:
-    """The case with these changes after any that it has. Its yardstick stays."""
+    """The case with these changes after any that it has. Its `original` stays."""
     starts = [at for at, change in enumerate(changes) if at and getattr(change, "opens", False)]
     for start, end in pairwise([0, *starts, len(changes)]):
         case = _with_stage(case, changes[start:end])
@@ -80,7 +80,7 @@ def _with_stage(before: Case, changes: tuple[Change, ...]) -> Case:
         bus_devices=loads.devices(),
         monitored=case.monitored and extended(case.monitored, grid),
         changes=before.changes + changes,
-        unchanged=before.yardstick,
+        unchanged=before.original,
     )
 
 

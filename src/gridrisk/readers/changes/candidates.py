@@ -57,8 +57,10 @@ def read_candidates(source: TableSource, case: Case) -> Candidates:
     if kind := kind_of(source):
         raise misplaced(kind, "a table for --candidates", source)
     table = read_table(source, CHANGES, "candidates")
-    table.require("candidate", mend="Give each row the name of the candidate that it is a part of.")
-    table.require("cost_per_year", mend="Give what each candidate costs a year, not in all.")
+    table.require(
+        "candidate", remedy="Give each row the name of the candidate that it is a part of."
+    )
+    table.require("cost_per_year", remedy="Give what each candidate costs a year, not in all.")
     check_header(table)
     good, rejected = [], []
     for name, rows in _groups(table):
@@ -70,7 +72,7 @@ def read_candidates(source: TableSource, case: Case) -> Candidates:
 
 
 def with_candidates(case: Case, chosen: Iterable[Candidate]) -> Case:
-    """The case for which they were read, with all of them built. Its yardstick stays.
+    """The case for which they were read, with all of them built. Its original stays.
 
     New elements take their rows in the order of `chosen`.
     """
@@ -147,16 +149,16 @@ def _cost(table: Table, rows: list[int]) -> float:
     names, costs = table.texts("candidate"), []
     for row in rows:
         if not names[row]:
-            mend = "Repeat the name in each of a candidate's rows."
-            raise table.error(row, "the row names no candidate.", mend)
+            remedy = "Repeat the name in each of a candidate's rows."
+            raise table.error(row, "the row names no candidate.", remedy)
         cost = table.number(row, "cost_per_year")
         if cost < 0 or cost > LARGEST:
             cause = "a cost cannot be negative." if cost < 0 else f"the cost is above {LARGEST:g}."
             raise table.error(row, cause, column="cost_per_year")
         costs += [] if math.isnan(cost) else [cost]
     if not costs:
-        mend = "Give it in one of its rows, or 0 if it is free."
-        raise table.error(rows[0], "the candidate has no cost.", mend, "cost_per_year")
+        remedy = "Give it in one of its rows, or 0 if it is free."
+        raise table.error(rows[0], "the candidate has no cost.", remedy, "cost_per_year")
     return math.fsum(costs)
 
 

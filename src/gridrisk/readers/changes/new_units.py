@@ -35,7 +35,7 @@ def new_unit(grid: Grid, row: int, bus: int, name: str, given: dict[str, float])
         raise InputError(f"`min_mvar` is above `max_mvar`, which is {most_mvar:.4g}.")
     if others and abs(set_pu - held_pu) > 1e-4:
         cause = f"{grid.describe_unit(others[0])} already holds that bus at {held_pu:g} pu."
-        raise InputError(cause, mend="Leave `voltage_pu` empty.")
+        raise InputError(cause, remedy="Leave `voltage_pu` empty.")
     text = f"unit {row}{f' ({name})' if name else ''} is new: {capacity_mw:g} MW at "
     text += f"{grid.describe_bus(bus)}, giving {output_mw:g} MW and "
     if least_mvar < most_mvar:

@@ -107,7 +107,7 @@ def _require_plain(name: str) -> None:
     """Words that mean a failure rate in a table of outages can mean other things here."""
     rates.require_frequency(name)
     if "%" in name or squeezed(name) in ("out", "outage", "rate"):
-        raise InputError(f"`{name}` could mean several things.", mend=known())
+        raise InputError(f"`{name}` could mean several things.", remedy=known())
 
 
 def setting_named(text: str) -> str:
@@ -117,7 +117,7 @@ def setting_named(text: str) -> str:
             if name not in _ACTIONS:
                 _require_plain(text)
             return name
-    raise InputError(f"the setting {text!r} is not known.", mend=known())
+    raise InputError(f"the setting {text!r} is not known.", remedy=known())
 
 
 def in_words(name: str, value: float) -> str:

@@ -51,7 +51,9 @@ class ChangeReader:
             try:
                 found = list(self._changes(row))
             except InputError as error:
-                raise error if error.place else table.error(row, error.cause, error.mend) from None
+                raise (
+                    error if error.place else table.error(row, error.cause, error.remedy)
+                ) from None
             # A candidate's cost may have a row of its own.
             if not found and (self._named_by(row) or not self.texts["cost_per_year"][row]):
                 raise table.error(row, "the row changes nothing.", known())
@@ -77,11 +79,11 @@ class ChangeReader:
         elif setting == "new_unit" and self.texts["value"][row] and "capacity_mw" not in values:
             values["capacity_mw"] = self._value(row, "value", "capacity_mw")
         elif self.texts["value"][row] and not setting.startswith("switch"):
-            mend = "Put a new element's values in columns such as `x` and `capacity_mw`."
-            raise InputError("the `value` belongs to no setting.", mend=mend if setting else "")
+            remedy = "Put a new element's values in columns such as `x` and `capacity_mw`."
+            raise InputError("the `value` belongs to no setting.", remedy=remedy if setting else "")
         if setting.startswith("switch"):
             if self.texts["value"][row] and self._value(row, "value", "in_service") != 1:
-                raise InputError(f"`{setting}` takes no value.", mend="Leave the cell empty.")
+                raise InputError(f"`{setting}` takes no value.", remedy="Leave the cell empty.")
             values["in_service"] = float(setting == "switch_in")
         return setting, values
 
@@ -112,7 +114,7 @@ class ChangeReader:
             raise InputError("the row gives both `rating_mva` and `scale_rating`.")
         if index == NONE or not self.grid.branches.rated[index]:
             subject = "a new branch" if index == NONE else self.grid.describe_branch(index)
-            raise InputError(f"{subject} has no rating to scale.", mend="Give `rating_mva`.")
+            raise InputError(f"{subject} has no rating to scale.", remedy="Give `rating_mva`.")
         if not values["scale_rating"]:
             raise InputError("`scale_rating` must be above 0.")
         others = dict(values)
@@ -137,7 +139,7 @@ class ChangeReader:
             raise InputError("a new unit needs a `bus`, and a `capacity_mw` above 0.")
         name = self.texts["name"][row] or self.texts["unit"][row]
         if self.elements.is_unit(name):
-            raise InputError(f"the case already has a unit {name}.", mend="Give another `name`.")
+            raise InputError(f"the case already has a unit {name}.", remedy="Give another `name`.")
         bus = self.elements.bus(self.texts["bus"][row])
         self._require_connected([bus])
         self.unit_count += 1
@@ -222,7 +224,7 @@ class ChangeReader:
         if not (start and end and values.get("x")):
             raise InputError(
                 "a new branch needs `from_bus`, `to_bus` and a reactance `x` that is not 0.",
-                mend="Or give only `branch`, to add a twin of that one.",
+                remedy="Or give only `branch`, to add a twin of that one.",
             )
         ends, reactance = [self.elements.bus(start), self.elements.bus(end)], values.pop("x")
         if ends[0] == ends[1]:
@@ -240,7 +242,7 @@ class ChangeReader:
         parts, equipment, inner = self.elements.whole_equipment(named[0]), "", {}
         if not set(named) <= set(parts):
             raise InputError(
-                "these branches are not one piece of equipment.", mend="Use a row each."
+                "these branches are not one piece of equipment.", remedy="Use a row each."
             )
         name, circuit = self.texts["name"][row], self.texts["circuit"][row]
         outside, inside = self._buses_of(parts)
@@ -272,4 +274,4 @@ class ChangeReader:
         for bus in buses:
             if self.grid.buses.kind[bus] == BusKind.ISOLATED:
                 cause = f"{self.grid.describe_bus(bus)} is marked as isolated in the case."
-                raise InputError(cause, mend="Give it another type in the case file.")
+                raise InputError(cause, remedy="Give it another type in the case file.")

@@ -76,7 +76,7 @@ def _rows(text: str) -> list[tuple[str, _Row]]:
     if len(literals) != 1 or len(re.findall(rf"^\s*{literals[0][1]}\b", text, re.M)) != 1:
         raise InputError(
             "it does not hold exactly one table, written out in full; gridrisk runs no code.",
-            mend="Write the table out with MATPOWER's savechgtab.",
+            remedy="Write the table out with MATPOWER's savechgtab.",
         )
     if not literals[0][3]:
         raise InputError("the table is never closed: the file is cut short.")

@@ -58,7 +58,7 @@ class Listing:
         if len(self.found) + more > MAX_CONTINGENCIES:
             raise WholeFileError(
                 f"this makes more than {MAX_CONTINGENCIES:,} contingencies, which is the limit.",
-                mend="Name a smaller subsystem, or let --pairs choose among the double outages.",
+                remedy="Name a smaller subsystem, or let --pairs choose among the double outages.",
             )
 
     def warn(self, warning: str) -> None:

@@ -63,8 +63,10 @@ def split(table: Table, names: list[str], listed: Collection[str]) -> tuple[Tabl
     known = {name.casefold() for name in listed}
     is_known = np.array([name.casefold() in known for name in names])
     is_named = table.filled("contingency")
-    mend = "Check its name, and give its list with --contingencies."
-    table.refuse(is_named & ~is_known, "there is no contingency of this name.", mend, "contingency")
+    remedy = "Check its name, and give its list with --contingencies."
+    table.refuse(
+        is_named & ~is_known, "there is no contingency of this name.", remedy, "contingency"
+    )
     of_elements = table.filled("from_bus") | table.filled("unit") | table.filled("branch")
     table.refuse(is_named & of_elements, "the row names both a contingency and an element.")
     if "contingency" in table:

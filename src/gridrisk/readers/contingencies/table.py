@@ -31,8 +31,8 @@ def with_contingencies(case: Case, table: Table) -> Case:
     rate, hours = rates.failure_rates(table), rates.repair_hours(table)
     names = table.texts("name")
     if any(names):
-        mend = "Repeat the name on every row of a group."
-        table.refuse(np.array(names, object) == "", "the row has no name.", mend, "name")
+        remedy = "Repeat the name on every row of a group."
+        table.refuse(np.array(names, object) == "", "the row has no name.", remedy, "name")
     # Names that differ only in case or padding are one group.
     groups: dict[object, list[int]] = defaultdict(list)
     for row, name in enumerate(names):
@@ -73,7 +73,7 @@ def named_outage(case: Case, given: Iterable[str]) -> tuple[Outage, str]:
                 found.append((0, _together(grid, "", [_member(part, finder)])))
             elif finder.elements.is_branch_name(part) and listed[place].name != part:
                 cause = f"{part!r} could be the branch of that name, or {listed[place].name!r}."
-                raise InputError(cause, mend="Give the branch's row, or the contingency's name.")
+                raise InputError(cause, remedy="Give the branch's row, or the contingency's name.")
             else:
                 found.append((place, listed[place]))
     on, online = grid.branches.in_service, case.operating_states.ever_online
@@ -115,7 +115,7 @@ def _members(table: Table, finder: Finder) -> list[list[Contingency]]:
             else:
                 own += [_member(part, finder) for part in _parts(label, elements)]
         except InputError as error:
-            raise table.error(row, error.cause, error.mend) from None
+            raise table.error(row, error.cause, error.remedy) from None
         if not own:
             raise table.error(row, "the row names neither a branch, a unit nor a bus.")
         members.append(own)

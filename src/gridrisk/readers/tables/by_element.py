@@ -32,15 +32,15 @@ BUS_WEIGHTS = BUS | {"weight": WEIGHT, "name": "busname"}
 def with_outages(case: Case, table: Table) -> Case:
     """A row with neither a rate nor a repair time leaves its element as it was."""
     if rates.repair_column(table) in table or "weight" not in table or table.ignored:
-        mend = "A rate may also be given as `mttf_hours`, or per km with `length_km`."
-        table.require(*rates.RATE_COLUMNS, mend=mend)
+        remedy = "A rate may also be given as `mttf_hours`, or per km with `length_km`."
+        table.require(*rates.RATE_COLUMNS, remedy=remedy)
     if any(column in table for column in rates.RATE_COLUMNS):
         table.require(rates.repair_column(table))
     rate, hours = rates.failure_rates(table), rates.repair_hours(table)
     weight = table.numbers("weight", np.nan, at_least=0, at_most=rates.LARGEST)
-    mend = "Give both, or leave both empty for typical values."
-    table.refuse(np.isnan(rate) & ~np.isnan(hours), "a repair time has no failure rate.", mend)
-    table.refuse(np.isnan(hours) & ~np.isnan(rate), "a failure rate has no repair time.", mend)
+    remedy = "Give both, or leave both empty for typical values."
+    table.refuse(np.isnan(rate) & ~np.isnan(hours), "a repair time has no failure rate.", remedy)
+    table.refuse(np.isnan(hours) & ~np.isnan(rate), "a failure rate has no repair time.", remedy)
 
     unit, is_by_order = Elements(case.grid).units_at_buses(table)
     by_order = (

@@ -22,8 +22,8 @@ def with_rates_by_length(case: Case) -> Case:
     has_length = (branches.length_km > 0) & np.isfinite(branches.length_km)
     has_length &= ~branches.is_transformer
     if not has_length.any():
-        mend = "Give a table with `failure_rate_per_100_km_year` and `length_km`."
-        raise InputError("the case gives no line a length.", f"--outages {BY_LENGTH}", mend)
+        remedy = "Give a table with `failure_rate_per_100_km_year` and `length_km`."
+        raise InputError("the case gives no line a length.", f"--outages {BY_LENGTH}", remedy)
     # A multi-section line fails as one, so each of its sections has the rate of the whole.
     length_km = np.where(has_length, branches.length_km, 0)
     piece = np.unique(branches.equipment, return_inverse=True)[1]

@@ -42,7 +42,7 @@ def sheets_of_file(content: bytes) -> list[Sheet]:
         return [_sheet_of_workbook(*each) for each in workbooks.visible_sheets(content).items()]
     if content.startswith(_OLD_WORKBOOK):
         raise InputError(
-            "this is an .xls workbook, or one with a password.", mend="Save it as .xlsx or CSV."
+            "this is an .xls workbook, or one with a password.", remedy="Save it as .xlsx or CSV."
         )
     text = files.decode(content)
     return [_sheet_of_text(text, delimiter) for delimiter in _DELIMITERS]

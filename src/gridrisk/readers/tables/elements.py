@@ -111,14 +111,14 @@ class Elements:
         if labelled and not (found := [each for each in found if each in labelled]):
             raise InputError(
                 f"branch {label} is not the one between {ends}.",
-                mend="Correct the row, or name branches in only one of the two ways.",
+                remedy="Correct the row, or name branches in only one of the two ways.",
             )
         if len(found) > 1:
             example = f"{start}-{end} ({circuits[found[0]]})"
             how = "Name" if circuit else f"Add a `circuit` column, write {example}, or name"
             raise InputError(
                 f"{ends} are joined by {len(found)} branches ({_rows(found)}).",
-                mend=f"{how} the branch by its row.",
+                remedy=f"{how} the branch by its row.",
             )
         return found[0]
 
@@ -226,7 +226,7 @@ def each_row(table: Table, find: Callable[[int], int]) -> Ints:
         try:
             found.append(find(row))
         except InputError as error:
-            raise table.error(row, error.cause, error.mend) from None
+            raise table.error(row, error.cause, error.remedy) from None
     return np.array(found, np.int64)
 
 
@@ -243,12 +243,14 @@ def _only(element: str, text: str, row: int | None, named: list[int], count: int
     if len(found) > 1:
         raise InputError(
             f"{element} {text!r} could be row {_rows(found, 'or')}.",
-            mend="Name it by `from_bus` and `to_bus`." if element == "branch" else "Give its row.",
+            remedy="Name it by `from_bus` and `to_bus`."
+            if element == "branch"
+            else "Give its row.",
         )
     if not found:
-        mend = f"Give its name, or its row from 1 to {count}."
+        remedy = f"Give its name, or its row from 1 to {count}."
         raise InputError(
-            f"the case has no {element} {repr(text) if row is None else text}.", mend=mend
+            f"the case has no {element} {repr(text) if row is None else text}.", remedy=remedy
         )
     return found[0]
 

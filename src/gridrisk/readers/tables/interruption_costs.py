@@ -35,8 +35,8 @@ def one_price(given: object) -> float | None:
         try:
             given = parse_number(text, set())
         except ValueError as error:
-            mend = "Give a plain number with no thousands separator, or a table."
-            raise InputError(str(error), "--interruption-costs", mend) from None
+            remedy = "Give a plain number with no thousands separator, or a table."
+            raise InputError(str(error), "--interruption-costs", remedy) from None
     if not isinstance(given, Real):
         return None
     require_number("interruption_costs", given, at_least=0, at_most=LARGEST)

@@ -29,8 +29,8 @@ def with_monitor(case: Case, table: Table) -> Case:
     cells = np.column_stack([table.numbers(name, np.nan, at_least=0) for name in _OF_REGION])
     is_region, is_element = ~np.isnan(cells).all(axis=1), (branch != NONE) | (bus != NONE)
     table.refuse(~is_region & ~is_element, "the row names nothing to monitor.")
-    mend = "Give each a row of its own."
-    table.refuse(is_region & is_element, "the row names both an element and a region.", mend)
+    remedy = "Give each a row of its own."
+    table.refuse(is_region & is_element, "the row names both an element and a region.", remedy)
     table.refuse(cells[:, 2] > cells[:, 3], "`min_kv` is above `max_kv`.")
     buses = np.zeros(len(grid.buses), bool)
     for row in np.flatnonzero(is_region).tolist():

@@ -47,7 +47,9 @@ def named_profile(source: object) -> Profile | None:
 def profile_of(table: Table) -> tuple[Profile, tuple[str, ...]]:
     """The profile, and what is assumed in reading it."""
     table.require("hour")
-    table.require("share_of_peak", mend="Give each hour's load divided by the case's, such as 0.8.")
+    table.require(
+        "share_of_peak", remedy="Give each hour's load divided by the case's, such as 0.8."
+    )
     share, assumptions = _shares(table)[_in_order(table)], []
     if abs(share.max() - 1) > 0.005:
         assumptions.append(f"The profile's highest hour has {share.max():g} times the case's load.")
@@ -60,9 +62,9 @@ def _shares(table: Table) -> Floats:
     share = table.numbers("share_of_peak", at_least=0)
     if (highest := share.max()) > _MOST_SHARE:
         looks = "per cent: divide them by 100" if highest <= 100 * _MOST_SHARE else "MW"
-        mend = f"The values look like {looks}. Loads in MW must be divided by the case's load."
+        remedy = f"The values look like {looks}. Loads in MW must be divided by the case's load."
         cause = f"{highest:g} is no share of the peak, which is 1."
-        raise table.error(int(share.argmax()), cause, mend, "share_of_peak")
+        raise table.error(int(share.argmax()), cause, remedy, "share_of_peak")
     if not highest:
         raise InputError("every hour's load is 0.", table.place)
     return share
@@ -76,8 +78,8 @@ def _in_order(table: Table) -> Ints:
     order = np.argsort(hour, kind="stable")
     if len(again := order[1:][np.diff(hour[order]) == 0]):
         row = int(again.min())
-        mend = "Count the hours straight through the year, with no change of the clocks."
-        raise table.error(row, f"an earlier row has hour {hour[row]} too.", mend, "hour")
+        remedy = "Count the hours straight through the year, with no change of the clocks."
+        raise table.error(row, f"an earlier row has hour {hour[row]} too.", remedy, "hour")
     if len(missing := np.setdiff1d(np.arange(1, hour.max()), hour)):
         raise InputError(
             f"it lacks {counted(len(missing), 'hour')}: {some(missing)}.",

@@ -79,7 +79,7 @@ def require_frequency(heading: str) -> None:
     if re.fullmatch("forcedout(age)?s?rate", squeezed(heading)):
         raise InputError(
             f"`{heading}` is usually the share of time out of service, not failures a year.",
-            mend="Give `failure_rate_per_year`: 8760 · FOR / ((1 − FOR) · repair hours).",
+            remedy="Give `failure_rate_per_year`: 8760 · FOR / ((1 − FOR) · repair hours).",
         )
 
 
@@ -94,7 +94,7 @@ def _per_year(table: Table, column: str) -> Floats:
         values = np.where((values == 0) & (repair_hours(table) == 0), np.inf, values)
         table.refuse(values < 1 / LARGEST, "the time to failure must be above 0.", column=column)
         return (HOURS_PER_YEAR if column == "mttf_hours" else 1) / values
-    table.require("length_km", mend="A rate per km needs each line's length.")
+    table.require("length_km", remedy="A rate per km needs each line's length.")
     length_km = _quantity(table, "length_km")
     gaps = ~np.isnan(values) & np.isnan(length_km)
     table.refuse(gaps, "a rate per km needs a length.", column="length_km")

@@ -57,22 +57,22 @@ class Table:
         """The headings of the columns that were not read, except those that are plainly remarks."""
         return [heading for heading in self.ignored if not _REMARKS.fullmatch(squeezed(heading))]
 
-    def error(self, row: int, cause: str, mend: str = "", column: str = "") -> InputError:
+    def error(self, row: int, cause: str, remedy: str = "", column: str = "") -> InputError:
         cell = f", column `{self.headings[column]}`" if column in self else ""
-        return InputError(cause, f"{self.place}, row {self.row_numbers[row]}{cell}", mend)
+        return InputError(cause, f"{self.place}, row {self.row_numbers[row]}{cell}", remedy)
 
-    def refuse(self, wrong: Bools, cause: str, mend: str = "", column: str = "") -> None:
+    def refuse(self, wrong: Bools, cause: str, remedy: str = "", column: str = "") -> None:
         """Raise for the first row that is `wrong`."""
         if wrong.any():
-            raise self.error(int(wrong.argmax()), cause, mend, column)
+            raise self.error(int(wrong.argmax()), cause, remedy, column)
 
-    def require(self, *names: str, mend: str = "") -> None:
+    def require(self, *names: str, remedy: str = "") -> None:
         """Refuse a table that has none of these columns."""
         if not any(name in self for name in names):
             found = some([*self.headings.values(), *self.ignored], 12)
             wanted = " or ".join(f"`{name}`" for name in names)
             raise InputError(
-                f"there is no column {wanted}; the header has {found}.", self.place, mend
+                f"there is no column {wanted}; the header has {found}.", self.place, remedy
             )
 
     def texts(self, name: str) -> list[str]:
@@ -87,8 +87,8 @@ class Table:
         try:
             return parse_number(self.columns[name][row], self._decimal_marks)
         except ValueError as error:
-            mend = "Write a plain number, with no unit and no thousands separator."
-            raise self.error(row, str(error), mend, name) from None
+            remedy = "Write a plain number, with no unit and no thousands separator."
+            raise self.error(row, str(error), remedy, name) from None
 
     def numbers(
         self,
@@ -233,14 +233,14 @@ def _find_header(sheets: list[Sheet], spellings: Spellings, role: str) -> tuple[
     most = max((known(row) for _, row in found), default=0)
     if not most:
         expected = some((f"`{name}`" for name in spellings), 8)
-        raise InputError("no header row was found.", mend=f"Name the columns: {expected}.")
+        raise InputError("no header row was found.", remedy=f"Name the columns: {expected}.")
     best = [(sheet, row) for sheet, row in found if known(row) == most]
     if named := [each for each in found if squeezed(each[0].name) == squeezed(role)]:
         return named[0] if known(named[0][1]) else best[0]
     if len(best) > 1 and best[0][0].name:
         raise InputError(
             f"several sheets could be the table: {some(sheet.name for sheet, _ in best)}.",
-            mend=f"Name the right one {role!r}, or save it alone.",
+            remedy=f"Name the right one {role!r}, or save it alone.",
         )
     return best[0]
 

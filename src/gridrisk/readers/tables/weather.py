@@ -60,22 +60,22 @@ def _hours(table: Table) -> tuple[Ints, Ints]:
             try:
                 first[row] = table.number(row, "hour")
             except InputError as error:
-                mend = "Write an hour of the year, such as 1001, or a range, such as 1001-1004."
-                raise table.error(row, error.cause, mend, "hour") from None
+                remedy = "Write an hour of the year, such as 1001, or a range, such as 1001-1004."
+                raise table.error(row, error.cause, remedy, "hour") from None
     column = "hour" if "hour" in table else "first_hour"
     given_last = table.numbers("last_hour", np.nan)
     table.refuse(last + given_last > 0, "the row gives both a range and a last hour.")
     if "hour" not in table:
-        table.require("last_hour", mend="For single hours, call the column `hour`.")
+        table.require("last_hour", remedy="For single hours, call the column `hour`.")
     last = np.where(np.isnan(last), np.where(np.isnan(given_last), first, given_last), last)
-    for wrong, cause, mend in (
+    for wrong, cause, remedy in (
         (np.isnan(first), "the hour is missing.", ""),
         (np.abs([first, last]).max(axis=0) > LARGEST, "this is no hour of a year.", ""),
         (first < 1, "the year begins with hour 1.", "If yours begins with 0, add 1 to every hour."),
         ((first != first.round()) | (last != last.round()), "this is not a whole hour.", ""),
         (last < first, "the range ends before it begins.", "Give two rows across the new year."),
     ):
-        table.refuse(wrong, cause, mend, column)
+        table.refuse(wrong, cause, remedy, column)
     return first.astype(np.int64), last.astype(np.int64)
 
 
@@ -91,8 +91,8 @@ def _places(grid: Grid, table: Table) -> tuple[Ints, Ints]:
     branch = each_row(
         table, lambda row: elements.branch(names[row]) if by_name[row] else found[row]
     )
-    mend = "Leave one of the two empty."
-    table.refuse((branch != NONE) & has_area, "the row names both a branch and an area.", mend)
+    remedy = "Leave one of the two empty."
+    table.refuse((branch != NONE) & has_area, "the row names both a branch and an area.", remedy)
     area, known = np.full(len(table), ANY), np.unique(grid.buses.area).tolist()
     for row in np.flatnonzero(has_area).tolist():
         try:

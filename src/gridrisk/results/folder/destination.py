@@ -14,7 +14,7 @@ from gridrisk.results.folder.manifest import SUMMARY, Manifest, content_hash, fi
 from gridrisk.results.folder.stored import Stored, whole_and_prefix
 from gridrisk.results.folder.swap import Writer, settle, swap
 
-_MEND = "Move it out of the folder, or give --out another."
+_REMEDY = "Move it out of the folder, or give --out another."
 
 
 @dataclass(frozen=True)
@@ -55,8 +55,8 @@ class Destination:
         for name in _files_in(self.folder):
             if name not in ours:
                 cause = f"the folder holds files that gridrisk did not write, such as {name}."
-                mend = "Give --out a new folder, an empty one, or an earlier result."
-                raise InputError(cause, str(self.folder), mend)
+                remedy = "Give --out a new folder, an empty one, or an earlier result."
+                raise InputError(cause, str(self.folder), remedy)
         # An empty swap shows that the folder can be written.
         swap(self.folder, {}, list)
 
@@ -87,7 +87,7 @@ class Destination:
         for name in present:
             with writing(path := self.folder / name):
                 if listed[name] not in (None, file_hash(path)):
-                    raise InputError("it was changed after gridrisk wrote it.", str(path), _MEND)
+                    raise InputError("it was changed after gridrisk wrote it.", str(path), _REMEDY)
                 # This does nothing, but Windows refuses it while Excel has the file open.
                 retried(path.rename, path)
         return present
@@ -95,7 +95,7 @@ class Destination:
 
 @contextmanager
 def claim(folder: Path) -> Iterator[Destination]:
-    """Hold a folder against other runs, and mend what a killed one left."""
+    """Hold a folder against other runs, and repair what a killed one left."""
     with locked(folder):
         with writing(folder):
             settle(folder)

@@ -1,4 +1,4 @@
-"""The energy that equipment outages lose with a plan built, on the same draws as without it."""
+"""The energy that equipment outages lose with a plan built, on common random numbers."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -8,7 +8,7 @@ import numpy as np
 from gridrisk.adequacy import AdequacySettings
 from gridrisk.adequacy.estimation.estimate import Earlier, Estimate
 from gridrisk.adequacy.estimation.likely import cuts, likely_pairs
-from gridrisk.adequacy.estimation.sampling import GROUP, stderr_between, with_unseen
+from gridrisk.adequacy.estimation.sampling import GROUP, stderr_between
 from gridrisk.adequacy.system.losses import System
 from gridrisk.adequacy.system.measures import SYSTEM
 from gridrisk.execution import Arrays, Executor
@@ -16,7 +16,7 @@ from gridrisk.model import Case
 from gridrisk.model.arrays import Floats, Ints
 from gridrisk.model.outages import NOTHING
 
-# A difference on the same draws needs fewer of them than either of its two figures.
+# A difference on common random numbers needs fewer draws than either of its two figures.
 _FEWER, _LEAST_DRAWS = 4, 4096
 
 
@@ -71,8 +71,5 @@ def losses_of(estimate: Estimate) -> Arrays:
 
 def saved(before: Arrays, after: Arrays) -> tuple[Floats, Floats]:
     """The energy and the money, and their standard errors."""
-    stderr = [
-        stderr_between(*pair) for pair in zip(before["groups"].T, after["groups"].T, strict=True)
-    ]
     fall = before["totals"] - after["totals"]
-    return fall, with_unseen(fall, np.array(stderr), GROUP * len(after["groups"]))
+    return fall, np.array([*map(stderr_between, before["groups"].T, after["groups"].T, fall)])

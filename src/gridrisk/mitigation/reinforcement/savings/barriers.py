@@ -2,7 +2,7 @@
 
 New rates only reweight the events, and new protection reaches only the faults beside it. Any other
 change can reach every event. Then those that are near or large are followed again, and a sample
-of the rest, each counted for as many as it stands for.
+of the rest, each with its Horvitz–Thompson weight.
 """
 
 from collections import defaultdict
@@ -10,7 +10,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from gridrisk.mitigation.reinforcement.savings.catalogue import Catalogue, Plan
+from gridrisk.mitigation.choice import Plan
+from gridrisk.mitigation.reinforcement.savings.catalogue import Catalogue
 from gridrisk.mitigation.reinforcement.savings.events import (
     BEYOND_DC,
     FAULT,
@@ -19,6 +20,7 @@ from gridrisk.mitigation.reinforcement.savings.events import (
     values_of,
 )
 from gridrisk.model.arrays import Bools, Floats, Ints
+from gridrisk.results.standard_errors import with_one_more_draw
 from gridrisk.vulnerability import Vulnerability
 
 # The work of following a single fault, with its protection, and of following a pair.
@@ -87,11 +89,9 @@ class BarrierLosses:
         fall = (self._values(before) - self._values(after))[chosen] / chance[chosen, None]
         stderr, is_drawn = np.sqrt((1 - chance[chosen]) @ fall**2), (chance > 0) & (chance < 1)
         if is_drawn.any():
-            # Where the sample shows next to no change, one draw's worth stands for what it missed.
             one_draw = np.median(self._likely_change(before, after)[is_drawn] / chance[is_drawn])
-            if stderr[0] < one_draw / 100:
-                totals = self._base.sum(axis=0)
-                stderr = one_draw * totals / (totals[0] or 1)
+            totals = self._base.sum(axis=0)
+            stderr = with_one_more_draw(stderr, one_draw * totals / (totals[0] or 1))
         return fall.sum(axis=0), stderr
 
     def _solved(self, plan: Plan) -> Plan:

@@ -6,12 +6,10 @@ from itertools import combinations
 
 import numpy as np
 
+from gridrisk.mitigation.choice import Plan
 from gridrisk.model import Case, Change
 from gridrisk.model.arrays import Ints
 from gridrisk.readers.changes.candidates import Candidate, conflict, with_candidates
-
-# Candidates by their place in the catalogue, in rising order.
-Plan = tuple[int, ...]
 
 _OF_PROTECTION = {"branch.pm", "branch.pu"}
 _OF_BRANCH_RATES = {"branch.failure_rate_per_year", "branch.repair_hours"}

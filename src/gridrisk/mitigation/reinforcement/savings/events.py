@@ -11,7 +11,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from gridrisk.mitigation.reinforcement.savings.catalogue import Catalogue, Plan
+from gridrisk.mitigation.choice import Plan
+from gridrisk.mitigation.reinforcement.savings.catalogue import Catalogue
 from gridrisk.model import Case
 from gridrisk.model.arrays import Bools, Floats, Ints
 from gridrisk.model.reliability import unavailability

@@ -8,9 +8,10 @@ import numpy as np
 
 from gridrisk.errors import GridriskError
 from gridrisk.execution import Arrays, Executor
+from gridrisk.mitigation.choice import Plan
 from gridrisk.mitigation.reinforcement.savings import adequacy
 from gridrisk.mitigation.reinforcement.savings.barriers import BarrierLosses
-from gridrisk.mitigation.reinforcement.savings.catalogue import Catalogue, Plan
+from gridrisk.mitigation.reinforcement.savings.catalogue import Catalogue
 from gridrisk.mitigation.reinforcement.savings.events import BEYOND_DC, VALUES, values_of
 from gridrisk.mitigation.reinforcement.savings.saving import Saving
 from gridrisk.model import Case

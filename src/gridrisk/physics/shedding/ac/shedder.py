@@ -37,10 +37,6 @@ class FallbackStage(IntEnum):
     BOUNDED = 3
 
 
-# The studies' name for it.
-Rung = FallbackStage
-
-
 @dataclass(frozen=True, eq=False)
 class AcShedding:
     """By bus. `most_mw` is the upper bound of `lost_mw`, and equals it before the last stage."""
@@ -51,11 +47,6 @@ class AcShedding:
     switched: Bools
     dropped: Bools
     _served: Served
-
-    @property
-    def rung(self) -> FallbackStage:
-        """The studies' name for `stage`."""
-        return self.stage
 
     @cached_property
     def voltage(self) -> Complexes:

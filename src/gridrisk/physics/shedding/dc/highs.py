@@ -47,7 +47,7 @@ class HighsProgram:
         if (status := highs.getModelStatus()) == highspy.HighsModelStatus.kInfeasible:
             raise InfeasibleError(
                 "no redispatch keeps every branch in its limit.",
-                mend="Look for a phase shifter that overloads a loop even with all load shed.",
+                remedy="Look for a phase shifter that overloads a loop even with all load shed.",
             )
         raise SolveError(f"the redispatch ended as {highs.modelStatusToString(status)} in HiGHS.")
 

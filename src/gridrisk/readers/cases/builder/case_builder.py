@@ -29,7 +29,7 @@ from gridrisk.readers import files
 from gridrisk.readers.cases import bus_arrays
 from gridrisk.readers.cases.builder.record import Record
 from gridrisk.readers.cases.builder.stars import with_star_voltages
-from gridrisk.words import counted, some
+from gridrisk.words import StudyWarning, counted, some
 
 _USUAL_BASE_MVA = 100
 
@@ -257,7 +257,8 @@ class CaseBuilder:
         warnings = bus_arrays.dc_line_warnings(np.array(self.dc_lines_mw))
         warnings += _floor_warnings(grid)
         for (noun, treatment), count in self._notes.items():
-            warnings.append(f"{counted(count, noun)}: {treatment}.")
+            said = f"{counted(count, noun)}: {treatment}."
+            warnings.append(StudyWarning.of(treatment).reworded(said))
         for noun, names in self._unused.items():
             listed = some((f"`{name}`" for name in names), 12)
             subject = counted(self._incomplete[noun], noun)

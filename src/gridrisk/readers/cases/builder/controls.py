@@ -11,20 +11,19 @@ from gridrisk.errors import InputError
 from gridrisk.model import BusKind, SwitchedShunt, TapChanger
 from gridrisk.model.arrays import Floats
 from gridrisk.readers.cases.builder.case_builder import CaseBuilder
-from gridrisk.words import Doubt
+from gridrisk.words import StudyWarning, Topic
 
 # More positions than any tap changer or capacitor bank has.
 MAX_STEPS = 10_000
 
-SHUNT_HELD = "held at the file's setting, except with rank --adjust"
-_REMOTE_HELD = "set to regulate a remote bus, which only --rules planning holds"
-_OWN_HELD = "set to hold the file's voltage at its own bus, not at a remote one"
-
-
-def last_if_of_voltage(warning: str) -> str:
-    """For a DC study, whose answer no control of a voltage can change."""
-    is_of_voltage = warning.removesuffix(".").endswith((SHUNT_HELD, _REMOTE_HELD, _OWN_HELD))
-    return Doubt(warning, 0.0) if is_of_voltage else warning
+SHUNT_HELD, _REMOTE_HELD, _OWN_HELD = (
+    StudyWarning(treatment, topic=Topic.VOLTAGE_CONTROL)
+    for treatment in (
+        "held at the file's setting, except with rank --adjust",
+        "set to regulate a remote bus, which only --rules planning holds",
+        "set to hold the file's voltage at its own bus, not at a remote one",
+    )
+)
 
 
 def mvar_per_mw(power_factor: float) -> float:

@@ -77,7 +77,7 @@ class Record:
             return
         if isinstance(error, GridriskError):
             inner = f", {error.place}" if error.place else ""
-            raise type(error)(error.cause, self.place + inner, error.mend) from None
+            raise type(error)(error.cause, self.place + inner, error.remedy) from None
         if isinstance(error, ArithmeticError | ValueError):
             cause = "a base, a ratio or an impedance is 0 or out of range."
             raise InputError(cause, self.place) from None

@@ -28,7 +28,7 @@ _BLOCK_END = re.compile(r"end(?:if|for|while|switch|function)?$")
 _JOINED = "\f"
 _DEEPEST = 8
 _UNREAD = object()
-_MEND = "Load the case in MATPOWER and write it out with savecase, which leaves only tables."
+_REMEDY = "Load the case in MATPOWER and write it out with savecase, which leaves only tables."
 
 
 def read_variables(text: str, wanted: Collection[str]) -> dict[str, Any]:
@@ -173,4 +173,4 @@ def _row(line: str, width: int, place: str) -> list[float]:
 
 def _not_understood(statement: str) -> InputError:
     shown = " ".join(statement[:200].split())[:70]
-    return InputError(f"`{shown}` may change the grid, and gridrisk runs no code.", mend=_MEND)
+    return InputError(f"`{shown}` may change the grid, and gridrisk runs no code.", remedy=_REMEDY)

@@ -41,7 +41,7 @@ _ENCODINGS = {
 _MATRIX, _COMPRESSED = 14, 15
 _CELL, _STRUCT, _TEXT, _NUMERIC = 1, 2, 4, range(6, 16)
 _COMPLEX = 0x800
-_MEND = "In MATLAB, write it with save(name, 'mpc', '-v7'), or with savecase as an .m file."
+_REMEDY = "In MATLAB, write it with save(name, 'mpc', '-v7'), or with savecase as an .m file."
 
 
 def read_variables(content: bytes, wanted: Collection[str]) -> dict[str, Any]:
@@ -50,14 +50,14 @@ def read_variables(content: bytes, wanted: Collection[str]) -> dict[str, Any]:
     A field that is not `wanted` is not parsed, and is None unless it is empty.
     """
     if content[124:_HEADER_BYTES] != b"\0\1IM":
-        raise InputError("this is not a little-endian .mat file of version 5 to 7.", mend=_MEND)
-    with files.parsing_as("a .mat file", _MEND):
+        raise InputError("this is not a little-endian .mat file of version 5 to 7.", remedy=_REMEDY)
+    with files.parsing_as("a .mat file", _REMEDY):
         variables = dict(_variable(body, wanted) for body in _matrices(content))
     cases = [
         name for name, value in variables.items() if isinstance(value, dict) and "bus" in value
     ]
     if "mpc" not in cases and len(cases) > 1:
-        raise InputError(f"it holds several cases: {some(cases)}.", mend="Save one alone.")
+        raise InputError(f"it holds several cases: {some(cases)}.", remedy="Save one alone.")
     return dict(variables["mpc" if "mpc" in cases else cases[0]]) if cases else variables
 
 

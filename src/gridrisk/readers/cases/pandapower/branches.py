@@ -96,8 +96,8 @@ def add_series_capacitor(net: Net, parts: CaseBuilder, tcsc: Record) -> None:
     if tcsc.whole("controllable", 1):
         result = net.table("res_tcsc").get(tcsc.text("index"), Record(tcsc.place, {}))
         if math.isnan(angle_deg := result.number(column, math.nan)):
-            mend = "Run pandapower's power flow before saving the net."
-            raise InputError("it holds a flow, and no solved firing angle is saved.", mend=mend)
+            remedy = "Run pandapower's power flow before saving the net."
+            raise InputError("it holds a flow, and no solved firing angle is saved.", remedy=remedy)
         parts.note("series capacitor", "set to hold a flow, but held at its solved firing angle")
     tcsc.ignore("set_p_to_mw", "min_angle_degree", "max_angle_degree")
     buses = tcsc.whole("from_bus"), tcsc.whole("to_bus")

@@ -20,7 +20,7 @@ _ROUNDS = 20
 _SOLID_OHMS = 1e-6
 # The converter that forms an island holds its transfer, but for this share to meet the losses.
 _LOSS_SHARE = 0.05
-_MEND = "Replace the DC grid with a dcline, or with generators and loads."
+_REMEDY = "Replace the DC grid with a dcline, or with generators and loads."
 
 
 def add_dc_grids(parts: CaseBuilder, net: Net) -> None:
@@ -118,7 +118,7 @@ def _island_balances(parts: CaseBuilder, converters: list[Record]) -> dict[Recor
     for each, label in labels.items():
         if sources.count(label) > 1:
             cause = "it forms an island in which something else takes up the balance too."
-            raise InputError(cause, each.place, _MEND)
+            raise InputError(cause, each.place, _REMEDY)
     return {each: needed_mva[label] for each, label in labels.items()}
 
 
@@ -130,7 +130,7 @@ def _add_grid(parts: CaseBuilder, net: Net, grid: _DcGrid, balances: dict[Record
             modes = each.text("control_mode_ac"), each.text("control_mode_dc")
             known = modes[0] in ("vm_pu", "q_mvar", "slack") and modes[1] in ("vm_pu", "p_mw")
             if not (known and each.whole("controllable", 1)) or modes == ("slack", "vm_pu"):
-                raise InputError("a converter in these modes cannot be modelled.", mend=_MEND)
+                raise InputError("a converter in these modes cannot be modelled.", remedy=_REMEDY)
             (held_pu if modes[1] == "vm_pu" else drawn_mw)[at] = each.number("control_value_dc")
             given_mva.append(balances.get(each, 1j * _given_mvar(net, each)))
     is_forming = np.array([each in balances for each in members])

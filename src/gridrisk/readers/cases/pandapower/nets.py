@@ -39,7 +39,7 @@ def case_of_net(name: str, stored: Mapping[str, Any]) -> Case:
     if "sn_kva" in stored or ("parameters" in stored and "sn_mva" not in stored):
         raise InputError(
             "it was saved by a pandapower older than 2.0, which had other units and signs.",
-            mend="Load it with pandapower.from_json, and save it again.",
+            remedy="Load it with pandapower.from_json, and save it again.",
         )
     net = Net(stored)
     with net.settings.reading():
@@ -96,8 +96,8 @@ def read_json(name: str, content: bytes) -> Case:
         # The first releases of pandapower 2 saved the net as a text inside the JSON.
         net = json.loads(net) if isinstance(net, str) else net
     if not is_net(net):
-        mend = "Save it with pandapower.to_json."
-        raise InputError("this JSON is not a pandapower net.", mend=mend)
+        remedy = "Save it with pandapower.to_json."
+        raise InputError("this JSON is not a pandapower net.", remedy=remedy)
     return case_of_net(name, net)
 
 

@@ -122,7 +122,7 @@ def curve_at(characteristic: Any, x: float) -> float:
         if kind == "Characteristic":
             return float(np.interp(x, *points))
         if kind != "SplineCharacteristic":
-            raise InputError(f"a {kind} cannot be read.", mend="Give the present value.")
+            raise InputError(f"a {kind} cannot be read.", remedy="Give the present value.")
         if curve.text("interpolator_kind") == "Pchip":
             return float(interpolate.PchipInterpolator(*points)(x))
         options = {"kind": "quadratic", "fill_value": "extrapolate", "bounds_error": False}

@@ -159,5 +159,5 @@ def note_conflicts(parts: CaseBuilder) -> None:
 
 def refuse(_: CaseBuilder, element: Record) -> None:
     if is_on(element):
-        mend = "Replace it with a generator, a load, an impedance or a dcline."
-        raise InputError("this kind of element cannot be modelled.", mend=mend)
+        remedy = "Replace it with a generator, a load, an impedance or a dcline."
+        raise InputError("this kind of element cannot be modelled.", remedy=remedy)

@@ -82,7 +82,7 @@ def _require_a_case(records: Records) -> None:
     if not records["bus"] and (records["contingency"] or records["contingencyelement"]):
         raise InputError(
             "this is a list of PowerWorld contingencies, and not a case.",
-            mend="Give it with --contingencies.",
+            remedy="Give it with --contingencies.",
         )
     for kind in ("bus", "gen", "branch"):
         if not records[kind]:

@@ -184,7 +184,7 @@ def add_three_winding(parts: CaseBuilder, transformer: Record) -> None:
     star = transformer.whole("BusNumStar", 0)
     windings: list[dict[str, Any]] = parts.branches_at(star) if parts.has_bus(star) else []
     if not windings:
-        raise InputError("its windings are not among the branches.", mend=AS_RAW)
+        raise InputError("its windings are not among the branches.", remedy=AS_RAW)
     ends = [
         parts.buses[each[end]]["number"] for each in windings for end in ("from_index", "to_index")
     ]

@@ -49,7 +49,7 @@ def add_vsc(parts: CaseBuilder, line: Record) -> None:
 def _require(line: Record, *names: str) -> None:
     if not all(map(line.text, names)):
         cause = "DC lines are read by their older field names, such as DCLR, and some are missing."
-        raise InputError(cause, mend=AS_RAW)
+        raise InputError(cause, remedy=AS_RAW)
 
 
 def _code(line: Record, name: str, codes: dict[str, int]) -> int:
@@ -57,7 +57,7 @@ def _code(line: Record, name: str, codes: dict[str, int]) -> int:
     for start, code in codes.items():
         if word.lower().startswith(start):
             return code
-    raise InputError(f"the mode {word[:40]!r} is not known.", mend=AS_RAW)
+    raise InputError(f"the mode {word[:40]!r} is not known.", remedy=AS_RAW)
 
 
 def _part(line: Record, names: tuple[str, ...], end: str = "", **more: object) -> Record:

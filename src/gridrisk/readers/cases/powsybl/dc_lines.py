@@ -47,8 +47,8 @@ def add_voltage_source_converter(topology: Topology, station: Element) -> None:
 
 def refuse_detailed_converter(topology: Topology, converter: Element) -> None:
     if topology.terminal(converter, "1").closed:
-        mend = "Describe the link as an hvdcLine between two converter stations."
-        raise InputError("a converter of a detailed DC grid cannot be modelled.", mend=mend)
+        remedy = "Describe the link as an hvdcLine between two converter stations."
+        raise InputError("a converter of a detailed DC grid cannot be modelled.", remedy=remedy)
 
 
 def _forward_mw(topology: Topology, line: Element, stations: list[Element]) -> float:

@@ -100,8 +100,8 @@ def parse(text: str) -> tuple[Element, int]:
     def start(name: str, attributes: dict[str, str]) -> None:
         namespace, _, tag = name.rpartition(" ")
         if len(path) == 1 and not (tag == "network" and "iidm" in namespace):
-            mend = "For CGMES, name the folder or the zip archive that holds all of its files."
-            raise InputError("this XML is not an XIIDM network.", mend=mend)
+            remedy = "For CGMES, name the folder or the zip archive that holds all of its files."
+            raise InputError("this XML is not an XIIDM network.", remedy=remedy)
         if len(path) == 1:
             schemas.append(namespace)
         if len(path) > _DEEPEST:

@@ -16,7 +16,7 @@ from gridrisk.readers.cases.powsybl.xiidm import read_xiidm
 from gridrisk.words import counted
 
 _INSTALL = "Install it with `pip install pypowsybl`, or have the case exported as XIIDM."
-_CGMES_MEND = "It needs its EQ, SSH and TP files, and the boundary files that they refer to."
+_CGMES_REMEDY = "It needs its EQ, SSH and TP files, and the boundary files that they refer to."
 _CGMES_SUFFIXES = (".xml", ".zip")
 _MOST_REMARKS = 8
 # What pypowsybl says of its own surroundings, and not of the case.
@@ -28,8 +28,8 @@ def read_ucte(name: str, content: bytes) -> Case:
     if not re.search(r"^##N", text, re.M):
         raise InputError("it has no block ##N of nodes: it is cut short, or not a UCTE file.")
     # Fields stand in fixed columns, so each character must stay one byte.
-    mend = "Its fields must stand in the columns that UCTE-DEF prescribes."
-    return _imported(name, "UCTE", {"case.uct": text.encode("ascii", "replace")}, mend)
+    remedy = "Its fields must stand in the columns that UCTE-DEF prescribes."
+    return _imported(name, "UCTE", {"case.uct": text.encode("ascii", "replace")}, remedy)
 
 
 def read_archive(name: str, content: bytes) -> Case:
@@ -73,8 +73,8 @@ def _read_cgmes(name: str, found: list[tuple[str, bytes]]) -> Case:
             stem = re.sub(r"[^\w-]", "_", PurePosixPath(label).stem, flags=re.ASCII)[-100:]
             profiles[f"{len(profiles)}_{stem}.xml"] = content
     if not profiles:
-        raise InputError("it holds no CGMES files.", mend="Unpack any other kind of case first.")
-    return _imported(name, "CGMES", profiles, _CGMES_MEND)
+        raise InputError("it holds no CGMES files.", remedy="Unpack any other kind of case first.")
+    return _imported(name, "CGMES", profiles, _CGMES_REMEDY)
 
 
 def _unpacked(found: list[tuple[str, bytes]]) -> Iterator[tuple[str, bytes]]:
@@ -95,19 +95,19 @@ def _unpacked(found: list[tuple[str, bytes]]) -> Iterator[tuple[str, bytes]]:
     yield from found
 
 
-def _imported(name: str, kind: str, contents: dict[str, bytes], mend: str) -> Case:
+def _imported(name: str, kind: str, contents: dict[str, bytes], remedy: str) -> Case:
     with _remarks() as remarks, tempfile.TemporaryDirectory() as scratch:
         try:
             import pypowsybl
         except ImportError:
             cause = f"{kind} is read through the package pypowsybl, which is not installed."
-            raise InputError(cause, mend=_INSTALL) from None
+            raise InputError(cause, remedy=_INSTALL) from None
         with zipfile.ZipFile(path := Path(scratch, "case.zip"), "w") as archive:
             for label, content in contents.items():
                 archive.writestr(label, content)
         # Otherwise it would take boundary files from the user's home, unseen.
         options = {"iidm.import.cgmes.boundary-location": str(Path(scratch, "none"))}
-        with files.parsing_as(kind, mend):
+        with files.parsing_as(kind, remedy):
             try:
                 text = pypowsybl.network.load(path, options).save_to_string("XIIDM")
             except pypowsybl.PyPowsyblError as error:

@@ -71,7 +71,7 @@ def read_xiidm(name: str, content: bytes) -> Case:
             raise
         raise InputError(
             f"it lists equipment, but no whole operating point: {error}",
-            mend="Set the loads, outputs and taps. In CGMES they are in the SSH file.",
+            remedy="Set the loads, outputs and taps. In CGMES they are in the SSH file.",
         ) from None
     _choose_reference(topology, network)
     elements.note_unused(parts, network)

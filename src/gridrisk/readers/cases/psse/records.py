@@ -60,7 +60,7 @@ def _may_be_last(body: list[Line]) -> bool:
 def _cut_short() -> InputError:
     return InputError(
         "the file is cut short: it ends before its last section, and has no closing `Q`.",
-        mend="If nothing is missing, end it with a line that holds only Q.",
+        remedy="If nothing is missing, end it with a line that holds only Q.",
     )
 
 

@@ -31,7 +31,7 @@ def revision_of(stated: int, header: str, body: list[Line]) -> tuple[int, tuple[
         raise InputError(
             f"the file says that it is revision {stated}, but its buses are laid out as "
             f"{'before' if shunts_on_buses else 'from'} revision 31.",
-            mend="Correct the third number of this line, or remove it.",
+            remedy="Correct the third number of this line, or remove it.",
         )
     remark = _IN_COMMENT.search(header.partition("/")[2])
     # The comment may name the program that wrote the file, and not the revision that it wrote.
@@ -54,7 +54,7 @@ def _require_readable(revision: int) -> None:
 
 def _unreadable(found: str) -> InputError:
     cause = f"this is {found}; {OLDEST} to {NEWEST} can be read."
-    return InputError(cause, mend="Save the case as RAW 33 or 35.")
+    return InputError(cause, remedy="Save the case as RAW 33 or 35.")
 
 
 def _groups(body: list[Line]) -> list[list[str]]:

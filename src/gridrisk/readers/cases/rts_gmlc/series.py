@@ -86,8 +86,8 @@ def _numbers(path: Path, names: list[str]) -> Floats:
     try:
         table = pd.read_csv(path, usecols=names, keep_default_na=False, low_memory=False)[names]
     except (OSError, ValueError) as error:
-        mend = "Keep the published layout: UTF-8, commas, and a column for each object."
-        raise InputError(f"cannot be read: {error}.", str(path), mend) from None
+        remedy = "Keep the published layout: UTF-8, commas, and a column for each object."
+        raise InputError(f"cannot be read: {error}.", str(path), remedy) from None
     values: Floats = table.apply(pd.to_numeric, errors="coerce").to_numpy(dtype=float)
     if not len(values):
         raise InputError("there are no rows below the header.", str(path))

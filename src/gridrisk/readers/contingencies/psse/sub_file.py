@@ -86,7 +86,7 @@ class Subsystems:
         if len(namesakes or found) != 1:
             which = "more than one .sub file is" if found else "no .sub file is"
             cause = f"it names the subsystem {name!r}, and {which} beside it."
-            raise WholeFileError(cause, mend="Give the file with --subsystems.")
+            raise WholeFileError(cause, remedy="Give the file with --subsystems.")
         return (namesakes or found)[0]
 
     def _read(self, path: Path) -> None:
@@ -103,7 +103,7 @@ class Subsystems:
                     raise InputError(f"`{line.text[:70]}` is outside any subsystem.", line.place)
         except InputError as error:
             place = ", ".join(filter(None, (str(path), error.place)))
-            raise WholeFileError(error.cause, place, error.mend) from None
+            raise WholeFileError(error.cause, place, error.remedy) from None
         self.inputs["subsystems"] = files.fingerprint(path.name, content)
 
     def _subsystem(self, opening: Statement, lines: deque[Statement]) -> _Subsystem:

@@ -146,7 +146,7 @@ def candidate_table(result: "Reinforcement") -> Table:
 
 def rejected_table(result: "Reinforcement") -> Table:
     columns = [_NAME, Column("reason", "Why", str)]
-    return Table("Not judged", "Mend these, and run again.", result.rejected, columns)
+    return Table("Not judged", "Correct these, and run again.", result.rejected, columns)
 
 
 def _keyed(result: "Reinforcement") -> pd.DataFrame:

@@ -91,7 +91,7 @@ def _signed_percent(share: float) -> str:
 
 
 def key_figures(result: "Comparison") -> list[KeyFigure]:
-    """Beside a setback no fall is a headline, since it may be that setback's doing."""
+    """Beside a deterioration no fall is a headline, since it may only be its effect."""
     rows, figures = _figures(result), []
     if (lost := result.tables.get("lost_solutions")) is not None:
         label = "outage lost its solution" if len(lost) == 1 else "outages lost their solution"

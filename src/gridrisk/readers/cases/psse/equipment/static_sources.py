@@ -82,8 +82,8 @@ def add_facts(parts: CaseBuilder, device: Record) -> None:
         parts.note("series FACTS device", "each became a branch, which fails like a line")
         parts.add_branch(start, end, device.pair("SET1", "SET2") * (mode == _IMPEDANCE), name=name)
     elif end:
-        mend = "Set its MODE to 1, with the flow that it carries, or take it out of service."
-        raise InputError(f"a series device in MODE {mode} cannot be modelled.", mend=mend)
+        remedy = "Set its MODE to 1, with the flow that it carries, or take it out of service."
+        raise InputError(f"a series device in MODE {mode} cannot be modelled.", remedy=remedy)
 
 
 def _voltage(parts: CaseBuilder, number: int) -> complex:
