@@ -15,6 +15,7 @@ from gridrisk.contingency.rules import Rules
 from gridrisk.contingency.state import Applied, Listed
 from gridrisk.model import BusKind, Case, FailureModes, Grid
 from gridrisk.model.arrays import Bools, Floats, Ints, runs
+from gridrisk.model.outages import NOTHING
 from gridrisk.options.shared import HourChoice, spelled
 from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.topology import islands, live_buses
@@ -64,10 +65,13 @@ class System:
         order = np.lexsort(
             [each @ np.sqrt(2.0 + np.arange(each.shape[1])) for each in (branch_out, acts)]
         )
+        # A unit that a bus fault or a line takes with it is lost to the network.
+        is_of_units = (self.components.modes.outages.branches == NOTHING).all(axis=1)
+        failed = self.elements_out(out & is_of_units)[1] if self.listed else unit_out
         parts = [
-            self._measure(levels[rows], branch_out[rows], unit_out[rows], acts[rows[0]])
+            self._measure(levels[at], branch_out[at], unit_out[at], failed[at], acts[at[0]])
             for alike in runs(acts[order])
-            for rows in self.in_blocks(order[alike])
+            for at in self.in_blocks(order[alike])
         ]
         return Rows(stacked(parts, self.measures.width)[np.argsort(order)])
 
@@ -104,15 +108,18 @@ class System:
         shed_mw[short] = left_mw.clip(0, customers_mw[short])
         return shed_mw
 
-    def _measure(self, levels: Ints, branch_out: Bools, unit_out: Bools, acts: Bools) -> Rows:
-        """For states in which the same contingencies act."""
+    def _measure(
+        self, levels: Ints, branch_out: Bools, unit_out: Bools, failed: Bools, acts: Bools
+    ) -> Rows:
+        """For states in which the same contingencies act. The `failed` units are out by themselves."""
         grid, before = self.grid, self.calendar.dispatch(levels)
         acting = [self.listed[place] for place in np.flatnonzero(acts).tolist()]
         applied = Applied.among(grid, before, before.online & ~unit_out, acting)
-        customers_mw, margin_mw = self.balance(applied.dispatch)
+        alone = before.replace(online=before.online & ~failed)
+        customers_mw, margin_mw = self.balance(alone)
         shed_mw, *rest = self._engine.shed(branch_out, applied)
         # With no unit left that can form a grid, the others give nothing.
-        is_live = applied.dispatch.forming(grid) @ self.counted[grid.units.bus_index]
+        is_live = alone.forming(grid) @ self.counted[grid.units.bus_index]
         generation_mw = self.shared_out(np.where(is_live, -margin_mw, np.inf), customers_mw)
         return self.measures.rows(shed_mw, generation_mw, np.column_stack(rest))
 

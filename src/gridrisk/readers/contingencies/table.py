@@ -89,7 +89,7 @@ def _together(grid: Grid, name: str, members: list[Contingency]) -> Contingency:
     )
     at = (" ".join([*grid.buses.name[bus].split(), str(grid.buses.number[bus])]) for bus in buses)
     called = [*grid.branches.name[[*branches]], *grid.units.name[[*units]]]
-    name = name or " + ".join([*called, *(f"bus fault at {each}" for each in at)])
+    name = name or " + ".join([*called, *(f"bus {each}" for each in at)])
     return Contingency(name, branches, units, buses=buses)
 
 
