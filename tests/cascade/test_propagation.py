@@ -66,13 +66,13 @@ def test_the_findings_name_what_to_do_first_and_give_a_return_period(trigger):
 
 
 def test_chances_and_shares_are_never_rounded_to_all_or_nothing():
-    assert list(map(chance, [0.23, 1.9e-4, 0.999, 1])) == [
+    assert list(map(chance, [0.23, 1.9e-4, 0.9996, 1])) == [
         "23 %",
         "1 in 5,300",
-        "over 99 %",
+        "over 99.9 %",
         "100 %",
     ]
-    assert per_cent(0.0004) == "0.04 %"
+    assert per_cent(0.0004) == "under 0.1 %"
 
 
 def test_a_branch_that_was_seldom_drawn_is_given_its_own_loss():

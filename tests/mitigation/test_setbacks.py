@@ -137,6 +137,7 @@ def test_a_sequence_whose_loss_becomes_unknown(released):
     after = type(before)(
         before.summary | {"critical_frequency_per_year": remaining},
         before.tables | {"events": events[~gone], "flagged": flagged},
+        before.arrays,
     )
     for pair, setbacks in (((before, after), 1), ((after, before), 0)):
         comparison = gridrisk.compare(*pair)

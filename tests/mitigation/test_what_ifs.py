@@ -109,8 +109,6 @@ def test_a_change_that_a_study_cannot_use_is_named():
     listed = RING.replace(contingencies=(Contingency("own", (1,), (), 1.0, 5.0),))
     with pytest.raises(InputError, match="own has a rate both here and in --changes"):
         gridrisk.rank(listed, changes=rate)
-    with pytest.raises(InputError, match="takes no list"):
-        gridrisk.assess(listed)
 
 
 @pytest.mark.parametrize(

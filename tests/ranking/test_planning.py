@@ -168,7 +168,7 @@ def test_a_diverged_outage_gets_the_least_shedding_and_its_place():
     assert table["status"].tolist()[:4] == ["diverged"] * 3 + ["solved"]
     assert table["relief_mw"][:3].tolist() == pytest.approx([140, 150, 150] - served_mw, abs=0.01)
     assert ranking.relief[["outage", "bus"]].to_numpy().tolist() == [["4", 3], ["1", 2], ["2", 2]]
-    assert "45 MW shed at bus 3" in ranking.findings()[0]
+    assert "45.1 MW shed at bus 3" in ranking.findings()[0]
 
 
 def test_on_rts_gmlc_a_reactor_out_is_relief_enough():

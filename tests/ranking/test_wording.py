@@ -52,7 +52,7 @@ def test_a_comparison_names_the_outage_that_gains_most(case):
     ("name", "before", "after", "said"),
     [
         ("expected_pi", 13.8456, 13.8123, "13.85 to 13.81, down 0.2 %."),
-        ("risk_mw", 0.4321, 0.0001234, "0.43 to 0.00012 MW, down over 99 %."),
+        ("risk_mw", 0.4321, 0.0001234, "0.43 to 0.00012 MW, down over 99.9 %."),
         ("outages", 2.0, 3.0, "2 to 3, up 50 %."),
         ("frequency_per_year", 0.01, 0.004, "once in 100 years to once in 250 years, down 60 %."),
     ],

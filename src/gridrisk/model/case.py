@@ -135,9 +135,12 @@ class Case:
         Without `whole_equipment`, each winding of a three-winding transformer and each section of
         a line fails alone. The units are those `online`, or else those of any operating state.
         """
+        of_units, count = self.unit_reliability, len(self.grid.units)
+        # A program that studies only branches may have replaced the units without their data.
+        of_units = of_units if len(of_units) == count else Reliability.typical_of_units(count)
         modes = FailureModes.of_elements(
             self.grid,
-            self.branch_reliability.extend(self.unit_reliability),
+            self.branch_reliability.extend(of_units),
             self.operating_states.ever_online if online is None else online,
             self._is_overruled() if whole_equipment else None,
         )

@@ -55,7 +55,8 @@ def names(case):
     ],
 )
 def test_what_is_taken_out(listed, action, branches, units):
-    assert only(listed, action) == Contingency("A", branches, units)
+    buses = (4,) * action.startswith("DISCONNECT BUS")
+    assert only(listed, action) == Contingency("A", branches, units, buses=buses)
 
 
 @pytest.mark.parametrize(

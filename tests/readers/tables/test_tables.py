@@ -64,7 +64,7 @@ def test_contingencies_group_rows_by_name(write):
         Contingency("plant", (0,), (1,)),
         Contingency("storm", (0, 3), (), 2, 11),
     )
-    assert "shortest repair among its members: storm" in case.assumptions[0]
+    assert "its branches and units, or 11 h if it names none: storm" in case.assumptions[0]
 
 
 def test_a_list_without_names_has_one_outage_a_row(write):
@@ -86,7 +86,7 @@ def test_a_con_file_names_circuits_machines_and_buses(write):
     case = gridrisk.load(CASES / "awkward.raw", contingencies=write(text, "list.con"))
     assert case.contingencies == (
         Contingency("Tower 7/8", (0, 1)),
-        Contingency("PLANT", (4, 9), (2,)),
+        Contingency("PLANT", (4, 9), (2,), buses=(4,)),
     )
 
 

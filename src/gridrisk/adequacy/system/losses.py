@@ -111,7 +111,7 @@ class System:
     def _measure(
         self, levels: Ints, branch_out: Bools, unit_out: Bools, failed: Bools, acts: Bools
     ) -> Rows:
-        """For states in which the same contingencies act. The `failed` units are out by themselves."""
+        """For states in which the same contingencies act. `failed` units are out by themselves."""
         grid, before = self.grid, self.calendar.dispatch(levels)
         acting = [self.listed[place] for place in np.flatnonzero(acts).tolist()]
         applied = Applied.among(grid, before, before.online & ~unit_out, acting)

@@ -137,8 +137,8 @@ def _note_intact_overload(first: pd.DataFrame, second: pd.DataFrame, moved: Move
     # Any change to a grid moves an overload a little.
     if second_mva > 1.01 * first_mva and (not first_mva or risks_mw[1] < risks_mw[0]):
         moved.deteriorations.append(
-            f"The intact grid is now overloaded by {megawatts(second_mva, 'MVA')}, against "
-            f"{megawatts(first_mva, 'MVA')}. An outage is charged only for what it adds, so the "
+            f"The intact grid is now overloaded by {megawatts(second_mva, ' MVA')}, against "
+            f"{megawatts(first_mva, ' MVA')}. An outage is charged only for what it adds, so the "
             "risk leaves that out."
         )
 
