@@ -17,7 +17,7 @@ class PowerFlowResult(Result):
         summary = self.summary
         subject = "The intact grid"
         if summary["outage_name"]:
-            subject = f"After the loss of {summary['outage_name']}, the grid"
+            subject = f"With {summary['outage_name']} out, the grid"
         said = f"{subject} supplies {megawatts(summary['load_mw'])} of load"
         said += f" in {summary['islands']} islands" * (summary["islands"] > 1)
         if summary["settings"]["model"] == "ac":

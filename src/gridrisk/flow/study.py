@@ -16,8 +16,8 @@ from gridrisk.flow.settings import FlowOptions, FlowSettings
 from gridrisk.model import Case, Outage
 from gridrisk.options.keywords import keywords_of
 from gridrisk.options.shared import spelled
-from gridrisk.physics.ac.base_case import solve_snapshot
-from gridrisk.physics.dispatch import scheduled_states
+from gridrisk.physics.ac.base_case import main_buses, main_island, solve_snapshot
+from gridrisk.physics.dispatch import Dispatch, scheduled_states
 from gridrisk.readers import CaseSource, load
 from gridrisk.readers.contingencies.table import named_outage
 from gridrisk.results.names import Names
@@ -40,6 +40,9 @@ def power_flow(case: CaseSource, options: FlowOptions) -> PowerFlowResult:
 def run_flow(case: Case, settings: FlowSettings, executor: Executor) -> PowerFlowResult:
     rules, is_ac = Rules.of(case, **settings.rule_keywords), settings.model == "ac"
     solved, assumptions, warnings = _in_one_state(case, settings.state, executor)
+    # This refuses a grid that nothing supplies.
+    start = Dispatch.in_state(case.grid, solved.operating_states, 0)
+    main_island(case.grid, start, main_buses(case.grid, start))
     if is_ac and settings.adjust:
         # Devices move in the intact grid first, and an outage starts from where they went.
         grid = solved.operating_states.grid_in(0, solved.grid)
@@ -50,10 +53,7 @@ def run_flow(case: Case, settings: FlowSettings, executor: Executor) -> PowerFlo
     engine = (AcEngine if is_ac else DcEngine)(solved, rules, rebalances=False)
     state, intact = engine.state(outage), engine.solution(engine.state(Outage()))
     found = engine.solution(state) if outage.size else intact
-    main = state.islands.main(engine.is_live, (engine.swing_buses or [0])[0])
-    if not engine.swing_buses:
-        cause = "no unit is online that can form a grid and has capacity, so nothing supplies it."
-        raise SolveError(cause, "the base case", "Put a unit in service.")
+    main = state.islands.main(engine.is_live, engine.swing_buses[0])
     if main.any() and not any(main[island.reference] for island in found.solved):
         raise SolveError(
             "the AC power flow has no solution, which can mean voltage collapse.",

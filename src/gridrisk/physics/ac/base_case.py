@@ -107,6 +107,8 @@ def solve_intact(
         dispatch = dispatch.with_dc_share(grid, 1.0 * (sum_by(terminals.line, is_dead) == 0))
     island = main_island(grid, dispatch, buses)
     point = solve_base_case(network, island, dispatch, controls)
+    # The units of other islands stay online, as they feed this one through its DC lines.
+    point = replace(point, dispatch=point.dispatch.replace(online=dispatch.online))
     if not (point.taps or point.shunts_mvar):
         return Intact(network, island, point, point)
     moved = AcNetwork(with_shunts(with_taps(grid, point.taps), point.shunts_mvar))

@@ -217,7 +217,8 @@ def change_details(result: "Comparison") -> Panel:
     for _, values, rows, key in _moved(result):
         if not key:
             continue
-        rows = rows.head(_MOST_ROWS)
+        # A listed contingency has no branch to choose.
+        rows = rows.head(_MOST_ROWS).dropna(subset=key)
         keys = list(map(str, rows[key]))
         names |= dict(zip(keys, rows["name"], strict=True))
         for value in values:
