@@ -8,24 +8,25 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from gridrisk.errors import InputError, flag, located
+from gridrisk.errors import InputError, located
 from gridrisk.model import Case
 from gridrisk.options.shared import TableSource
 from gridrisk.readers import files
 from gridrisk.readers.cases.sources import CaseSource, read_case
 from gridrisk.readers.changes.apply import apply_changes, extended
-from gridrisk.readers.changes.table import CHANGES, read_changes
+from gridrisk.readers.changes.settings import CHANGES
+from gridrisk.readers.changes.table import read_changes
 from gridrisk.readers.contingencies import own_rates
 from gridrisk.readers.contingencies.sources import LIST_KINDS, with_contingency_list, with_mon
 from gridrisk.readers.contingencies.table import CONTINGENCIES, with_contingencies
-from gridrisk.readers.kinds import Kind, kind_of, misplaced
+from gridrisk.readers.kinds import Kind, kind_of
 from gridrisk.readers.tables import by_element
 from gridrisk.readers.tables.by_length import BY_LENGTH, with_rates_by_length
 from gridrisk.readers.tables.interruption_costs import INTERRUPTION_COSTS, one_price, prices_of
 from gridrisk.readers.tables.monitor import MONITOR, with_monitor
 from gridrisk.readers.tables.profile import PROFILE, named_profile, profile_of
 from gridrisk.readers.tables.states import STATES, with_states
-from gridrisk.readers.tables.table import Spellings, Table, read_table
+from gridrisk.readers.tables.table import Spellings, Table, read_option
 from gridrisk.readers.tables.weather import WEATHER, weather_of
 from gridrisk.words import some
 
@@ -78,11 +79,11 @@ def load(
         case, outages = _with_tables(case, {}, None, with_rates_by_length), None
     sources = dict(zip(_TABLES, (outages, states, relays, costs, bus_weights), strict=True))
     tables = {
-        role: _read(each, _TABLES[role][0], role)
+        role: read_option(each, _TABLES[role][0], role)
         for role, each in sources.items()
         if each is not None
     }
-    what_ifs = None if changes is None else _read(changes, CHANGES, "changes")
+    what_ifs = None if changes is None else read_option(changes, CHANGES, "changes")
     rated = None
     if outages is not None and any(names := own_rates.possible_names(case, tables["outages"])):
         # Only the list can tell a contingency's name from a mistake.
@@ -94,19 +95,13 @@ def load(
     if rated:
         case = own_rates.with_named_rates(case, rated)
     if weather is not None:
-        table = _read(weather, WEATHER, "weather")
+        table = read_option(weather, WEATHER, "weather")
         case = _noted(_throughout(case, weather=weather_of(case, table)), "weather", table)
     if interruption_costs is not None:
         case = _with_prices(case, interruption_costs)
     if profile is not None:
         case = _with_profile(case, profile)
     return case if monitor is None else _with_monitor(case, monitor, subsystem_file)
-
-
-def _read(source: TableSource, spellings: Spellings, role: str) -> Table:
-    if kind := kind_of(source):
-        raise misplaced(kind, f"a table for {flag(role)}", source)
-    return read_table(source, spellings, role)
 
 
 def _with_tables(
@@ -143,14 +138,14 @@ def _with_list(
         return case, []
     if isinstance(source, str | PathLike) and (kind := kind_of(source)) in LIST_KINDS:
         return with_contingency_list(case, Path(source), kind, subsystems)
-    table = _read(source, CONTINGENCIES, "contingencies")
+    table = read_option(source, CONTINGENCIES, "contingencies")
     return _noted(with_contingencies(case, table), "contingencies", table), []
 
 
 def _with_monitor(case: Case, source: TableSource, subsystems: Path | None) -> Case:
     if isinstance(source, str | PathLike) and kind_of(source) == Kind.MON:
         return with_mon(case, Path(source), subsystems)
-    table = _read(source, MONITOR, "monitor")
+    table = read_option(source, MONITOR, "monitor")
     return _noted(with_monitor(case, table), "monitor", table)
 
 
@@ -158,7 +153,7 @@ def _with_profile(case: Case, source: TableSource) -> Case:
     if named := named_profile(source):
         given = files.fingerprint(named.name, named.name.encode())
         return _throughout(case.replace(inputs={**case.inputs, "profile": given}), profile=named)
-    table = _read(source, PROFILE, "profile")
+    table = read_option(source, PROFILE, "profile")
     profile, assumed = profile_of(table)
     case = case.replace(assumptions=case.assumptions + assumed)
     return _noted(_throughout(case, profile=profile), "profile", table)
@@ -167,7 +162,7 @@ def _with_profile(case: Case, source: TableSource) -> Case:
 def _with_prices(case: Case, source: float | TableSource) -> Case:
     role = "interruption_costs"
     if (price := one_price(source)) is None:
-        table = _read(cast(TableSource, source), INTERRUPTION_COSTS, role)
+        table = read_option(cast(TableSource, source), INTERRUPTION_COSTS, role)
         prices, case = prices_of(case, table), _noted(case, role, table)
     else:
         given = files.fingerprint(f"{price:g} a MWh", repr(price).encode())

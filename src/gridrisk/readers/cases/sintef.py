@@ -15,7 +15,7 @@ from gridrisk.model.arrays import Floats, Ints
 from gridrisk.readers import files
 from gridrisk.readers.cases.matpower.matrices import case_of_tables
 from gridrisk.readers.tables.elements import NONE, Elements, each_row
-from gridrisk.readers.tables.table import Table, read_by_position, read_table, squeezed
+from gridrisk.readers.tables.table import Table, read_by_position, read_columns, squeezed
 from gridrisk.words import counted, some
 
 _GRID = {
@@ -36,7 +36,7 @@ def is_folder(folder: Path) -> bool:
 
 def read_folder(name: str, folder: Path) -> Case:
     paths = _paths(folder)
-    tables = {part: _read(paths[part], *names.split()) for part, names in _GRID.items()}
+    tables = {part: read_columns(paths[part], *names.split()) for part, names in _GRID.items()}
     matrices = {
         part: np.column_stack([table.numbers(column) for column in _GRID[part].split()])
         for part, table in tables.items()
@@ -84,10 +84,6 @@ def _paths(folder: Path) -> dict[str, Path]:
     return paths
 
 
-def _read(path: Path, *columns: str) -> Table:
-    return read_table(path, dict.fromkeys(columns, ""))
-
-
 def _base_mva(folder: Path) -> object:
     for path in sorted(folder.glob("[!.]*.toml")):
         with located(str(path)), files.parsing_as("TOML"):
@@ -120,7 +116,7 @@ def _branches(table: Table, grid: Grid, wanted: list[bool], *, per_end: bool) ->
 
 def _reliability(path: Path, grid: Grid) -> tuple[Reliability, Ints, list[str]]:
     """Each branch's rate and repair time, and its type of component: 0 where it has no row."""
-    table = _read(path, "Main Type", "Type", "From bus", "To bus", "lambda", "r")
+    table = read_columns(path, "Main Type", "Type", "From bus", "To bus", "lambda", "r")
     wanted = np.isin(table.integers("Main Type"), _BRANCH_TYPES)
     branch = _branches(table, grid, wanted.tolist(), per_end=False)[wanted]
     typical = Reliability.typical_of_branches(grid.branches.is_transformer)
@@ -136,7 +132,7 @@ def _reliability(path: Path, grid: Grid) -> tuple[Reliability, Ints, list[str]]:
 
 def _protection(path: Path, grid: Grid) -> Protection:
     """A row is the breaker at its own `From bus` end."""
-    table = _read(path, "From bus", "To bus", "Pm", "Pu")
+    table = read_columns(path, "From bus", "To bus", "Pm", "Pu")
     branch = _branches(table, grid, [True] * len(table), per_end=True)
     end = (Elements(grid).buses_of(table, "From bus") != grid.branches.from_index[branch]) * 1
     missing, unwanted = np.full((2, 2, len(grid.branches)), np.nan)

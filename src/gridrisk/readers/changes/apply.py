@@ -64,7 +64,7 @@ def _with_stage(before: Case, changes: tuple[Change, ...]) -> Case:
             for column in columns:
                 draft[part][column][change.index] = change.values[0]
         elif change.setting == "bus.load_mw":
-            loads.set(change)
+            loads.set(change.index, getattr(change, "number", 0), change.values[0])
         elif isinstance(change, ScaledLoad):
             loads.scale(change)
         else:

@@ -14,9 +14,8 @@ from gridrisk.readers.changes.apply import apply_changes
 from gridrisk.readers.changes.settings import CHANGES, check_header
 from gridrisk.readers.changes.table import ChangeReader, as_stage
 from gridrisk.readers.changes.what_ifs import WhatIf, target
-from gridrisk.readers.kinds import kind_of, misplaced
 from gridrisk.readers.tables.rates import LARGEST
-from gridrisk.readers.tables.table import Table, read_table
+from gridrisk.readers.tables.table import Table, read_option, read_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,9 +53,7 @@ class Candidates:
 
 def read_candidates(source: TableSource, case: Case) -> Candidates:
     """Only a fault of the whole table raises. One in a row rejects that row's candidate."""
-    if kind := kind_of(source):
-        raise misplaced(kind, "a table for --candidates", source)
-    table = read_table(source, CHANGES, "candidates")
+    table = read_option(source, CHANGES, "candidates")
     table.require(
         "candidate", remedy="Give each row the name of the candidate that it is a part of."
     )

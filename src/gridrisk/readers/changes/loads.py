@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gridrisk.errors import InputError
-from gridrisk.model import BusDevice, Case, Change
+from gridrisk.model import BusDevice, Case
 from gridrisk.model.grid import NO_LOAD_MW
 from gridrisk.readers.changes.what_ifs import ScaledLoad
 from gridrisk.readers.tables.at_buses import merged_loads, ratio
@@ -21,15 +21,12 @@ class Loads:
         self._fixed_mva = case.grid.buses.fixed_mva
         self._scale = np.ones(len(self._fixed_mva))
 
-    def set(self, change: Change) -> None:
-        self._set(change.index, getattr(change, "number", 0), change.values[0])
-
     def scale(self, change: ScaledLoad) -> None:
         grid, factor, number = self._case.grid, change.values[0], change.number
         if number is not None and number in self._merged_mva:
             own_mw = self._merged_mva[number].real
             if has_customers := own_mw > NO_LOAD_MW:
-                self._set(change.index, number, factor * own_mw)
+                self.set(change.index, number, factor * own_mw)
         elif number is not None:
             has_customers = self._scale_buses(grid.buses.number == number, factor)
         else:
@@ -53,7 +50,7 @@ class Loads:
         ]
         return (*records, *(each for each in merged if each.mva))
 
-    def _set(self, bus: int, number: int, load_mw: float) -> None:
+    def set(self, bus: int, number: int, load_mw: float) -> None:
         """Every state moves in proportion, at its power factor. A new load is the same in all."""
         buses, states, fixed = self._draft["buses"], self._draft["states"], self._fixed_mva[bus]
         before = complex(buses["load_mw"][bus], buses["load_mvar"][bus]) - fixed

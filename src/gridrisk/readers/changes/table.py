@@ -21,8 +21,6 @@ from gridrisk.readers.changes.what_ifs import NewBranch, NewLoad, ScaledLoad, Wh
 from gridrisk.readers.tables.elements import BRANCH, NONE, Elements
 from gridrisk.readers.tables.table import Table
 
-__all__ = ["CHANGES", "ChangeReader", "as_stage", "read_changes"]
-
 _NAMING = (*BRANCH, "bus", "unit", "area")
 
 

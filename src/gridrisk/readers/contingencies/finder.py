@@ -4,18 +4,15 @@ from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeVar
 
 import numpy as np
 
 from gridrisk.errors import InputError
 from gridrisk.model import BusDevice, Case
-from gridrisk.readers.tables.elements import Elements
+from gridrisk.readers.tables.elements import Elements, positions_of
 
 # Files round a level's voltage in different ways.
 SAME_KV = 0.051
-
-Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
@@ -105,15 +102,13 @@ class Finder:
     @cached_property
     def branches_at(self) -> dict[int, list[int]]:
         branches = self.grid.branches
-        at_start, at_end = (
-            _by_value(branches.from_index.tolist()),
-            _by_value(branches.to_index.tolist()),
-        )
+        at_start = positions_of(branches.from_index.tolist())
+        at_end = positions_of(branches.to_index.tolist())
         return defaultdict(list, {bus: at_start[bus] + at_end[bus] for bus in {*at_start, *at_end}})
 
     @cached_property
     def units_at(self) -> dict[int, list[int]]:
-        return _by_value(self.grid.units.bus_index.tolist())
+        return positions_of(self.grid.units.bus_index.tolist())
 
     @cached_property
     def pieces(self) -> list[Piece]:
@@ -131,13 +126,13 @@ class Finder:
 
     @cached_property
     def _equipment(self) -> dict[str, list[int]]:
-        found = _by_value([name.casefold() for name in self.grid.branches.equipment])
+        found = positions_of([name.casefold() for name in self.grid.branches.equipment])
         return {name: indices for name, indices in found.items() if name}
 
     @cached_property
     def _bus_names(self) -> dict[str, list[int]]:
         names = self.grid.buses.name
-        return _by_value([" ".join(name.replace("_", " ").split()).casefold() for name in names])
+        return positions_of([" ".join(name.replace("_", " ").split()).casefold() for name in names])
 
     @cached_property
     def _devices(self) -> dict[tuple[str, int], list[BusDevice]]:
@@ -145,10 +140,3 @@ class Finder:
         for each in self.case.bus_devices:
             found[each.kind, each.bus].append(each)
         return found
-
-
-def _by_value(values: list[Value]) -> dict[Value, list[int]]:
-    positions = defaultdict(list)
-    for position, value in enumerate(values):
-        positions[value].append(position)
-    return positions

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection
 from dataclasses import replace
-from itertools import compress
 
 import numpy as np
 
@@ -76,7 +75,7 @@ def split(table: Table, names: list[str], listed: Collection[str]) -> tuple[Tabl
         columns={**table.columns, "contingency": [*names]},
         headings={"contingency": "name", **table.headings},
     )
-    return _rows(table, (~is_known).tolist()), _rows(named, is_known.tolist())
+    return table.take(~is_known), named.take(is_known)
 
 
 def with_named_rates(case: Case, table: Table) -> Case:
@@ -97,8 +96,3 @@ def with_named_rates(case: Case, table: Table) -> Case:
     return with_rates(
         case, listed, [given.get(each.name.casefold(), (None, None)) for each in listed]
     )
-
-
-def _rows(table: Table, wanted: list[bool]) -> Table:
-    columns = {name: list(compress(cells, wanted)) for name, cells in table.columns.items()}
-    return replace(table, columns=columns, row_numbers=list(compress(table.row_numbers, wanted)))

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from gridrisk.readers.tables.table import Table
 from gridrisk.words import some
 
 NONE = -1
+Value = TypeVar("Value")
 
 _NUMBER = "(id|no|nr|num|number)?"
 BRANCH = {
@@ -200,24 +202,30 @@ class Elements:
         return found
 
     @cached_property
-    def _branch_names(self) -> dict[str, list[int]]:
+    def _branch_names(self) -> dict[str | None, list[int]]:
         return _by_name(self.grid.branches.name)
 
     @cached_property
-    def _equipment_names(self) -> dict[str, list[int]]:
+    def _equipment_names(self) -> dict[str | None, list[int]]:
         return _by_name(self.grid.branches.equipment)
 
     @cached_property
-    def _unit_names(self) -> dict[str, list[int]]:
+    def _unit_names(self) -> dict[str | None, list[int]]:
         return _by_name(self.grid.units.name)
 
     @cached_property
     def _corridors(self) -> dict[tuple[int, int], list[int]]:
-        branches, corridors = self.grid.branches, defaultdict(list)
+        branches = self.grid.branches
         ends = np.sort([branches.from_index, branches.to_index], axis=0).T.tolist()
-        for index, (first, second) in enumerate(ends):
-            corridors[first, second].append(index)
-        return corridors
+        return positions_of((first, second) for first, second in ends)
+
+
+def positions_of(values: Iterable[Value]) -> dict[Value, list[int]]:
+    """Where each value stands. One that is not among them has an empty list."""
+    positions = defaultdict(list)
+    for position, value in enumerate(values):
+        positions[value].append(position)
+    return positions
 
 
 def each_row(table: Table, find: Callable[[int], int]) -> Ints:
@@ -275,9 +283,5 @@ def _key(name: str) -> str:
     return " ".join(name.split()).casefold()
 
 
-def _by_name(names: Iterable[str]) -> dict[str, list[int]]:
-    found = defaultdict(list)
-    for index, name in enumerate(names):
-        if name:
-            found[_key(name)].append(index)
-    return found
+def _by_name(names: Iterable[str]) -> dict[str | None, list[int]]:
+    return positions_of(_key(name) if name else None for name in names)

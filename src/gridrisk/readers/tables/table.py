@@ -5,17 +5,18 @@ import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from itertools import chain
+from itertools import chain, compress
 from os import PathLike
 from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
 
-from gridrisk.errors import InputError, located
+from gridrisk.errors import InputError, flag, located
 from gridrisk.model.arrays import Bools, Floats, Ints
 from gridrisk.options.shared import TableSource
 from gridrisk.readers import files
+from gridrisk.readers.kinds import kind_of, misplaced
 from gridrisk.readers.tables import cells
 from gridrisk.readers.tables.cells import Cell, Row, Sheet, text_of
 from gridrisk.readers.tables.numbers import decimal_marks, is_blank, parse_number
@@ -132,8 +133,12 @@ class Table:
     def without_first_row(self) -> "Table":
         if len(self) == 1:
             raise InputError("there are no rows below the header.", self.place)
-        columns = {name: column[1:] for name, column in self.columns.items()}
-        return replace(self, columns=columns, row_numbers=self.row_numbers[1:])
+        return self.take(np.arange(len(self)) > 0)
+
+    def take(self, wanted: Bools) -> "Table":
+        """Only these rows, under their own numbers."""
+        columns = {name: list(compress(column, wanted)) for name, column in self.columns.items()}
+        return replace(self, columns=columns, row_numbers=list(compress(self.row_numbers, wanted)))
 
     @cached_property
     def _decimal_marks(self) -> set[str]:
@@ -156,6 +161,18 @@ def read_table(source: TableSource, spellings: Spellings, role: str = "table") -
     sheet = cells.sheet_of_frame(source)
     fingerprint = files.fingerprint("DataFrame", repr(sheet.rows()).encode())
     return _table(f"the {role} DataFrame", fingerprint, [sheet], spellings, role)
+
+
+def read_option(source: TableSource, spellings: Spellings, option: str) -> Table:
+    """The table given for an option. A file of another kind is told where it belongs."""
+    if kind := kind_of(source):
+        raise misplaced(kind, f"a table for {flag(option)}", source)
+    return read_table(source, spellings, option)
+
+
+def read_columns(path: Path, *headings: str) -> Table:
+    """Some columns of a published data set, under the publisher's headings."""
+    return read_table(path, dict.fromkeys(headings, ""))
 
 
 def read_by_position(path: Path, heading: str) -> Table:

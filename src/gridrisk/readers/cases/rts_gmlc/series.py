@@ -10,8 +10,7 @@ from gridrisk.errors import InputError
 from gridrisk.model import Grid
 from gridrisk.model.arrays import Bools, Floats, Texts
 from gridrisk.readers import files
-from gridrisk.readers.cases.rts_gmlc.source_data import read_columns
-from gridrisk.readers.tables.table import Table
+from gridrisk.readers.tables.table import Table, read_columns
 
 _POINTERS = "timeseries_pointers.csv"
 _POINTER_COLUMNS = ["Simulation", "Object", "Parameter", "Data File"]
@@ -99,7 +98,7 @@ def _numbers(path: Path, names: list[str]) -> Floats:
 
 def _pointers(folder: Path) -> dict[Path, list[tuple[str, str]]]:
     """By file, the (parameter, object) of each series to read."""
-    table = read_columns(folder, _POINTERS, _POINTER_COLUMNS)
+    table = read_columns(folder / _POINTERS, *_POINTER_COLUMNS)
     for name in _POINTER_COLUMNS:
         table.require(name)
     wanted: dict[Path, list[tuple[str, str]]] = {}
@@ -129,7 +128,7 @@ def _costs(folder: Path) -> Floats:
     shares = [f"Output_pct_{point}" for point in range(_SEGMENTS + 1)]
     rates = ["HR_avg_0", *(f"HR_incr_{point + 1}" for point in range(_SEGMENTS))]
     price = "Fuel Price $/MMBTU"
-    table = read_columns(folder, "gen.csv", ["Fuel", price, "VOM", *shares, *rates])
+    table = read_columns(folder / "gen.csv", "Fuel", price, "VOM", *shares, *rates)
     for name in (price, shares[0], rates[0]):
         table.require(name)
     reached = np.maximum.accumulate([table.numbers(name, 0.0) for name in shares])

@@ -10,7 +10,7 @@ from gridrisk.model.arrays import Floats, Ints
 from gridrisk.model.reliability import HOURS_PER_YEAR
 from gridrisk.readers import files
 from gridrisk.readers.cases import bus_arrays
-from gridrisk.readers.tables.table import Table, read_table
+from gridrisk.readers.tables.table import Table, read_columns
 
 _COLUMNS = {
     "bus.csv": "Bus ID, Bus Name, BaseKV, Bus Type, MW Load, MVAR Load, V Mag, V Angle, "
@@ -35,14 +35,9 @@ def source_data(folder: Path) -> Path | None:
     return None
 
 
-def read_columns(folder: Path, name: str, columns: list[str]) -> Table:
-    """Some columns of one of the folder's files, under the publisher's headings."""
-    return read_table(folder / name, dict.fromkeys(columns, ""))
-
-
 def read_folder(name: str, folder: Path) -> Case:
     bus, branch, gen = tables = [
-        read_columns(folder, file, columns.split(", ")) for file, columns in _COLUMNS.items()
+        read_columns(folder / file, *columns.split(", ")) for file, columns in _COLUMNS.items()
     ]
     buses = _buses(bus)
     branches, units = _branches(branch, buses), _units(gen, buses)
