@@ -54,7 +54,7 @@ def choose_hours(case: Case, choice: str | None, executor: Executor) -> Hours:
         )
     from gridrisk.year.dispatch import dispatch_hours  # HiGHS loads only when it is needed
 
-    series = read_series(case.series_folder, case.original.grid).for_grid(case.grid)
+    series = read_series(case.series_folder, case.original.grid)
     number = hour_numbers(choice, len(series.name))
     state_of_hour = np.full(len(series.name), -1)
     state_of_hour[number - 1] = np.arange(len(number))

@@ -12,10 +12,11 @@ from gridrisk.errors import InputError, located
 from gridrisk.model import Case
 from gridrisk.model.digest import digest
 from gridrisk.readers import files
-from gridrisk.readers.cases import named, powsybl, rbts, sintef
+from gridrisk.readers.cases import named, rbts, sintef
 from gridrisk.readers.cases.matpower import matrices
 from gridrisk.readers.cases.pandapower import nets
 from gridrisk.readers.cases.powerworld import aux_case
+from gridrisk.readers.cases.powsybl import importers, xiidm
 from gridrisk.readers.cases.psse import raw
 from gridrisk.readers.cases.rts_gmlc import source_data
 from gridrisk.readers.kinds import Kind, kind_of, misplaced
@@ -23,16 +24,17 @@ from gridrisk.readers.kinds import Kind, kind_of, misplaced
 CaseSource: TypeAlias = Case | str | PathLike[str] | Mapping[str, Any]
 
 
-# One line a family of formats. Each maps a suffix to the format's name, and to the function from
-# a name and bytes to a case.
+# By suffix: the format's name, and the function from a name and bytes to a case.
 FORMATS: dict[str, tuple[str, Callable[[str, bytes], Case]]] = {
     ".m": ("MATPOWER", matrices.read_m),
     ".mat": ("MATPOWER", matrices.read_mat),
     ".raw": ("PSS/E 29 to 36", raw.read_raw),
     ".rawx": ("PSS/E", raw.read_rawx),
     ".aux": ("PowerWorld", aux_case.read_aux),
-    **nets.FORMATS,
-    **powsybl.FORMATS,
+    ".json": ("pandapower", nets.read_json),
+    **dict.fromkeys((".xiidm", ".iidm", ".xml"), ("PowSyBl", xiidm.read_xiidm)),
+    ".zip": ("CGMES", importers.read_archive),
+    **dict.fromkeys((".uct", ".ucte"), ("UCTE", importers.read_ucte)),
 }
 _NO_CASES = (Kind.CON, Kind.MON, Kind.SUB, Kind.CONTAB)
 
@@ -96,8 +98,8 @@ def _read_folder(folder: Path) -> Case:
         return source_data.read_folder(folder.resolve().name, tables)
     if sintef.is_folder(folder):
         return sintef.read_folder(folder.resolve().name, folder)
-    if powsybl.importers.is_folder(folder):
-        return powsybl.importers.read_folder(folder.resolve().name, folder)
+    if importers.is_folder(folder):
+        return importers.read_folder(folder.resolve().name, folder)
     raise InputError(
         "this folder is in neither the RTS-GMLC nor the SINTEF layout, and has no CGMES files.",
         str(folder),

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import MISSING, fields
 from functools import cache
 from typing import Any, TypeVar
@@ -193,6 +193,13 @@ class CaseBuilder:
         self.branches.append({"from_index": first, "to_index": second, **series, **columns})
         for index in {first, second}:
             self._branches_at[index].append(self.branches[-1])
+
+    def add_tap_changer(
+        self, held: int, band_pu: Iterable[float], taps: Iterable[float], factors: Iterable[float]
+    ) -> None:
+        """The last branch regulates bus `held`. `factors` are on its impedance at each tap."""
+        branch, bus, (low, high) = len(self.branches) - 1, self.index(held), band_pu
+        self.tap_changers.append(TapChanger(branch, bus, low, high, tuple(taps), tuple(factors)))
 
     def branches_at(self, number: int) -> list[dict[str, Any]]:
         return self._branches_at[self.index(number)]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gridrisk.errors import InputError
-from gridrisk.model import BusKind, SwitchedShunt, TapChanger
+from gridrisk.model import BusKind, SwitchedShunt
 from gridrisk.model.arrays import Floats
 from gridrisk.readers.cases.builder.case_builder import CaseBuilder
 from gridrisk.words import StudyWarning, Topic
@@ -120,17 +120,13 @@ def add_tap_changer(
     correction: Callable[[float], complex] | None = None,
 ) -> None:
     """For the branch that was added last. `correction` is the factor on its impedance, by tap."""
-    (low, high), (lowest, highest) = sorted(band_pu), sorted(tap_range)
+    lowest, highest = sorted(tap_range)
     if not (parts.has_bus(regulated) and 0 < lowest < highest < math.inf and positions > 1):
         return
     taps = np.linspace(lowest, highest, min(positions, MAX_STEPS)).tolist()
     present = parts.branches[-1]["tap"]
     factors = [abs(correction(tap) / correction(present)) for tap in taps] if correction else []
-    parts.tap_changers.append(
-        TapChanger(
-            len(parts.branches) - 1, parts.index(regulated), low, high, tuple(taps), tuple(factors)
-        )
-    )
+    parts.add_tap_changer(regulated, sorted(band_pu), taps, factors)
 
 
 def are_angles(points: Sequence[float] | Floats) -> bool:

@@ -99,6 +99,3 @@ def read_json(name: str, content: bytes) -> Case:
         remedy = "Save it with pandapower.to_json."
         raise InputError("this JSON is not a pandapower net.", remedy=remedy)
     return case_of_net(name, net)
-
-
-FORMATS = {".json": ("pandapower", read_json)}

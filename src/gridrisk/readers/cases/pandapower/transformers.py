@@ -6,7 +6,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
-from gridrisk.model import TapChanger
 from gridrisk.readers.cases import wiring
 from gridrisk.readers.cases.builder import CaseBuilder, Record, star_impedances
 from gridrisk.readers.cases.pandapower import taps
@@ -134,12 +133,7 @@ def _regulate(
         # A controller with no steps has no band, and real steps need one.
         half_step = (ratios[-1] - ratios[0]) / (len(ratios) - 1) / 2
         low_pu, high_pu = low_pu - half_step, high_pu + half_step
-    factors = tuple(steps[ratio] for ratio in ratios)
-    parts.tap_changers.append(
-        TapChanger(
-            len(parts.branches) - 1, parts.index(bus), low_pu, high_pu, tuple(ratios), factors
-        )
-    )
+    parts.add_tap_changer(bus, (low_pu, high_pu), ratios, [steps[ratio] for ratio in ratios])
 
 
 def _limits(

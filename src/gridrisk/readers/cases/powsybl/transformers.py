@@ -9,7 +9,6 @@ import math
 from typing import Any, NamedTuple
 
 from gridrisk.errors import InputError
-from gridrisk.model import TapChanger
 from gridrisk.readers.cases import wiring
 from gridrisk.readers.cases.powsybl.elements import Element
 from gridrisk.readers.cases.powsybl.injections import band_pu, present_position
@@ -98,13 +97,8 @@ def _add_leg(
         }
         taps = tuple(sorted(factors))
         if len(taps) > 1:
-            low_pu, high_pu = band_pu(*held[1:], (taps[-1] - taps[0]) / (len(taps) - 1))
-            branch, bus = len(parts.branches) - 1, parts.index(held[0])
-            parts.tap_changers.append(
-                TapChanger(
-                    branch, bus, low_pu, high_pu, taps, tuple(map(factors.__getitem__, taps))
-                )
-            )
+            band = band_pu(*held[1:], (taps[-1] - taps[0]) / (len(taps) - 1))
+            parts.add_tap_changer(held[0], band, taps, [factors[tap] for tap in taps])
     for changer in filter(None, (ratio_changer, phase_changer)):
         changer.skip()
 

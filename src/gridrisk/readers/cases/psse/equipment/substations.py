@@ -4,12 +4,9 @@ from collections import defaultdict
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
-
 from gridrisk.errors import InputError
 from gridrisk.model import BusKind
+from gridrisk.readers.cases import wiring
 from gridrisk.readers.cases.builder import CaseBuilder, Record
 
 Sections = dict[str, list[list[Record]]]
@@ -68,11 +65,9 @@ def _pieces(records: list[Record]) -> dict[int, list[list[Record]]]:
         for each in records
         if each.kind == "switch"
     ]
-    closed = np.array([(i, j) for i, j, on in ends if on and alive[i] and alive[j]], int).reshape(
-        -1, 2
+    labels = wiring.groups(
+        len(nodes), [(i, j) for i, j, on in ends if on and alive[i] and alive[j]]
     )
-    graph = coo_array((np.ones(len(closed)), closed.T), shape=(len(nodes),) * 2)
-    labels = connected_components(graph, directed=False)[1]
     pieces: dict[int, dict[int, list[Record]]] = defaultdict(lambda: defaultdict(list))
     for each in records:
         if each.kind in ("node", "terminal"):
