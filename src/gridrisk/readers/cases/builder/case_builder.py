@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable
 from dataclasses import MISSING, fields
 from functools import cache
+from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
@@ -28,10 +29,12 @@ from gridrisk.model.elements import TIE_PU
 from gridrisk.readers import files
 from gridrisk.readers.cases import bus_arrays
 from gridrisk.readers.cases.builder.record import Record
-from gridrisk.readers.cases.builder.stars import with_star_voltages
 from gridrisk.words import StudyWarning, counted, some
 
 _USUAL_BASE_MVA = 100
+_USUAL_LOW_PU, _USUAL_HIGH_PU = 0.9, 1.1
+_USUAL_WIDTH_PU = 0.2
+_ALONE = f"and given alone, so the band is taken to be {_USUAL_WIDTH_PU} pu wide"
 
 Table = TypeVar("Table", bound=Columns)
 
@@ -93,6 +96,23 @@ class CaseBuilder:
         self.buses.append({**_defaults(Buses), **columns, "number": number})
         self.highest_own = max(self.highest_own, number)
         self.alias(number, len(self.buses) - 1)
+
+    def voltage_band(self, low_pu: float, high_pu: float) -> dict[str, float]:
+        """The columns of a bus. A limit of NaN is not given, and the usual one stands in for it."""
+        if low_pu == math.inf or high_pu < 0:
+            raise InputError("no voltage could meet its limits.")
+        # An upper limit of 0 is none.
+        high_pu = high_pu or math.inf
+        if math.isnan(low_pu) and high_pu <= _USUAL_LOW_PU:
+            self.note("upper voltage limit", f"at or below {_USUAL_LOW_PU} pu, {_ALONE}")
+            low_pu = high_pu - _USUAL_WIDTH_PU
+        elif math.isnan(high_pu) and low_pu >= _USUAL_HIGH_PU:
+            self.note("lower voltage limit", f"at or above {_USUAL_HIGH_PU} pu, {_ALONE}")
+            high_pu = low_pu + _USUAL_WIDTH_PU
+        return {
+            "min_voltage_pu": _USUAL_LOW_PU if math.isnan(low_pu) else max(low_pu, 0.0),
+            "max_voltage_pu": _USUAL_HIGH_PU if math.isnan(high_pu) else high_pu,
+        }
 
     def alias(self, number: int, index: int) -> None:
         """Let this number stand for the bus at `index`."""
@@ -219,6 +239,21 @@ class CaseBuilder:
         count = self._equipment[wanted]
         return wanted if count == 1 else self.equipment_name(f"{wanted} #{count}")
 
+    def group_sections(self, path: list[int], circuit: str) -> None:
+        """Make one piece of equipment of the branches along these buses, named "1-2 (&1)"."""
+        is_known = all(map(self.has_bus, path))
+        sections = [self.joining(*ends) for ends in pairwise(path)] if is_known else []
+        if len(sections) < 2 or any(len(found) != 1 for found in sections):
+            self.note("multi-section line", "the sections were not found, so each fails on its own")
+            return
+        name = self.equipment_name(f"{path[0]}-{path[-1]} ({circuit})")
+        for (section,) in sections:
+            section["equipment"] = name
+        for bus in map(self.bus, path[1:-1]):
+            bus["is_internal"] = bus["kind"] == BusKind.PQ and not (
+                bus["load_mw"] or bus["load_mvar"]
+            )
+
     def add_unit(self, number: int, **columns: Any) -> None:
         self.units.append({"bus_index": self.index(number), **columns})
 
@@ -258,7 +293,7 @@ class CaseBuilder:
                 if self.buses[index]["number"] != number
             ),
         )
-        grid = with_star_voltages(grid, self._stars) if self._stars else grid
+        grid = _with_star_voltages(grid, self._stars) if self._stars else grid
         weight = np.ones(len(grid.buses))
         weight[self._stars] = 0
         warnings = bus_arrays.dc_line_warnings(np.array(self.dc_lines_mw))
@@ -305,4 +340,32 @@ def _columns(kind: type[Table], rows: list[dict[str, Any]]) -> Table:
             for each in fields(kind)
             if each.name in given or each.default is MISSING
         }
+    )
+
+
+def star_impedances(z12: complex, z23: complex, z31: complex) -> list[complex]:
+    """Each winding's impedance to the star point, from those measured between pairs."""
+    return [(z12 + z31 - z23) / 2, (z12 + z23 - z31) / 2, (z23 + z31 - z12) / 2]
+
+
+def _with_star_voltages(grid: Grid, stars: list[int]) -> Grid:
+    """Start each star point at the voltage that balances its currents.
+
+    Files often leave it at 1 pu, from where Newton's method may find a false solution.
+    """
+    buses, branches = grid.buses, grid.branches.take(grid.branches.in_service)
+    voltage = buses.voltage_pu * np.exp(1j * np.radians(buses.angle_deg))
+    series = 1 / branches.impedance_pu
+    turns = branches.tap * np.exp(1j * np.radians(branches.shift_deg))
+    start, end = branches.from_index, branches.to_index
+    ends = np.append(start, end)
+    own = bus_arrays.per_bus(buses, ends, np.append(series / branches.tap**2, series))
+    fed = np.append(series / turns.conj() * voltage[end], series / turns * voltage[start])
+    balanced = bus_arrays.per_bus(buses, ends, fed) / np.where(own == 0, np.nan, own)
+    chosen = np.isin(np.arange(len(buses)), stars) & np.isfinite(balanced)
+    return grid.replace(
+        buses=buses.replace(
+            voltage_pu=np.where(chosen, np.abs(balanced), buses.voltage_pu),
+            angle_deg=np.where(chosen, np.angle(balanced, deg=True), buses.angle_deg),
+        )
     )

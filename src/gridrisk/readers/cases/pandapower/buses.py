@@ -6,7 +6,7 @@ import math
 from gridrisk.errors import InputError, located
 from gridrisk.model import BusKind
 from gridrisk.readers.cases import wiring
-from gridrisk.readers.cases.builder import CaseBuilder, Record, voltage_band
+from gridrisk.readers.cases.builder import CaseBuilder, Record
 from gridrisk.readers.cases.pandapower.tables import Net, is_on, note_unused
 
 # The open switches: the kind of element ("l", "t" or "t3"), its index, and the bus at that end.
@@ -53,7 +53,7 @@ def add_buses(parts: CaseBuilder, net: Net) -> Opened:
         low = max((each for each in lows if each > 0), default=math.nan)
         high = min((each for each in highs if 0 < each < 2), default=math.nan)
         with located(f"bus {parts.buses[index]['number']}"):
-            parts.buses[index] |= voltage_band(parts, low, high)
+            parts.buses[index] |= parts.voltage_band(low, high)
     return opened
 
 

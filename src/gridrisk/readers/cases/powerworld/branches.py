@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridrisk.errors import InputError
-from gridrisk.readers.cases.builder import CaseBuilder, Record, controls, multi_section
+from gridrisk.readers.cases.builder import CaseBuilder, Record, controls
 from gridrisk.readers.cases.powerworld.fields import CORRECTION_POINTS
 from gridrisk.readers.cases.powerworld.injections import NO_RECORD
 from gridrisk.readers.cases.powerworld.records import flag, words_of
@@ -202,4 +202,4 @@ def add_multi_section_line(parts: CaseBuilder, line: Record) -> None:
     buses = [Record(line.place, {"a bus": words[-1]}).whole("a bus") for words in rows]
     dummies = [number for number in buses if number not in (start, end)]
     line.ignore()
-    multi_section.group_sections(parts, [start, *dummies, end], line.text("Circuit", "&1"))
+    parts.group_sections([start, *dummies, end], line.text("Circuit", "&1"))

@@ -4,7 +4,7 @@ import math
 import re
 
 from gridrisk.model import BusKind
-from gridrisk.readers.cases.builder import CaseBuilder, Record, controls, voltage_band
+from gridrisk.readers.cases.builder import CaseBuilder, Record, controls
 from gridrisk.readers.cases.powerworld.fields import SHUNT_BLOCKS
 from gridrisk.readers.cases.powerworld.records import flag
 
@@ -35,7 +35,7 @@ def add_bus(
         owner=bus.whole("OwnerNumber", 1),
         shunt_mw=bus.number("NomG", 0.0),
         shunt_mvar=bus.number("NomB", 0.0),
-        **voltage_band(parts, low_pu, high_pu),
+        **parts.voltage_band(low_pu, high_pu),
         emergency_max_pu=_limit(bus, limit_set, "High", "Ctg") or math.nan,
         emergency_min_pu=_limit(bus, limit_set, "Low", "Ctg") or math.nan,
         longitude=bus.number("Longitude", site.number("Longitude", math.nan)),

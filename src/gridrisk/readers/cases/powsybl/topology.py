@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from gridrisk.errors import InputError
 from gridrisk.model import BusKind
 from gridrisk.readers.cases import wiring
-from gridrisk.readers.cases.builder import CaseBuilder, voltage_band
+from gridrisk.readers.cases.builder import CaseBuilder
 from gridrisk.readers.cases.powsybl.elements import Element, equipment
 
 _SIDES = {"ONE": "1", "TWO": "2", "THREE": "3"}
@@ -235,7 +235,7 @@ def _level_columns(parts: CaseBuilder, level: Element) -> dict[str, Any]:
     if not 0 < kv < math.inf:
         raise InputError("nominalV must be above 0.")
     low, high = (level.limit(f"{end}VoltageLimit", math.nan) / kv for end in ("low", "high"))
-    return {"base_kv": kv, **voltage_band(parts, low, high)}
+    return {"base_kv": kv, **parts.voltage_band(low, high)}
 
 
 def _coordinates(substation: Element) -> dict[str, float]:

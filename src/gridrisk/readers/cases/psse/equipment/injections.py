@@ -4,7 +4,7 @@ import math
 from collections import Counter
 
 from gridrisk.model import BusKind
-from gridrisk.readers.cases.builder import CaseBuilder, Record, controls, voltage_band
+from gridrisk.readers.cases.builder import CaseBuilder, Record, controls
 
 OFF_ON = range(2)
 _DISCRETE, _CONTINUOUS = 1, 2
@@ -22,7 +22,7 @@ def add_bus(parts: CaseBuilder, bus: Record) -> None:
         owner=bus.whole("OWNER", 1),
         voltage_pu=bus.number("VM", 1.0),
         angle_deg=bus.number("VA", 0.0),
-        **voltage_band(parts, bus.number("NVLO", math.nan), bus.number("NVHI", 0.0) or math.nan),
+        **parts.voltage_band(bus.number("NVLO", math.nan), bus.number("NVHI", 0.0) or math.nan),
         shunt_mw=bus.number("GL", 0.0),
         shunt_mvar=bus.number("BL", 0.0),
         emergency_max_pu=bus.number("EVHI", 0.0) or math.nan,

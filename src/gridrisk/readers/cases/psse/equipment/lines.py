@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from gridrisk.model.elements import NO_BUS
-from gridrisk.readers.cases.builder import CaseBuilder, Record, controls, multi_section
+from gridrisk.readers.cases.builder import CaseBuilder, Record, controls
 
 
 def limits(branch: Record, as_currents: bool) -> dict[str, Any]:
@@ -57,4 +57,4 @@ def add_multi_section_line(parts: CaseBuilder, line: Record) -> None:
     """Its sections run from I to J through dummy buses, and are among the branches already."""
     start, end = abs(line.whole("I")), abs(line.whole("J"))
     dummies = [number for n in range(1, 10) if (number := line.whole(f"DUM{n}", 0))]
-    multi_section.group_sections(parts, [start, *dummies, end], line.text("ID", "&1"))
+    parts.group_sections([start, *dummies, end], line.text("ID", "&1"))
