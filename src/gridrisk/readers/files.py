@@ -1,10 +1,13 @@
-"""Bytes and text from a user's file, within the limits that every reader shares."""
+"""Bytes, text, zip archives and XML from a user's file, within the limits that readers share."""
 
 import codecs
 import hashlib
+import io
+import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from xml.parsers import expat
 
 from gridrisk.errors import GridriskError, InputError
 
@@ -20,6 +23,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+ZIP_MARK = b"PK\x03\x04"
+MAX_MEMBERS = 10_000
 
 
 def read_bytes(path: Path) -> bytes:
@@ -103,3 +108,37 @@ def parsing_as(kind: str, remedy: str = "") -> Iterator[None]:
     except Exception as error:
         detail = str(error).strip().rstrip(".")[:300] or type(error).__name__
         raise InputError(f"it cannot be read as {kind}: {detail}.", remedy=remedy) from None
+
+
+def open_zip(content: bytes, subject: str, unpacked_before: int = 0) -> zipfile.ZipFile:
+    """An archive whose stated sizes are within the limit. Call it within `parsing_as`."""
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    members = archive.infolist()
+    if len(members) > MAX_MEMBERS:
+        raise InputError(f"{subject} holds more than {MAX_MEMBERS:,} files, which is the limit.")
+    unpacked = unpacked_before + sum(member.file_size for member in members)
+    require_size(unpacked, MAX_UNPACKED_BYTES, f"{subject} unpacks to")
+    # Other methods unpack a whole block, however large, before its size can be checked.
+    if {member.compress_type for member in members} - {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:
+        raise InputError(f"{subject} is packed by an unusual method.", remedy="Zip it again.")
+    return archive
+
+
+def unpack(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
+    """No more than the size that the archive states for it."""
+    with archive.open(member) as file:
+        return file.read(member.file_size + 1)
+
+
+def xml_parser() -> "expat.XMLParserType":
+    """A parser that refuses a DOCTYPE, and so expands no entity and opens no other file.
+
+    It gives each name as its namespace, a space, and the local name.
+    """
+
+    def refuse(*_: object) -> None:
+        raise InputError("it has a DOCTYPE, whose entities are not expanded.", remedy="Remove it.")
+
+    parser = expat.ParserCreate(namespace_separator=" ")
+    parser.StartDoctypeDeclHandler = refuse
+    return parser

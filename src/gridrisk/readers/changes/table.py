@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from gridrisk.errors import InputError
 from gridrisk.model import BusKind, Change, Grid
-from gridrisk.readers.changes.new_units import OWN_SETTINGS, new_unit
+from gridrisk.readers.changes.additions import OWN_SETTINGS, new_unit
 from gridrisk.readers.changes.settings import (
     CHANGES,
     LARGEST_FACTOR,

@@ -14,7 +14,6 @@ from gridrisk.readers import files
 from gridrisk.readers.cases import wiring
 from gridrisk.readers.cases.builder import CaseBuilder, Record
 from gridrisk.readers.cases.pandapower import branches, loads, transformers, units
-from gridrisk.readers.cases.pandapower.balance import with_slack_outputs
 from gridrisk.readers.cases.pandapower.buses import add_buses
 from gridrisk.readers.cases.pandapower.controllers import read_bands
 from gridrisk.readers.cases.pandapower.dc_grids import add_dc_grids
@@ -59,7 +58,7 @@ def case_of_net(name: str, stored: Mapping[str, Any]) -> Case:
     units.note_conflicts(parts)
     wiring.start_angles(parts, is_solved=bool(net.table("res_bus")))
     case = wiring.finish(parts, name)
-    return case.replace(grid=with_slack_outputs(case.grid))
+    return case.replace(grid=units.with_slack_outputs(case.grid))
 
 
 def _readers(parts: CaseBuilder, net: Net) -> dict[str, Callable[[CaseBuilder, Record], None]]:

@@ -4,12 +4,17 @@ import math
 from collections import Counter
 from typing import Any
 
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph, linalg
+
 from gridrisk.errors import InputError
-from gridrisk.model import BusKind
+from gridrisk.model import BusKind, Grid
 from gridrisk.readers.cases.builder import CaseBuilder, Record
 from gridrisk.readers.cases.pandapower.branches import thyristor_siemens
 from gridrisk.readers.cases.pandapower.loads import scaled_mva
 from gridrisk.readers.cases.pandapower.tables import Net, curve_at, is_on, limit
+from gridrisk.readers.cases.wiring import wrapped
 
 # Words in a generator's `type`.
 _WIND_AND_SOLAR = {"wind", "wp", "wt", "solar", "pv", "photovoltaic"}
@@ -59,7 +64,7 @@ def add_static_generator(parts: CaseBuilder, unit: Record) -> None:
 
 
 def _add_slack(net: Net, parts: CaseBuilder, unit: Record) -> None:
-    """Its output is not stated: `balance.py` finds it."""
+    """Its output is not stated: `with_slack_outputs` finds it."""
     unit.ignore("slack_weight")
     max_mw = limit(unit, "max_p_mw", math.inf)
     min_mw = limit(unit, "min_p_mw", -math.inf)
@@ -161,3 +166,33 @@ def refuse(_: CaseBuilder, element: Record) -> None:
     if is_on(element):
         remedy = "Replace it with a generator, a load, an impedance or a dcline."
         raise InputError("this kind of element cannot be modelled.", remedy=remedy)
+
+
+def with_slack_outputs(grid: Grid) -> Grid:
+    """What the external grids and slack generators give, which a net does not state.
+
+    They meet their island's lossless balance. Several share it as their held angles dictate.
+    """
+    buses, units = grid.buses, grid.units
+    branches = grid.branches.take(grid.branches.in_service)
+    is_slack = units.holds_angle & units.in_service
+    slacks, count = grid.per_bus(is_slack), len(buses)
+    ends = np.append(branches.from_index, branches.to_index)
+    rows, signs = np.tile(np.arange(len(branches)), 2), np.repeat([1.0, -1.0], len(branches))
+    incidence = sparse.csr_array((signs, (rows, ends)), shape=(len(branches), count))
+    mw_per_radian = grid.base_mva / np.abs(branches.impedance_pu * branches.tap)
+    laplacian = (incidence.T @ sparse.diags_array(mw_per_radian) @ incidence).tocsc()
+
+    across = np.radians(wrapped(incidence @ buses.angle_deg - branches.shift_deg))
+    needed_mw = buses.load_mw + buses.shunt_mw - grid.per_bus(units.output_mw * units.in_service)
+    island = csgraph.connected_components(laplacian)[1]
+    is_shared = np.bincount(island, slacks > 0)[island] > 1
+    given_mw = np.bincount(island, needed_mw)[island]
+    if is_shared.any():
+        needed_mw += incidence.T @ (mw_per_radian * across)
+        free, moved = is_shared & (slacks == 0), np.zeros(count)
+        if free.any():
+            moved[free] = linalg.spsolve(laplacian[free][:, free], -needed_mw[free])
+        given_mw = np.where(is_shared, needed_mw + laplacian @ moved, given_mw)
+    each_mw = (given_mw / np.maximum(slacks, 1))[units.bus_index]
+    return grid.replace(units=units.replace(output_mw=np.where(is_slack, each_mw, units.output_mw)))

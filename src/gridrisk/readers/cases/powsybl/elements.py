@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from gridrisk.errors import InputError
-from gridrisk.readers import archives, files
+from gridrisk.readers import files
 from gridrisk.readers.cases.builder import CaseBuilder, Record
 
 _DEEPEST = 30
@@ -92,7 +92,7 @@ class Element(Record):
 
 def parse(text: str) -> tuple[Element, int]:
     """The network, and the 17 of version 1.17. Each extension goes to the element it extends."""
-    parser, path = archives.xml_parser(), [Element("", {})]
+    parser, path = files.xml_parser(), [Element("", {})]
     by_id: dict[str, Element] = {}
     extensions: list[Element] = []
     schemas: list[str] = []

@@ -11,7 +11,7 @@ from pathlib import Path, PurePosixPath
 
 from gridrisk.errors import InputError, located
 from gridrisk.model import Case
-from gridrisk.readers import archives, files
+from gridrisk.readers import files
 from gridrisk.readers.cases.powsybl.xiidm import read_xiidm
 from gridrisk.words import counted
 
@@ -67,7 +67,7 @@ def _read_cgmes(name: str, found: list[tuple[str, bytes]]) -> Case:
     profiles: dict[str, bytes] = {}
     for label, content in _unpacked(found):
         with located(label), files.parsing_as("XML", "The file is cut short or damaged."):
-            archives.xml_parser().Parse(content, True)
+            files.xml_parser().Parse(content, True)
         if b"rdf-syntax-ns" in content and content not in profiles.values():
             # pypowsybl tells the profiles by their names too.
             stem = re.sub(r"[^\w-]", "_", PurePosixPath(label).stem, flags=re.ASCII)[-100:]
@@ -83,14 +83,14 @@ def _unpacked(found: list[tuple[str, bytes]]) -> Iterator[tuple[str, bytes]]:
     for _ in range(2):
         inner = []
         for label, content in found:
-            if label and not content.startswith(archives.ZIP_MARK):
+            if label and not content.startswith(files.ZIP_MARK):
                 yield label, content
                 continue
             with located(label) if label else nullcontext(), files.parsing_as("a zip archive"):
-                archive = archives.open_zip(content, "the archive", size)
+                archive = files.open_zip(content, "the archive", size)
                 size += sum(member.file_size for member in archive.infolist())
                 members = [each for each in archive.infolist() if _is_wanted(each.filename)]
-                inner += [(each.filename, archives.unpack(archive, each)) for each in members]
+                inner += [(each.filename, files.unpack(archive, each)) for each in members]
         found = inner
     yield from found
 
