@@ -14,12 +14,8 @@ import gridrisk
 from gridrisk.adequacy.settings import AdequacyOptions
 from gridrisk.cascade.settings import CascadeOptions
 from gridrisk.cascade.sweeps.settings import SweepOptions
-from gridrisk.cli.cases import cases
-from gridrisk.cli.check import check
-from gridrisk.cli.compare import compare
-from gridrisk.cli.report import report
-from gridrisk.cli.running import print_warnings, run
-from gridrisk.cli.studies import command_of
+from gridrisk.cli.commands import cases, check, command_of, compare, report, run
+from gridrisk.cli.printing import print_warnings
 from gridrisk.errors import GridriskError
 from gridrisk.flow.settings import FlowOptions
 from gridrisk.inspection.settings import CheckOptions

@@ -1,17 +1,14 @@
-"""Run a study from a command's options, and print its result."""
+"""A result, its warnings and its places, as the commands print them."""
 
 import math
-import re
 import shutil
 import sys
 import textwrap
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from numbers import Integral, Real
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import TYPE_CHECKING, TextIO
 
-import gridrisk
-from gridrisk.cli.stopping import stoppable
 from gridrisk.errors import printable
 from gridrisk.words import rounded
 
@@ -21,19 +18,6 @@ if TYPE_CHECKING:
     from gridrisk.results.result import Highlight, Result
 
 _WIDEST = 100
-
-
-def run(command: str, function: str, options: Mapping[str, Any]) -> None:
-    """Call the study's `function` with the command's options, which are its keywords."""
-    options = dict(options)
-    case = options.pop("case")
-    source = Path(case.removeprefix("matpower:")).absolute()
-    stem = re.sub(r"[^\w.-]+", "-", source.name if source.is_dir() else source.stem)
-    out = options["out"] = Path(options["out"] or f"gridrisk-results/{stem}-{command}")
-    with stoppable("Stopped. The same command with --resume goes on from here."):
-        result = getattr(gridrisk, function)(case, **options)
-    print_result(result)
-    print_places(out)
 
 
 def print_places(out: Path) -> None:
