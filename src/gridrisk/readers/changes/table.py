@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from gridrisk.errors import InputError
 from gridrisk.model import BusKind, Change, Grid
-from gridrisk.readers.changes.new_units import OWN_SETTINGS, new_unit
+from gridrisk.readers.changes.additions import OWN_SETTINGS, new_unit
 from gridrisk.readers.changes.settings import (
     CHANGES,
     LARGEST_FACTOR,
@@ -20,8 +20,6 @@ from gridrisk.readers.changes.settings import (
 from gridrisk.readers.changes.what_ifs import NewBranch, NewLoad, ScaledLoad, WhatIf, target
 from gridrisk.readers.tables.elements import BRANCH, NONE, Elements
 from gridrisk.readers.tables.table import Table
-
-__all__ = ["CHANGES", "ChangeReader", "as_stage", "read_changes"]
 
 _NAMING = (*BRANCH, "bus", "unit", "area")
 
