@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gridrisk.model import Branches, Buses, Case, Grid, Units
+from gridrisk.model import Branches, Buses, Case, Grid, Reliability, Units
 from gridrisk.results.csv_tables import column_types
 
 ROOT = Path(__file__).parent.parent
@@ -99,6 +99,15 @@ def controlled_case(seed, bus_count=12):
             branches=grid.branches.extend(steps_up),
             units=grid.units.extend(plants).replace(max_mvar=span / 2, min_mvar=-span / 4),
         ),
+    )
+
+
+def reliable(case, rate=0.0):
+    """With units that never fail, and branches that do so often, for 10 hours."""
+    lines, units = len(case.grid.branches), len(case.grid.units)
+    return case.replace(
+        branch_reliability=Reliability([rate] * lines, [10] * lines),
+        unit_reliability=Reliability([0] * units, [10] * units),
     )
 
 

@@ -35,7 +35,7 @@ def of(found: Solution, state: State, limits: Limits, *, is_ac: bool) -> dict[st
     loading = loading if is_ac else np.abs(start) / limits.rating_mva
     loading[np.isinf(limits.rating_mva)] = np.nan
     drawn = dispatch.demand.net * left.is_live
-    shunt = Admittance(grid).shunt * grid.base_mva if is_ac else buses.shunt_mw + 0j
+    shunt = Admittance(grid).shunt.conj() * grid.base_mva if is_ac else buses.shunt_mw + 0j
     shunt = shunt * np.where(left.is_live, size**2, 0)
     labels = np.unique(left.label[left.is_live])
     of_buses = {
@@ -53,7 +53,7 @@ def of(found: Solution, state: State, limits: Limits, *, is_ac: bool) -> dict[st
         "net_load_mw": drawn.real,
         "net_load_mvar": drawn.imag * in_ac,
         "shunt_mw": shunt.real,
-        "shunt_mvar": shunt.imag * in_ac,
+        "shunt_mvar": shunt.imag * in_ac + 0.0,
         "customers_mw": dispatch.customers_mw(grid) * left.is_live,
         "lost_mw": lost_mw,
     }
