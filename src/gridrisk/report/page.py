@@ -36,15 +36,12 @@ def render_report(result: Result) -> str:
     grid = GridMap(result) if maps else None
 
     def shown(name: str, block: Block) -> dict[str, Any]:
-        if not isinstance(block, Map):
-            return {"name": name, "block": block, **_prepared(block)}
-        assert grid
-        return {
-            "name": name,
-            "block": block,
-            "kind": "map",
-            **grid.for_page(block, is_first=block is maps[0]),
-        }
+        if isinstance(block, Map):
+            assert grid
+            prepared = {"kind": "map", **grid.for_page(block, is_first=block is maps[0])}
+        else:
+            prepared = _prepared(block)
+        return {"name": name, "block": block, **prepared}
 
     sections = [(each.title, list(starmap(shown, each.blocks.items()))) for each in filled]
     has_charts = any(block["kind"] == "chart" for _, blocks in sections for block in blocks)

@@ -156,11 +156,10 @@ def _ratings(before: Result, after: Result, moved: Movements) -> None:
     )
     is_rated = after.summary["settings"]["limits"] == "rated"
     if _model(before) != _model(after) and is_rated and first != second:
-        text = (
+        moved.warnings.append(
             f"The first run holds branches to rating {first} and the second to {second}, so not "
             "all of the difference is the model's. Give both the same --rating."
         )
-        moved.warnings.append(StudyWarning(text, 1))
 
 
 def _base_shedding(before: Result, after: Result, moved: Movements) -> None:

@@ -42,7 +42,10 @@ def require_comparable(before: Result, after: Result) -> None:
         )
     first, second = _settings(before), _settings(after)
     if not _same_origin(before, after):
-        _require_same_elements(before, after)
+        # Two case files compare if one only adds to the other's rows, so that numbers match.
+        if moved := _moved_branch(before, after):
+            names = f"{before.summary['case']} and {after.summary['case']}"
+            raise _refusal(f"they are of different grids, {names}; {moved}", _WHAT_IF)
         if "proportional" in (first.get("limits"), second.get("limits")):
             cause = "their case files differ, so each has proportional limits of its own"
             raise _refusal(cause, _WHAT_IF)
@@ -112,13 +115,6 @@ def _refusal(cause: str, remedy: str) -> InputError:
 
 def _same_origin(before: Result, after: Result) -> bool:
     return bool(before.summary["unchanged_grid_sha256"] == after.summary["unchanged_grid_sha256"])
-
-
-def _require_same_elements(before: Result, after: Result) -> None:
-    """Two case files compare if one only adds to the other's rows, so that numbers match."""
-    if moved := _moved_branch(before, after):
-        names = f"{before.summary['case']} and {after.summary['case']}"
-        raise _refusal(f"they are of different grids, {names}; {moved}", _WHAT_IF)
 
 
 def _moved_branch(before: Result, after: Result) -> str:

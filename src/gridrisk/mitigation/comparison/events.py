@@ -7,7 +7,7 @@ import pandas as pd
 from gridrisk.contingency.flags import OPF_FAILED
 from gridrisk.mitigation.comparison.movements import Movements, side_by_side
 from gridrisk.vulnerability import Vulnerability
-from gridrisk.words import StudyWarning, counted, how_often
+from gridrisk.words import counted, how_often
 
 _KEYS = ["sequence", "state"]
 _Key = tuple[str, int]
@@ -131,9 +131,6 @@ def _note_unexplored(before: Vulnerability, after: Vulnerability, moved: Movemen
         )
     elif 0 < abs(fall) < max(first, second):
         moved.warnings.append(
-            StudyWarning(
-                "The number of blackouts moved by less than a run left unexplored: sequences that "
-                f"come {how_often(max(first, second))}. {remedy}",
-                1.0,
-            )
+            "The number of blackouts moved by less than a run left unexplored: sequences that "
+            f"come {how_often(max(first, second))}. {remedy}"
         )

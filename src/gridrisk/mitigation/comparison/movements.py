@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gridrisk.cascade import Difference
+from gridrisk.model.arrays import Bools
 from gridrisk.words import megawatts
 
 SIDES = ("before", "after")
@@ -54,6 +55,13 @@ class Movements:
             )
 
 
+def has_moved(table: pd.DataFrame, values: list[str]) -> Bools:
+    """By row of a table from `side_by_side`: whether any of these values changed."""
+    sides = (table[[f"{name}_{side}" for name in values]] for side in SIDES)
+    before, after = (side.fillna(0).to_numpy(float) for side in sides)
+    return np.asarray(~np.isclose(before, after, rtol=SAME, atol=0).all(axis=1))
+
+
 def side_by_side(
     *tables: pd.DataFrame,
     keys: list[str],
@@ -81,12 +89,8 @@ def side_by_side(
         columns[name] = both[name].fillna("") if is_text else both[name]
     for name in values:
         first, second = (both[f"{name}_{side}"].fillna(absent) for side in SIDES)
-        columns |= {
-            f"{name}_before": first,
-            f"{name}_after": second,
-            f"{name}_change": second - first,
-        }
-    size = (
-        columns[f"{values[0]}_after"].fillna(0) - columns[f"{values[0]}_before"].fillna(0)
-    ).abs()
+        columns[f"{name}_before"], columns[f"{name}_after"] = first, second
+        columns[f"{name}_change"] = second - first
+    first, second = (columns[f"{values[0]}_{side}"].fillna(0) for side in SIDES)
+    size = (second - first).abs()
     return pd.DataFrame(columns).iloc[np.argsort(-size, kind="stable")].reset_index(drop=True)

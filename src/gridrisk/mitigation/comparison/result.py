@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from gridrisk.errors import InputError
@@ -19,7 +18,7 @@ from gridrisk.mitigation.comparison.comparability import (
     require_comparable,
 )
 from gridrisk.mitigation.comparison.events import compare_event_graphs
-from gridrisk.mitigation.comparison.movements import SAME, Movements
+from gridrisk.mitigation.comparison.movements import SIDES, Movements, has_moved
 from gridrisk.mitigation.comparison.rankings import compare_rankings
 from gridrisk.mitigation.comparison.wording import sentence
 from gridrisk.results.result import Highlight, Result, heading
@@ -34,6 +33,7 @@ _BY_STUDY: dict[str, Callable[[Any, Any, Movements], None]] = {
     "mitigate": compare_upgrades,
 }
 _SHOWN = 5
+_OF_A_RUN = ("changes", "inputs", "settings")
 # For each table of rows that moved: its title, and the columns that name a row.
 _PRINTED = {
     "moved_outages": ("Outages whose risk moved most", ["outage", "name"]),
@@ -79,10 +79,8 @@ class Comparison(Result):
         for name, (title, who) in _PRINTED.items():
             if name in self.tables:
                 table = self.tables[name]
-                value = next(each for each in table if each.endswith("_change"))
-                sides = [value.replace("_change", side) for side in ("_before", "_after")]
-                first, second = table[sides].fillna(0).to_numpy(float).T
-                moved = ~np.isclose(first, second, rtol=SAME, atol=0)
+                value = next(it.removesuffix("_change") for it in table if it.endswith("_change"))
+                sides, moved = [f"{value}_{side}" for side in SIDES], has_moved(table, [value])
                 # An empty cell alone would read as a risk that has gone.
                 status = list(table.filter(like="status_"))
                 rows = table.loc[moved, [*who, *sides, *status]].head(_SHOWN)
@@ -127,12 +125,8 @@ def compare_results(before: Result, after: Result) -> Comparison:
         "leads": moved.leads,
         "examples": moved.examples,
         "differences_in_input": differences_in_input(before, after),
-        **{
-            name: after.summary[name] for name in ("assumed_rates", "changes", "inputs", "settings")
-        },
-        "before": {
-            name: before.summary[name] for name in ("case", "changes", "inputs", "settings")
-        },
+        **{name: after.summary[name] for name in ("assumed_rates", *_OF_A_RUN)},
+        "before": {name: before.summary[name] for name in ("case", *_OF_A_RUN)},
         "assumptions": [
             *_of_either(before.summary["assumptions"], after.summary["assumptions"]),
             *moved.assumptions,

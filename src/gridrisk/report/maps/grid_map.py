@@ -65,13 +65,7 @@ class GridMap:
         data = {
             "choices": [block.choices.get(row, "") for row in self.branches["branch"].tolist()],
             "shades": list(map(_digits, legends)),
-            "values": [
-                [
-                    "" if math.isnan(value) else each.write(value)
-                    for value in self._values(each).tolist()
-                ]
-                for each in block.measures
-            ],
+            "values": list(map(self._written, block.measures)),
         }
         grid = self._drawn(legends[0]) if is_first else self._drawn([]) | {"dots": ""}
         grid["bubbles"] = self._circles(block.bubbles)
@@ -87,6 +81,10 @@ class GridMap:
 
     def _values(self, measure: Measure) -> Floats:
         return np.asarray(measure.values.astype(float).reindex(self.branches["branch"]), float)
+
+    def _written(self, measure: Measure) -> list[str]:
+        values = self._values(measure).tolist()
+        return ["" if math.isnan(value) else measure.write(value) for value in values]
 
     def _shades(self, measure: Measure) -> list[Shade]:
         unsolved = self.branches["branch"].isin(measure.unsolved).to_numpy()
@@ -111,9 +109,8 @@ class GridMap:
 
 def _digits(legend: list[Shade]) -> str:
     """One digit a branch: its place in the legend."""
-    return (
-        "".join(map(str, np.argmax([shade.chosen for shade in legend], axis=0))) if legend else ""
-    )
+    places = np.argmax([shade.chosen for shade in legend], axis=0) if legend else ()
+    return "".join(map(str, places))
 
 
 def _routes(points: Floats, ends: Ints, gap: float, decimals: int) -> list[list[float]]:

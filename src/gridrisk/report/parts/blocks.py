@@ -5,13 +5,13 @@ branch shows the `Detail` with that key in the section's `Panel`, and its marks 
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple, TypedDict
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, NamedTuple, Self, TypedDict
 
 import pandas as pd
 
 from gridrisk.report.parts.svg import Svg
-from gridrisk.report.parts.wording import Digits, number
+from gridrisk.report.parts.wording import Digits, number, thinned
 
 # Its share of the page's width, where the screen has room for columns.
 Span = Literal["whole", "main", "half", "side"]
@@ -43,6 +43,11 @@ class Table:
     columns: Sequence[Column]
     key: str = ""
     span: Span = "whole"
+
+    def cut_to(self, most: int, which: str, table: str) -> Self:
+        """Its first rows, with a caption that owns up to it as `thinned` does."""
+        caption = self.caption + thinned(most, len(self.rows), which, table)
+        return replace(self, caption=caption, rows=self.rows.head(most))
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,8 @@ from gridrisk.report.parts.tables import written
 from gridrisk.results.standard_errors import Z_95
 
 WIDTH, HEIGHT = 560, 280
+# The columns that `with_band` adds.
+BAND = ("low", "high")
 _MOST_TICKS = 8
 _CELLS = (120, 80)
 _PLAIN = "format(datum.value, ',.8~r')"
@@ -54,6 +56,11 @@ def linear(title: str, values: Any, *, zero: bool = True, **axis: Any) -> dict[s
         is_plain = 5e-4 <= np.nanmax(np.abs(np.asarray(values, float)), initial=0) < 1e8
         axis["labelExpr"] = _PLAIN if is_plain else _POWER
     return {"type": "quantitative", "title": title, "scale": {"zero": zero}, "axis": axis}
+
+
+def index_axis(rows: pd.DataFrame, index: Column, *, zero: bool = True) -> alt.Y:
+    """The upright axis of an index, which has no unit."""
+    return alt.Y(index.name, **linear(f"{index.heading} (no unit)", rows[index.name], zero=zero))
 
 
 def whole_numbers(title: str, *, zero: bool = True, **axis: Any) -> dict[str, Any]:
@@ -136,17 +143,15 @@ def apart(x: Any, y: Any, most: int) -> Any:
     return first
 
 
-def with_band(rows: pd.DataFrame, value: str, stderr: str) -> pd.DataFrame:
-    """With the 95 % interval as `low` and `high`."""
+def with_band(rows: pd.DataFrame, value: str, stderr: str, floor: float = -np.inf) -> pd.DataFrame:
+    """With the 95 % interval as `low` and `high`, cut off at the `floor`."""
     reach = Z_95 * rows[stderr].fillna(0)
-    return rows.assign(low=rows[value] - reach, high=rows[value] + reach)
+    return rows.assign(low=(rows[value] - reach).clip(floor), high=rows[value] + reach)
 
 
 def bars(
     rows: pd.DataFrame,
-    value: str,
-    title: str,
-    *,
+    value: Column,
     tips: Sequence[Column],
     interval: tuple[str, str] | None = None,
     colours: Mapping[str, str] | None = None,
@@ -157,10 +162,10 @@ def bars(
     """
     rows = rows.assign(order=np.arange(len(rows)))
     kinds = ["kind"] if colours else []
-    base = chart(rows, "order", "label", value, *(interval or ()), *kinds, tips=tips).encode(
-        y=alt.Y("order:O", axis=None)
-    )
-    bar = base.mark_bar(height=10, yOffset=7).encode(x=alt.X(value, **linear(title, rows[value])))
+    base = chart(rows, "order", "label", value.name, *(interval or ()), *kinds, tips=tips)
+    base = base.encode(y=alt.Y("order:O", axis=None))
+    across = alt.X(value.name, **linear(value.heading, rows[value.name]))
+    bar = base.mark_bar(height=10, yOffset=7).encode(x=across)
     if colours:
         bar = bar.encode(color=alt.Color(**series("kind", colours, rows["kind"])))
     labels = base.mark_text(

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 _MOST_ROWS, _MOST_BARS = 300, 16
 _ENERGY = Column(EENS, "Energy lost (MWh a year)", three_digits)
+_SAVED = _ENERGY._replace(heading="Saved if it never failed (MWh a year)")
 _ERROR = Column(EENS_STDERR, "Its standard error", rounded)
 _INDICES = [
     _ENERGY,
@@ -45,18 +46,13 @@ _PERIODS = {
 def key_figures(result: "Adequacy") -> list[KeyFigure]:
     summary = result.summary
     figures = [KeyFigure(f"{rounded(summary[EENS], 3)} MWh", "not supplied a year")]
-    if summary["cost_per_year"] is not None:
-        figures.append(
-            KeyFigure(in_few_digits(summary["cost_per_year"]), "is what that costs a year")
-        )
-    figures.append(
-        KeyFigure(f"{rounded(summary['lole_hours_per_year'])} h", "a year with some load off")
-    )
+    if (cost := summary["cost_per_year"]) is not None:
+        figures.append(KeyFigure(in_few_digits(cost), "is what that costs a year"))
+    hours = rounded(summary["lole_hours_per_year"])
+    figures.append(KeyFigure(f"{hours} h", "a year with some load off"))
     if summary[EENS]:
-        share = min(summary["network_" + EENS] / summary[EENS], 1)
-        figures.append(
-            KeyFigure(f"{100 * share:.0f}\u00a0%", "of the energy is lost by the network")
-        )
+        share = 100 * min(summary["network_" + EENS] / summary[EENS], 1)
+        figures.append(KeyFigure(f"{share:.0f}\u00a0%", "of the energy is lost by the network"))
     return figures
 
 
@@ -64,30 +60,26 @@ def energy_map(result: "Adequacy") -> Map:
     rows = result.grid_branches["branch"]
     outages, limits = (wording.notable(result, name) for name in ("outages", "limits"))
     outages = outages[outages["branch"].notna()]
-    measures = [
-        Measure(
-            name,
-            title,
-            table.set_index(table["branch"].astype(int))[EENS].reindex(rows, fill_value=0),
-        )
-        for name, title, table in (
-            ("outage", "Saved if it never failed (MWh a year)", outages),
-            ("rating", "Lost to its rating (MWh a year)", limits),
-        )
-        if len(table) or name == "outage"
-    ]
+    measures = [Measure("outage", _SAVED.heading, _by_branch(outages, rows))]
+    if len(limits):
+        title = "Lost to its rating (MWh a year)"
+        measures.append(Measure("rating", title, _by_branch(limits, rows)))
     lost = wording.notable(result, "buses").set_index("bus")[EENS]
-    largest = (
-        f"energy lost at a bus, up to {rounded(lost.max(), 3)} MWh a year" if len(lost) else ""
-    )
+    bubbles = None
+    if len(lost):
+        bubbles = Bubbles(lost, f"energy lost at a bus, up to {rounded(lost.max(), 3)} MWh a year")
     return Map(
         "Where energy is lost",
         "Circles show who loses it, and colours what causes it. Choose a branch or a row.",
         measures,
         {"out": "out of service", "buses": "where a unit is out"},
         dict(zip(outages["branch"].tolist(), outages["outage"], strict=True)),
-        bubbles=Bubbles(lost, largest) if largest else None,
+        bubbles=bubbles,
     )
+
+
+def _by_branch(table: pd.DataFrame, rows: pd.Series) -> pd.Series:
+    return table.set_index(table["branch"].astype(int))[EENS].reindex(rows, fill_value=0)
 
 
 def outage_details(result: "Adequacy") -> Panel:
@@ -118,12 +110,8 @@ def outage_table(result: "Adequacy") -> Table:
         label=[sentence(called[each]) for each in shown["outage"]],
         partner=[called.get(each, "") for each in shown["mostly_with"]],
     )
-    columns = [
-        Column("label", "Outage of", str),
-        _ENERGY._replace(heading="Saved if it never failed (MWh a year)"),
-        _ERROR,
-        Column("partner", "Loses most together with", str),
-    ]
+    partner = Column("partner", "Loses most together with", str)
+    columns = [Column("label", "Outage of", str), _SAVED, _ERROR, partner]
     caption = (
         "A loss that takes two outages counts for both, so the rows add up to more than the total."
     )
@@ -160,9 +148,8 @@ def bus_table(result: "Adequacy") -> Table:
         *(Column("bus", "Bus", str), Column("name", "Name", str)),
         *(Column("peak_load_mw", "Peak load (MW)"), *_INDICES),
     ]
-    caption = "The largest loss first." + thinned(
-        len(rows), len(result.buses), "those that matter", "buses"
-    )
+    caption = "The largest loss first."
+    caption += thinned(len(rows), len(result.buses), "those that matter", "buses")
     return Table("Buses", caption, rows, columns)
 
 
@@ -178,16 +165,12 @@ def over_time(result: "Adequacy") -> dict[str, Figure]:
     if not result.summary[EENS]:
         return figures
     for kind, periods in result.periods.groupby("period", sort=False):
-        rows = charts.with_band(periods, EENS, EENS_STDERR)
-        rows["low"] = rows["low"].clip(lower=0)
+        rows = charts.with_band(periods, EENS, EENS_STDERR, floor=0)
         if kind == "state":
             shown = rows.nlargest(_MOST_BARS, EENS).rename(columns={"name": "label"})
-            drawing = charts.bars(
-                shown, EENS, _ENERGY.heading, tips=[_ENERGY], interval=("low", "high")
-            )
-            caption = "With the 95 % interval." + thinned(
-                len(shown), len(rows), "the worst", "periods"
-            )
+            drawing = charts.bars(shown, _ENERGY, [_ENERGY], charts.BAND)
+            caption = "With the 95 % interval."
+            caption += thinned(len(shown), len(rows), "the worst", "periods")
             figures["by_state"] = Figure("By operating state", caption, drawing)
         else:
             name, title, heading = _PERIODS[kind]

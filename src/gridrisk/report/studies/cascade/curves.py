@@ -1,15 +1,16 @@
 """Distributions of blackout size on log-log axes, alone or laid over each other."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import altair as alt
 import pandas as pd
 
 from gridrisk.report.parts import charts
-from gridrisk.report.parts.blocks import Column
+from gridrisk.report.parts.blocks import Column, Figure
 from gridrisk.report.parts.wording import scientific
+from gridrisk.results.result import Result
 
 _MOST_ROWS = 4000
 
@@ -25,6 +26,20 @@ class Curve(NamedTuple):
 
 DENSITY = Curve("distribution", "density", "Probability density (per MW)")
 EXCEEDANCE = Curve("exceedance", "probability", "Probability of at least this loss", 1)
+
+
+def compared(
+    result: Result, kinds: Callable[[pd.DataFrame], Any], caption: str, **looks: Any
+) -> dict[str, Figure]:
+    """Both curves, `overlaid` with a line for each of the `kinds` of a table's rows."""
+    figures = {}
+    for name, title, curve in (
+        ("exceedance", "How likely each loss is", EXCEEDANCE),
+        ("size_distribution", "Distribution of blackout size", DENSITY),
+    ):
+        if drawing := overlaid(result.tables[curve.table].assign(kind=kinds), curve, **looks):
+            figures[name] = Figure(title, caption.format(table=curve.table), drawing)
+    return figures
 
 
 def overlaid(

@@ -1,5 +1,6 @@
 """Single cascades, step by step on the map, and the branches that they pass through."""
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -44,11 +45,8 @@ def listed(result: "Cascades") -> pd.DataFrame:
         rows.drop_duplicates("trigger"),
         rows,
     ]
-    kept = (
-        pd.concat(each.head(MOST_SEQUENCES) for each in wanted)
-        .drop_duplicates("row")
-        .head(MOST_SEQUENCES)
-    )
+    kept = pd.concat(each.head(MOST_SEQUENCES) for each in wanted)
+    kept = kept.drop_duplicates("row").head(MOST_SEQUENCES)
     fits = kept["branches_out"].cumsum() - kept["branches_out"] < _MOST_STEPS
     return kept[fits].sort_values("row")
 
@@ -61,21 +59,10 @@ def cascade_map(result: "Cascades") -> Map:
     starters, spreaders, limits = (
         result.tables[name].set_index("branch") for name in ("starters", "spreaders", "limits")
     )
+    share = partial(Measure, edges=_SHARE_EDGES, write=percent)
     measures = [
-        Measure(
-            "starts",
-            "Share of large blackouts it starts",
-            starters["large_share"],
-            _SHARE_EDGES,
-            percent,
-        ),
-        Measure(
-            "spreads",
-            "Share of large blackouts it trips in",
-            spreaders["large_share"],
-            _SHARE_EDGES,
-            percent,
-        ),
+        share("starts", "Share of large blackouts it starts", starters["large_share"]),
+        share("spreads", "Share of large blackouts it trips in", spreaders["large_share"]),
         Measure("expected_loss", "Its part of the average loss (MW)", starters["expected_loss_mw"]),
         relay_measure(result),
         Measure("loading", "Loading before the cascade", limits["loading"], LOADING_EDGES, percent),
@@ -136,46 +123,32 @@ def _shortened(sequence: str) -> str:
 
 
 def leading_branches(result: "Cascades") -> dict[str, Figure]:
-    large = f"Probability of losing over {megawatts(result.summary['large_mw'])}"
+    losing = f"Probability of losing over {megawatts(result.summary['large_mw'])}"
+    large = Column("large_probability", losing), "large_probability_stderr"
     plans = {
         "relays": (
             "Relays worth most",
             "What making the branch's relays perfect would take off the average loss",
-            "sensitivity_mw",
-            "sensitivity_stderr_mw",
-            _RELAYS,
+            (Column("sensitivity_mw", _RELAYS), "sensitivity_stderr_mw"),
         ),
         "starters": (
             "Branches that start large blackouts",
             "The cascades in which the branch goes out first",
-            "large_probability",
-            "large_probability_stderr",
             large,
         ),
         "spreaders": (
             "Branches that spread them",
             "The cascades in which the branch trips later",
-            "large_probability",
-            "large_probability_stderr",
             large,
         ),
     }
     figures, names = {}, result.names()
-    for name, (title, caption, value, stderr, axis) in plans.items():
+    for name, (title, subject, (value, stderr)) in plans.items():
         table = result.tables[name]
-        rows = charts.with_band(table[table[value] > 0].head(_MOST_BARS), value, stderr)
-        if len(rows):
-            rows["low"] = rows["low"].clip(0)
+        if len(rows := table[table[value.name] > 0].head(_MOST_BARS)):
+            rows = charts.with_band(rows, value.name, stderr, floor=0)
             rows["label"] = [sentence(names.branch(row)) for row in rows["branch"]]
-            tips = [
-                Column("label", "Branch", str),
-                Column(value, axis),
-                Column(stderr, "Standard error"),
-            ]
-            drawing = charts.bars(rows, value, axis, tips=tips, interval=("low", "high"))
-            figures[name] = Figure(
-                title,
-                f"{caption}, with the 95 % interval. {name}.csv has every branch.",
-                drawing,
-            )
+            tips = [Column("label", "Branch", str), value, Column(stderr, "Standard error")]
+            caption = f"{subject}, with the 95 % interval. {name}.csv has every branch."
+            figures[name] = Figure(title, caption, charts.bars(rows, value, tips, charts.BAND))
     return figures

@@ -20,22 +20,23 @@ _DASHES = {"simulated": [1, 0], "power law": [6, 3], "exponential": [2, 3]}
 def key_figures(result: "Cascades") -> list[KeyFigure]:
     summary = result.summary
     size, probability = f"over {megawatts(summary['large_mw'])}", summary["large_probability"]
-    large = KeyFigure(chance(probability), f"branch outages end in a blackout of {size}")
-    if not probability:
-        large = KeyFigure("none found", f"blackouts of {size}")
-    elif not large.value.startswith("1 in"):
-        large = large._replace(meaning=f"of {large.meaning}")
+    large = KeyFigure("none found", f"blackouts of {size}")
+    if probability:
+        large = _share_of_outages(probability, f"end in a blackout of {size}")
+    mean_mw, most_mw = summary["expected_loss_mw"], result.sequences["lost_mw"].max()
     figures = [
-        KeyFigure(
-            f"{rounded(summary['expected_loss_mw'])} MW", "lost per branch outage, on average"
-        ),
+        KeyFigure(f"{rounded(mean_mw)} MW", "lost per branch outage, on average"),
         large,
-        KeyFigure(f"{rounded(result.sequences['lost_mw'].max())} MW", "largest loss found"),
+        KeyFigure(f"{rounded(most_mw)} MW", "largest loss found"),
     ]
     if spreads := summary.get("spread_probability"):
-        of = "" if (said := chance(spreads)).startswith("1 in") else "of "
-        figures.append(KeyFigure(said, f"{of}branch outages trip a second branch"))
+        figures.append(_share_of_outages(spreads, "trip a second branch"))
     return figures
+
+
+def _share_of_outages(probability: float, do: str) -> KeyFigure:
+    of = "" if (said := chance(probability)).startswith("1 in") else "of "
+    return KeyFigure(said, f"{of}branch outages {do}")
 
 
 def exceedance(result: "Cascades") -> Figure | None:

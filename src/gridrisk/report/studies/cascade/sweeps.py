@@ -10,7 +10,7 @@ from gridrisk.cascade.sweeps.result import HISTORICAL_EXPONENT, setting_in_words
 from gridrisk.report.parts import charts, style
 from gridrisk.report.parts.blocks import Column, Figure, KeyFigure, Table
 from gridrisk.report.parts.wording import Digits, brief, percent
-from gridrisk.report.studies.cascade.curves import DENSITY, EXCEEDANCE, overlaid
+from gridrisk.report.studies.cascade.curves import compared
 from gridrisk.words import megawatts, rounded
 
 if TYPE_CHECKING:
@@ -99,9 +99,8 @@ def _course(
     if vary == "p" and (rows["value"] > 0).all():
         across = charts.logarithmic(_AXES[vary], rows["value"])
     tips = [Column("value", _AXES[vary], brief), value]
-    base = charts.chart(
-        rows.assign(low=rows["low"].clip(0)), "value", value.name, "low", "high", "kind", tips=tips
-    )
+    rows = rows.assign(low=rows["low"].clip(0))
+    base = charts.chart(rows, "value", value.name, *charts.BAND, "kind", tips=tips)
     base = base.encode(x=alt.X("value", **across))
     if len(kinds) > 1:
         colours = dict(zip(kinds, np.resize(style.SERIES, len(kinds)).tolist(), strict=True))
@@ -117,19 +116,9 @@ def _course(
 def curves(result: "Sweep") -> dict[str, Figure]:
     values = result.sweep["value"]
     colours = dict(zip(map(brief, values), style.ramp(len(values)), strict=True))
-    figures = {}
-    for name, title, curve in (
-        ("exceedance", "How likely each loss is", EXCEEDANCE),
-        ("size_distribution", "Distribution of blackout size", DENSITY),
-    ):
-        rows = result.tables[curve.table]
-        rows = rows.assign(kind=list(map(brief, rows["value"])))
-        if drawing := overlaid(rows, curve, colours, legend=_AXES[result.summary["vary"]]):
-            caption = (
-                f"One curve for each value that loses load. {curve.table}.csv has the intervals."
-            )
-            figures[name] = Figure(title, caption, drawing)
-    return figures
+    caption = "One curve for each value that loses load. {table}.csv has the intervals."
+    looks = {"colours": colours, "legend": _AXES[result.summary["vary"]]}
+    return compared(result, lambda rows: list(map(brief, rows["value"])), caption, **looks)
 
 
 def sweep_table(result: "Sweep") -> Table:
@@ -140,6 +129,5 @@ def sweep_table(result: "Sweep") -> Table:
         Column("base_shed_mw", "Shed before any outage (MW)"),
         *(_EXPONENT, Column("tail_verdict", "Shape of the tail", str)),
     ]
-    return Table(
-        "Value by value", "Every value uses the same random numbers.", result.sweep, columns
-    )
+    caption = "Every value uses the same random numbers."
+    return Table("Value by value", caption, result.sweep, columns)

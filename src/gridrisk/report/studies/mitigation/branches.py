@@ -46,16 +46,9 @@ def first_steps(result: "Assessment") -> Figure | None:
     if (steps := result.tables.get("first_steps")) is None or steps.empty:
         return None
     value = Column("at_stake_mwh_per_year", "Energy at stake (MWh a year)", rounded)
-    drawing = charts.bars(
-        steps.assign(label=steps["action"]), value.name, value.heading, tips=[value]
-    )
+    drawing = charts.bars(steps.assign(label=steps["action"]), value, [value])
     caption = "The losses that each bears on. The command reinforce works out what it would save."
     return Figure("Where most is at stake", caption, drawing, "whole")
-
-
-def _overloads(mean: float) -> str:
-    """Over several states it is a mean."""
-    return f"{mean:.3g}"
 
 
 def _listed(result: "Assessment") -> pd.DataFrame:
@@ -73,11 +66,8 @@ def _listed(result: "Assessment") -> pd.DataFrame:
 
 def branch_map(result: "Assessment") -> Map:
     ranked = outages.outage_map(result.ranking)
-    shares = [
-        each
-        for each in events.branch_measures(result.vulnerability)
-        if each.name == "critical_share"
-    ]
+    of_graph = events.branch_measures(result.vulnerability)
+    shares = [each for each in of_graph if each.name == "critical_share"]
     return replace(
         ranked,
         caption="Choose a branch or a row to see what the three studies say of it.",
@@ -111,7 +101,8 @@ def branch_table(result: "Assessment") -> Table:
     rows = _listed(result)
     columns = [
         *(Column("branch", "Branch", str), outages.NAME, *_VERDICTS[:2]),
-        Column("overloads", "Overloads its outage causes", _overloads),
+        # Over several states it is a mean.
+        Column("overloads", "Overloads its outage causes", "{:.3g}".format),
         Column("max_loading", "Highest loading after it", percent),
         Column("lost_load_mw", "Load it loses (MW)")
         if "lost_load_mw" in rows

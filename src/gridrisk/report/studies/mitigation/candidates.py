@@ -23,10 +23,8 @@ if TYPE_CHECKING:
     from gridrisk.mitigation import Reinforcement
 
 _MOST_BARS, _MOST_VIOLATIONS = 20, 12
-_NAME, _COST = (
-    Column("candidate", "Candidate", str),
-    Column("cost_per_year", "Cost a year", count),
-)
+_NAME = Column("candidate", "Candidate", str)
+_COST = Column("cost_per_year", "Cost a year", count)
 _MONEY = Column("saving_per_year", "Saving a year", three_digits)
 _ENERGY = Column("saving_mwh_per_year", "Energy saved (MWh a year)", three_digits)
 _ERROR = Column("saving_stderr_mwh_per_year", "Its standard error", rounded)
@@ -39,32 +37,21 @@ _VIOLATIONS = {
 
 
 def key_figures(result: "Reinforcement") -> list[KeyFigure]:
-    summary, best = result.summary, result.candidates.iloc[0]
-    today = KeyFigure(
-        f"{three_digits(summary['eens_mwh_per_year'])} MWh",
-        "a year is not supplied today" + ", at least" * summary["barriers_partial"],
-    )
-    if result.plan.empty:
-        mwh, money, by = best["saving_mwh_per_year"], best["saving_per_year"], "the best candidate"
-        costs = []
-    else:
-        mwh, money, by = (
-            summary["plan_saving_mwh_per_year"],
-            summary["plan_saving_per_year"],
-            "the plan",
-        )
-        costs = [
-            KeyFigure(in_few_digits(summary["plan_cost_per_year"]), "is what the plan costs a year")
-        ]
-    worth = (
-        [] if pd.isna(money) else [KeyFigure(in_few_digits(money), "is what that is worth a year")]
-    )
-    return [
-        today,
-        KeyFigure(f"{three_digits(mwh)} MWh", f"of it is saved by {by}"),
-        *worth,
-        *costs,
+    summary, has_plan = result.summary, not result.plan.empty
+    best, by, prefix = result.candidates.iloc[0], "the best candidate", ""
+    if has_plan:
+        best, by, prefix = summary, "the plan", "plan_"
+    today = "a year is not supplied today" + ", at least" * summary["barriers_partial"]
+    figures = [
+        KeyFigure(f"{three_digits(summary['eens_mwh_per_year'])} MWh", today),
+        KeyFigure(f"{three_digits(best[prefix + _ENERGY.name])} MWh", f"of it is saved by {by}"),
     ]
+    if pd.notna(money := best[prefix + _MONEY.name]):
+        figures.append(KeyFigure(in_few_digits(money), "is what that is worth a year"))
+    if has_plan:
+        cost = in_few_digits(summary["plan_cost_per_year"])
+        figures.append(KeyFigure(cost, "is what the plan costs a year"))
+    return figures
 
 
 def plan_table(result: "Reinforcement") -> Table:
@@ -79,24 +66,17 @@ def savings(result: "Reinforcement") -> Figure:
     kinds = rows["verdict"].where(rows["verdict"].isin(["chosen", "within noise"]), "not chosen")
     rows = rows.assign(label=rows["candidate"], kind=kinds)
     colours = {"chosen": style.BLUE, "not chosen": style.ORANGE, "within noise": style.GREY}
-    drawing = charts.bars(
-        rows,
-        value.name,
-        value.heading,
-        tips=[_NAME, _COST, _MONEY, _ENERGY],
-        interval=(f"saving_low{unit}_per_year", f"saving_high{unit}_per_year"),
-        colours=colours if result.summary["has_plan"] else None,
-    )
+    ends = f"saving_low{unit}_per_year", f"saving_high{unit}_per_year"
+    tips = [_NAME, _COST, _MONEY, _ENERGY]
+    drawing = charts.bars(rows, value, tips, ends, colours if result.summary["has_plan"] else None)
     caption = "The line is the range over the barriers' uncertain chances of failing."
     caption += thinned(len(rows), len(result.candidates), "the best", "candidates")
     return Figure("What each would save, if built alone", caption, drawing, "whole")
 
 
 def candidate_map(result: "Reinforcement") -> Map:
-    rows = _keyed(result)
-    rows = (
-        rows.assign(branch=rows["branches"].map(_numbers)).explode("branch").dropna(subset="branch")
-    )
+    rows = _keyed(result).assign(branch=result.candidates["branches"].map(_numbers))
+    rows = rows.explode("branch").dropna(subset="branch")
     best = rows.sort_values(_ENERGY.name, ascending=False).drop_duplicates("branch")
     best = best.set_index(best["branch"].astype(int))
     values = best[_ENERGY.name].reindex(result.grid_branches["branch"], fill_value=0)
@@ -114,20 +94,13 @@ def candidate_details(result: "Reinforcement") -> Panel:
             f"{_VIOLATIONS[each.violation]} {each.before} → {each.after}"
             for each in moved.head(_MOST_VIOLATIONS).itertuples()
         ]
-        lines += [f"and {len(moved) - len(lines):,} more in violations.csv"] * (
-            len(moved) > len(lines)
-        )
+        if len(moved) > len(lines):
+            lines.append(f"and {len(moved) - len(lines):,} more in violations.csv")
+        lists = {"What changes": row["changes"].split("; "), "Violations": lines}
         details[row["key"]] = Detail(
             title=row["candidate"],
             text=f"Alone it saves {wording.saves(row)}.{wording.violations(row)}",
-            lists=[
-                {"heading": heading, "lines": each}
-                for heading, each in (
-                    ("What changes", row["changes"].split("; ")),
-                    ("Violations", lines),
-                )
-                if each
-            ],
+            lists=[{"heading": heading, "lines": each} for heading, each in lists.items() if each],
             marks={"stressed": _numbers(row["branches"]), "buses": _numbers(row["buses"])},
         )
     return Panel(details)

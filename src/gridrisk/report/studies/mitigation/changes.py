@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gridrisk.mitigation.comparison.movements import SAME
+from gridrisk.mitigation.comparison.movements import SIDES, has_moved
 from gridrisk.mitigation.comparison.wording import is_in_mw
 from gridrisk.model import Outage
 from gridrisk.report.parts import charts, style
@@ -78,12 +78,9 @@ def _figures(result: "Comparison") -> pd.DataFrame:
     size = rows["before"].abs().where(rows["before"] != 0)
     noise = np.where(rows["stderr"] > 0, "within noise", "unchanged")
     kind = np.where(rows["within_noise"], noise, np.where(rows["change"] < 0, "falls", "rises"))
-    labels = [
-        sentence(words.removeprefix("the ").replace(", in MW,", "")) for words in rows["words"]
-    ]
-    return rows.assign(
-        share=rows["change"] / size, error=rows["stderr"] / size, kind=kind, label=labels
-    )
+    words = [each.removeprefix("the ").replace(", in MW,", "") for each in rows["words"]]
+    rows = rows.assign(words=words, label=list(map(sentence, words)))
+    return rows.assign(share=rows["change"] / size, error=rows["stderr"] / size, kind=kind)
 
 
 def _signed_percent(share: float) -> str:
@@ -102,12 +99,7 @@ def key_figures(result: "Comparison") -> list[KeyFigure]:
     # How many sequences there are says nothing of how often they come.
     rows = rows[~rows["figure"].isin(["critical_events", "unexplored_frequency_per_year"])]
     largest = rows.loc[rows["share"].abs().nlargest(4 - len(figures)).index]
-    figures += [
-        KeyFigure(
-            _signed_percent(each.share), each.words.removeprefix("the ").replace(", in MW,", "")
-        )
-        for each in largest.itertuples()
-    ]
+    figures += [KeyFigure(_signed_percent(it.share), it.words) for it in largest.itertuples()]
     moved = (~result.differences["within_noise"]).sum()
     return figures or [KeyFigure(str(moved), f"of {len(result.differences)} figures moved")]
 
@@ -123,8 +115,8 @@ def lost_solutions(result: "Comparison") -> Table | None:
         *(Column(name, _VALUES[name], Digits(4)) for name in ("lost_load_mw", "relief_mw")),
     ]
     caption = "They have no indices in the second run, so the means of both runs leave them out."
-    caption += thinned(_MOST_ROWS, len(rows), "the likeliest", "lost_solutions")
-    return Table("Outages that lost their solution", caption, rows.head(_MOST_ROWS), columns)
+    table = Table("Outages that lost their solution", caption, rows, columns)
+    return table.cut_to(_MOST_ROWS, "the likeliest", "lost_solutions")
 
 
 def relative_changes(result: "Comparison") -> Figure | None:
@@ -137,14 +129,9 @@ def relative_changes(result: "Comparison") -> Figure | None:
     drawn = drawn.assign(label=labels, percent=100 * drawn["share"], error=100 * drawn["error"])
     drawn = charts.with_band(drawn, "percent", "error")
     ends = drawn[["percent", "low", "high"]]
-    drawing = charts.bars(
-        drawn.assign(**ends.clip(-_LONGEST_BAR, _LONGEST_BAR)),
-        "percent",
-        "Change (% of the value before)",
-        tips=[Column("label", "Change", str)],
-        interval=("low", "high"),
-        colours=_COLOURS,
-    )
+    clipped = drawn.assign(**ends.clip(-_LONGEST_BAR, _LONGEST_BAR))
+    value = Column("percent", "Change (% of the value before)")
+    drawing = charts.bars(clipped, value, [Column("label", "Change", str)], charts.BAND, _COLOURS)
     caption = (
         "Each figure that moved from a value other than 0. A sampled one has its 95 % interval."
     )
@@ -160,7 +147,7 @@ def difference_table(result: "Comparison") -> Table:
     rows = rows.assign(label=rows["label"] + units, stderr=rows["stderr"].where(rows["stderr"] > 0))
     columns = [
         Column("label", "Figure", str),
-        *(Column(side, side.capitalize(), _five_digits) for side in ("before", "after")),
+        *(Column(side, side.capitalize(), _five_digits) for side in SIDES),
         Column("change", "Change", _three_digits),
         Column("stderr", "Its standard error", _three_digits),
         Column("share", "Share", _signed_percent),
@@ -183,14 +170,8 @@ def _moved(result: "Comparison") -> Iterator[_Moved]:
             continue
         followed = [each.removesuffix("_change") for each in table if each.endswith("_change")]
         values = [each for each in followed if each in _VALUES]
-        before, after = (
-            table[[f"{each}_{side}" for each in values]].fillna(0).to_numpy(float)
-            for side in ("before", "after")
-        )
-        rows = table[~np.isclose(before, after, rtol=SAME, atol=0).all(axis=1)]
-        yield _Moved(
-            name, values, rows, "" if name in ("moved_events", "moved_buses") else naming[0].name
-        )
+        key = "" if name in ("moved_events", "moved_buses") else naming[0].name
+        yield _Moved(name, values, table[has_moved(table, values)], key)
 
 
 def change_map(result: "Comparison") -> Map:
@@ -221,10 +202,7 @@ def change_details(result: "Comparison") -> Panel:
         keys = list(map(str, rows[key]))
         names |= dict(zip(keys, rows["name"], strict=True))
         for value in values:
-            sides = (
-                written(rows, Column(f"{value}_{side}", "", _five_digits))
-                for side in ("before", "after")
-            )
+            sides = (written(rows, Column(f"{value}_{side}", "", _five_digits)) for side in SIDES)
             for each, before, after in zip(keys, *sides, strict=True):
                 if before or after:
                     lines[each].append(
@@ -249,18 +227,14 @@ def moved_tables(result: "Comparison") -> dict[str, Table]:
         write = brief if first == "order" else Digits(4)
         columns = [
             *naming,
-            *(
-                Column(f"{first}_{side}", side.capitalize(), write)
-                for side in ("before", "after", "change")
-            ),
-            *(Column(f"rank_{side}", f"Rank {side}", brief) for side in ("before", "after")),
-            *(Column(f"status_{side}", f"Status {side}", str) for side in ("before", "after")),
+            *(Column(f"{first}_{side}", side.capitalize(), write) for side in (*SIDES, "change")),
+            *(Column(f"rank_{side}", f"Rank {side}", brief) for side in SIDES),
+            *(Column(f"status_{side}", f"Status {side}", str) for side in SIDES),
             *(
                 Column(f"sensitivity_stderr_mw_{side}", f"Standard error {side}", Digits(2))
-                for side in ("before", "after")
+                for side in SIDES
             ),
         ]
-        caption = f"{_VALUES[first]}, the largest change first."
-        caption += thinned(_MOST_ROWS, len(rows), "the largest", name)
-        tables[name] = Table(title, caption, rows.head(_MOST_ROWS), columns, key)
+        table = Table(title, f"{_VALUES[first]}, the largest change first.", rows, columns, key)
+        tables[name] = table.cut_to(_MOST_ROWS, "the largest", name)
     return tables

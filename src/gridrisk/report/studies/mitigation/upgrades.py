@@ -18,7 +18,7 @@ from gridrisk.report.parts.blocks import (
     Table,
 )
 from gridrisk.report.parts.wording import NOTHING, Digits, brief, count, percent, sentence
-from gridrisk.report.studies.cascade.curves import DENSITY, EXCEEDANCE, overlaid
+from gridrisk.report.studies.cascade.curves import compared
 from gridrisk.words import megawatts, per_cent, rounded, with_error
 
 if TYPE_CHECKING:
@@ -86,12 +86,8 @@ def _descent(result: "Mitigation", value: Column, in_summary: str) -> Any:
         x=across, y=alt.Y(value.name, **charts.linear(value.heading, rows[value.name], zero=False))
     )
     points = base.mark_circle(size=50, opacity=1, cursor="pointer")
-    return charts.layered(
-        *charts.guide("y", bound, "every branch upgraded"),
-        base.mark_line(),
-        points,
-        charts.ring(base),
-    )
+    guide = charts.guide("y", bound, "every branch upgraded")
+    return charts.layered(*guide, base.mark_line(), points, charts.ring(base))
 
 
 def upgrade_map(result: "Mitigation") -> Map | None:
@@ -106,20 +102,16 @@ def upgrade_map(result: "Mitigation") -> Map | None:
 
 def upgrade_details(result: "Mitigation") -> Panel:
     new_p = brief(result.summary["settings"]["upgraded_p"])
-    return Panel(
-        {
-            row.key: Detail(
-                title=f"Upgrade {row.step}: {row.label}",
-                text=(
-                    f"Taking its chance of a wrong trip from {brief(row.p_before)} to {new_p} "
-                    f"saves {rounded(row.gain)} MW. With any upgrades before it, the saving is "
-                    f"{with_error(row.saving_mw, row.saving_stderr_mw, ' MW')}."
-                ),
-                marks={"stressed": [row.branch]},
-            )
-            for row in _numbered(result).itertuples()
-        }
-    )
+    details = {}
+    for row in _numbered(result).itertuples():
+        text = (
+            f"Taking its chance of a wrong trip from {brief(row.p_before)} to {new_p} "
+            f"saves {rounded(row.gain)} MW. With any upgrades before it, the saving is "
+            f"{with_error(row.saving_mw, row.saving_stderr_mw, ' MW')}."
+        )
+        title = f"Upgrade {row.step}: {row.label}"
+        details[row.key] = Detail(title=title, text=text, marks={"stressed": [row.branch]})
+    return Panel(details)
 
 
 def upgrade_table(result: "Mitigation") -> Table:
@@ -136,17 +128,9 @@ def upgrade_table(result: "Mitigation") -> Table:
 
 
 def curves(result: "Mitigation") -> dict[str, Figure]:
-    figures = {}
-    for name, title, curve in (
-        ("exceedance", "How likely each loss is", EXCEEDANCE),
-        ("size_distribution", "Distribution of blackout size", DENSITY),
-    ):
-        rows = result.tables[curve.table]
-        rows = rows.assign(kind=rows["stage"].map(_STAGES))
-        if drawing := overlaid(rows, curve, _COLOURS, dashes=_DASHES):
-            caption = "The upgraded grid, beside the grid as it is and with every branch upgraded."
-            figures[name] = Figure(title, caption, drawing)
-    return figures
+    caption = "The upgraded grid, beside the grid as it is and with every branch upgraded."
+    looks = {"colours": _COLOURS, "dashes": _DASHES}
+    return compared(result, lambda rows: rows["stage"].map(_STAGES), caption, **looks)
 
 
 def alternatives(result: "Mitigation") -> Figure:
@@ -158,8 +142,6 @@ def alternatives(result: "Mitigation") -> Figure:
         "every branch": "every branch, whatever the budget",
     }
     rows["label"] = [sentence(names.get(choice, choice)) for choice in rows["choice"]]
-    drawing = charts.bars(
-        rows, _SAVING.name, _SAVING.heading, tips=[_SAVING, _SHARE], interval=("low", "high")
-    )
+    drawing = charts.bars(rows, _SAVING, [_SAVING, _SHARE], charts.BAND)
     caption = "What other choices within the budget would save, with the 95 % interval."
     return Figure("Beside other choices", caption, drawing)

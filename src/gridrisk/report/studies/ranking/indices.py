@@ -1,6 +1,6 @@
 """The indices as charts: by outage, against probability, and over the samples."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import altair as alt
 import numpy as np
@@ -45,17 +45,13 @@ def severity_against_probability(result: "Ranking") -> Figure | None:
     tips = [OUTAGE, NAME, PROBABILITY, index]
     base = charts.chart(rows, "key", "kind", "probability", index.name, tips=tips).encode(
         x=alt.X("probability", **charts.logarithmic("Probability", rows["probability"])),
-        y=alt.Y(
-            index.name, **charts.linear(f"{index.heading} (no unit)", rows[index.name], zero=False)
-        ),
+        y=charts.index_axis(rows, index, zero=False),
     )
     intact = charts.guide("y", result.contingencies[index.name].iloc[-1])
     caption = "Risk grows towards the top right. The dashed line is the intact grid."
     if left_out := len(outages) - total:
         caption += f" The {left_out:,} with no solution or no probability are not drawn."
-    caption += thinned(len(rows), total, "one wherever points would overlap", "contingencies")
-    drawing = charts.layered(*intact, _points(base, rows), charts.ring(base), height=320)
-    return Figure("Severity against probability", caption, drawing, "whole")
+    return _scatter("Severity against probability", caption, base, rows, total, *intact)
 
 
 def _harm_against_frequency(outages: pd.DataFrame) -> Figure | None:
@@ -72,17 +68,20 @@ def _harm_against_frequency(outages: pd.DataFrame) -> Figure | None:
         y=alt.Y("harm", **charts.logarithmic(harm.heading, up)),
     )
     caption = "Only the outages that lose load or add an overload are drawn."
-    caption += thinned(len(rows), total, "one wherever points would overlap", "contingencies")
-    drawing = charts.layered(_points(base, rows), charts.ring(base), height=320)
-    return Figure("Harm against frequency", caption, drawing, "whole")
+    return _scatter("Harm against frequency", caption, base, rows, total)
 
 
-def _points(base: alt.Chart, rows: pd.DataFrame) -> alt.Chart:
-    drawn: alt.Chart = base.mark_point(filled=True, size=55, opacity=0.8, cursor="pointer").encode(
+def _scatter(
+    title: str, caption: str, base: Any, rows: pd.DataFrame, total: int, *guides: Any
+) -> Figure:
+    """A point for each of the `rows`, which stand for `total` outages."""
+    points = base.mark_point(filled=True, size=55, opacity=0.8, cursor="pointer").encode(
         color=alt.Color(**charts.series("kind", _COLOURS, rows["kind"])),
         shape=alt.Shape(**charts.series("kind", _SHAPES, rows["kind"])),
     )
-    return drawn
+    caption += thinned(len(rows), total, "one wherever points would overlap", "contingencies")
+    drawing = charts.layered(*guides, points, charts.ring(base), height=320)
+    return Figure(title, caption, drawing, "whole")
 
 
 def indices_by_outage(result: "Ranking") -> dict[str, Figure]:
@@ -116,15 +115,11 @@ def _stems(result: "Ranking", rows: pd.DataFrame, index: Column, along: str) -> 
     if total > _MOST_STEMS:
         runs = rows[index.name].groupby(rows["place"] * _MOST_STEMS // (rows["place"].max() + 1))
         rows = rows.loc[runs.idxmax()]
-        caption += thinned(
-            len(rows), total, "the highest of each run of neighbours", "contingencies"
-        )
+        which = "the highest of each run of neighbours"
+        caption += thinned(len(rows), total, which, "contingencies")
     base = charts.chart(rows, "key", "place", index.name, tips=[OUTAGE, NAME, index]).encode(
         x=alt.X("place", **charts.whole_numbers(along, grid=False)),
-        y=alt.Y(
-            index.name,
-            **charts.linear(f"{index.heading} (no unit)", rows[index.name], zero=is_risk),
-        ),
+        y=charts.index_axis(rows, index, zero=is_risk),
     )
     stems = base.mark_rule(color=style.RISING[1]).encode(y2=alt.datum(foot))
     heads = base.mark_circle(size=24, opacity=1, cursor="pointer")
@@ -160,25 +155,19 @@ def sampled_indices(result: "Ranking") -> dict[str, Figure]:
     return figures
 
 
-def _histogram(values: pd.Series, weights: pd.Series, index: Column) -> alt.Chart:
+def _histogram(values: pd.Series, weights: pd.Series, index: Column) -> Any:
     """Counts go on a log axis, since the intact grid takes most of them."""
     counts, edges = np.histogram(values, _BINS, weights=weights.astype(float))
     bins = pd.DataFrame({"low": edges[:-1], "high": edges[1:], "samples": counts})[counts > 0]
     tips = [Column("low", "From", index.write), Column("high", "To", index.write)]
+    tips.append(Column("samples", "Samples", count))
+    across = charts.linear(f"{index.heading} (no unit)", edges, zero=False, grid=False)
     up = charts.logarithmic("Samples (count, log scale)", counts, [1, 2])
     up["axis"]["values"] = [tick for tick in up["axis"]["values"] if tick >= 1]
-    drawn: alt.Chart = (
-        charts.chart(
-            bins, "low", "high", "samples", tips=[*tips, Column("samples", "Samples", count)]
-        )
-        .mark_rect(fill=style.RISING[1], stroke="white", strokeWidth=0.5)
-        .encode(
-            x=alt.X(
-                "low", **charts.linear(f"{index.heading} (no unit)", edges, zero=False, grid=False)
-            ),
-            x2="high:Q",
-            y=alt.Y("samples", **up),
-            y2=alt.datum(up["scale"]["domain"][0]),
-        )
+    base = charts.chart(bins, "low", "high", "samples", tips=tips)
+    return base.mark_rect(fill=style.RISING[1], stroke="white", strokeWidth=0.5).encode(
+        x=alt.X("low", **across),
+        x2="high:Q",
+        y=alt.Y("samples", **up),
+        y2=alt.datum(up["scale"]["domain"][0]),
     )
-    return drawn

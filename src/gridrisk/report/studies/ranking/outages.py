@@ -40,6 +40,7 @@ MOST_OUTAGES = 3000
 LOADING_EDGES = (0.5, 0.75, 0.9, 1.0)
 _OVERLOAD_EDGES = (1.05, 1.1, 1.25, 1.5)
 _MOST_LINES, _MOST_MARKS = 10, 40
+_OVERLOADS = "Overloads it causes or worsens"
 _MOVES = f"Voltages it moves by {MOVED_PU:g} pu or more, or past a limit"
 _WHICH = "the worst by each index and by each kind of trouble"
 
@@ -158,10 +159,8 @@ def ranked_outages(result: "Ranking") -> Table:
     status = Column("status", "Status", str)
     if by_what_is_added(result):
         lowest = Column("min_voltage_pu", "Lowest voltage (pu)", "{:.3f}".format)
-        rows, shown = (
-            rows[rows["status"] != "diverged"],
-            [status, by, RISK, FREQUENCY, LOST, ADDED, lowest, _RISE],
-        )
+        rows = rows[rows["status"] != "diverged"]
+        shown = [status, by, RISK, FREQUENCY, LOST, ADDED, lowest, _RISE]
         caption = (
             "The outages that have a solution. Risk is an outage's probability times the load "
             "that it loses and the overload that it adds."
@@ -196,26 +195,15 @@ def details_of(result: "Ranking", rows: pd.DataFrame) -> dict[str, Detail]:
         places.update(result.relief.groupby("outage")["bus"].agg(list))
     details, say = {}, Phrases(result)
     for row in rows.itertuples():
-        out = Outage.parse(row.outage).rows
-        detail = Detail(
-            title=f"Outage {called(row.outage, row.name)}",
-            text=_story(say, row),
-        )
-        detail["marks"] = {"out": out}
+        detail = Detail(title=f"Outage {called(row.outage, row.name)}", text=_story(say, row))
+        detail["marks"] = {"out": Outage.parse(row.outage).rows}
         if "overloads" in result.tables and row.status != "diverged" and not row.blackout:
             loaded, moved = overloads[row.outage], moves[row.outage]
             detail["marks"]["stressed"] = [each[0] for each in loaded[:_MOST_MARKS]]
             detail["marks"]["buses"] = [each[0] for each in moved[:_MOST_MARKS]]
             detail["lists"] = [
-                _listing(
-                    "Overloads it causes or worsens",
-                    loaded,
-                    "Branch",
-                    branches,
-                    percent,
-                    "overloads",
-                ),
-                _listing(_MOVES, moved, "Bus", buses, per_unit, "voltage_moves"),
+                _listing(_OVERLOADS, loaded, "Branch", branches, percent, "overloads"),
+                _listing(_MOVES, moved, "Bus", buses, _per_unit, "voltage_moves"),
             ]
         elif row.relief_mw >= 0:
             detail["marks"]["buses"] = places[row.outage][:_MOST_MARKS]
@@ -257,7 +245,7 @@ def _listing(
     return {"heading": heading, "lines": lines or ["none"]}
 
 
-def per_unit(voltage: float) -> str:
+def _per_unit(voltage: float) -> str:
     return f"{voltage:.3f}\u00a0pu"
 
 

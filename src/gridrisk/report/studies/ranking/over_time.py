@@ -52,7 +52,7 @@ def risk_by_hour(result: "Ranking") -> Figure | None:
     return Figure(f"{index.heading} by state", caption, _by_state(hours[kept], index), "whole")
 
 
-def _heat_map(hours: pd.DataFrame, index: Column) -> alt.LayerChart:
+def _heat_map(hours: pd.DataFrame, index: Column) -> Any:
     # A year is more rows than Altair takes from a data frame, and is much shorter as CSV.
     cells = pd.DataFrame(
         {
@@ -105,8 +105,7 @@ def _heat_map(hours: pd.DataFrame, index: Column) -> alt.LayerChart:
         gaps = _as_unsolved(base.mark_rect(fill=style.RED, aria=False))
         gaps = gaps.encode(tooltip=[hour, alt.Tooltip("note:N", title="Status")])
         layers.append(gaps.transform_filter("!isValid(datum.value)"))
-    drawn: alt.LayerChart = charts.layered(*layers, height=264)
-    return drawn
+    return charts.layered(*layers, height=264)
 
 
 def _as_unsolved(marks: Any) -> Any:
@@ -115,20 +114,17 @@ def _as_unsolved(marks: Any) -> Any:
     return marks.transform_calculate(gap="'no solution'").encode(stroke=alt.Stroke(**look))
 
 
-def _by_state(hours: pd.DataFrame, index: Column) -> alt.LayerChart:
+def _by_state(hours: pd.DataFrame, index: Column) -> Any:
     tips = [Column("hour", "State", str), Column("name", "Name", str)]
     across = alt.X("hour", **charts.whole_numbers("State (number)", grid=False))
     solved, unsolved = (hours[(hours["status"] == "solved") == each] for each in (True, False))
-    points = charts.chart(solved, "hour", index.name, tips=[*tips, index, _WORST]).encode(
-        x=across,
-        y=alt.Y(index.name, **charts.linear(f"{index.heading} (no unit)", solved[index.name])),
-    )
+    points = charts.chart(solved, "hour", index.name, tips=[*tips, index, _WORST])
+    points = points.encode(x=across, y=charts.index_axis(solved, index))
     layers = [points.mark_circle(size=50, opacity=0.9)]
     if len(unsolved):
         gaps = charts.chart(unsolved, "hour", tips=[*tips, Column("status", "Status", str)])
         layers.append(_as_unsolved(gaps.mark_rule(strokeWidth=2)).encode(x=across))
-    drawn: alt.LayerChart = charts.layered(*layers)
-    return drawn
+    return charts.layered(*layers)
 
 
 def risk_against_renewable_share(result: "Ranking") -> Figure | None:
@@ -141,13 +137,9 @@ def risk_against_renewable_share(result: "Ranking") -> Figure | None:
     total = len(rows)
     rows = rows[charts.apart(rows["renewable_share"], rows[index.name], _MOST_POINTS)]
     tips = [_when(result), _RENEWABLE, index, _WORST]
+    across = charts.linear("Renewable share of output (%)", (), format="~%")
     points = charts.chart(rows, "renewable_share", index.name, tips=tips).encode(
-        x=alt.X(
-            "renewable_share", **charts.linear("Renewable share of output (%)", (), format="~%")
-        ),
-        y=alt.Y(
-            index.name, **charts.linear(f"{index.heading} (no unit)", rows[index.name], zero=False)
-        ),
+        x=alt.X("renewable_share", **across), y=charts.index_axis(rows, index, zero=False)
     )
     caption = f"One point for each {_when(result).heading.lower()} that has a solution."
     caption += thinned(len(rows), total, "one wherever points would overlap", "hours")
@@ -164,8 +156,7 @@ def hours_ranked_first(result: "Ranking") -> Figure | None:
     hours = Column("hours_first", "Time ranked first (h)", count)
     caption = "How long each heads the ranking."
     caption += thinned(len(rows), len(leaders), "the longest", "contingencies")
-    drawing = charts.bars(rows, hours.name, hours.heading, tips=[hours])
-    return Figure("The outages that come first", caption, drawing)
+    return Figure("The outages that come first", caption, charts.bars(rows, hours, [hours]))
 
 
 def worst_hours(result: "Ranking") -> Table | None:
@@ -178,7 +169,7 @@ def worst_hours(result: "Ranking") -> Table | None:
     columns = [
         *(when, Column("name", "Name", str), Column("status", "Status", str), _PI, _PIV, _WORST),
         *(_RENEWABLE, Column("inertia_mws", "Inertia (MW·s)", count)),
-        Column("rocof_hz_per_s", "Fastest fall (Hz/s)"),
+        Column("rocof_hz_per_s", _FASTEST.heading),
         *[Column("no_inertia_left", "No inertia left", yes)] * bool(hours["no_inertia_left"].any()),
     ]
     caption = "Any with no solution come first, then the worst."
@@ -198,7 +189,7 @@ def frequency_risk(result: "Ranking") -> dict[str, Figure | Table]:
         "How fast the frequency falls when the unit trips, times the probability that it is out."
     )
     columns = [Column("unit", "Unit", str), Column("name", "Name", str), _UNIT_RISK, _FASTEST]
-    drawing = charts.bars(top, _UNIT_RISK.name, _UNIT_RISK.heading, tips=[_UNIT_RISK, _FASTEST])
+    drawing = charts.bars(top, _UNIT_RISK, [_UNIT_RISK, _FASTEST])
     return {
         "frequency_risk": Figure("The units with most frequency risk", caption, drawing),
         "units": Table("Units", "Those that produce at some time.", units, columns, span="half"),

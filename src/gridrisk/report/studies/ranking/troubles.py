@@ -50,7 +50,8 @@ def weak_elements(result: "Ranking") -> dict[str, Table]:
     def table(name: str, title: str, caption: str, *columns: Column) -> Table:
         rows = result.tables[name]
         rows = rows.assign(cause=list(map(called, rows["worst_outage"], rows["worst_outage_name"])))
-        return _leading(name, title, caption, rows, [*columns, *causes], "worst_outage")
+        whole = Table(title, caption, rows, [*columns, *causes], "worst_outage")
+        return whole.cut_to(_MOST_ROWS, "the worst", name)
 
     return {
         "branch_violations": table(
@@ -100,11 +101,9 @@ def troubling_outages(result: "Ranking") -> dict[str, Table]:
             "Outages that overload a branch",
             "By the overload that each adds to the intact grid's, with the branch that takes most.",
             overloading(outages),
-            *(
-                ADDED,
-                Column("branch", "Branch", str),
-                Column("worst_base_loading", "From", percent),
-            ),
+            ADDED,
+            Column("branch", "Branch", str),
+            Column("worst_base_loading", "From", percent),
             Column("worst_loading", "To", percent),
             Column("hours_overloading", "Hours with an overload", count),
         ),
@@ -130,28 +129,19 @@ def intact_grid(result: "Ranking") -> dict[str, Table]:
         return {}
     caption = "No outage is charged for these, only for what it adds."
     when = (_HOUR, Column("hours", "Hours", count))
+
+    def table(name: str, title: str, *columns: Column) -> Table:
+        whole = Table(title, caption, result.tables[name], [*columns, *when])
+        return whole.cut_to(_MOST_ROWS, "the worst", name)
+
+    loading = (*_BRANCH, _RATING, Column("loading", "Loading", percent))
+    voltage = (*_BUS, Column("voltage_pu", "Voltage (pu)", _PU), *_BAND)
     return {
-        name: _leading(name, title, caption, result.tables[name], [*columns, *when])
-        for name, title, columns in (
-            (
-                "base_overloads",
-                "Branches above rating A",
-                (*_BRANCH, _RATING, Column("loading", "Loading", percent)),
-            ),
-            (
-                "base_voltage_violations",
-                "Buses outside their own limits",
-                (*_BUS, Column("voltage_pu", "Voltage (pu)", _PU), *_BAND),
-            ),
-        )
+        "base_overloads": table("base_overloads", "Branches above rating A", *loading),
+        "base_voltage_violations": table(
+            "base_voltage_violations", "Buses outside their own limits", *voltage
+        ),
     }
-
-
-def _leading(
-    name: str, title: str, caption: str, rows: pd.DataFrame, columns: list[Column], key: str = ""
-) -> Table:
-    caption += thinned(min(len(rows), _MOST_ROWS), len(rows), "the worst", name)
-    return Table(title, caption, rows.head(_MOST_ROWS), columns, key)
 
 
 def _of_outages(
