@@ -22,16 +22,12 @@ def yearly_losses(adequacy: Result, graph: Result) -> dict[str, Any]:
     return {
         EENS: total(EENS, EENS),
         "eens_stderr_mwh_per_year": first["eens_stderr_mwh_per_year"],
-        **{
-            f"eens_{end}_mwh_per_year": total(EENS, f"eens_{end}_mwh_per_year")
-            for end in ("low", "high")
-        },
+        "eens_low_mwh_per_year": total(EENS, "eens_low_mwh_per_year"),
+        "eens_high_mwh_per_year": total(EENS, "eens_high_mwh_per_year"),
         "cost_per_year": total("cost_per_year", "cost_per_year"),
         "cost_stderr_per_year": first["cost_stderr_per_year"],
-        **{
-            f"cost_{end}_per_year": total("cost_per_year", f"cost_{end}_per_year")
-            for end in ("low", "high")
-        },
+        "cost_low_per_year": total("cost_per_year", "cost_low_per_year"),
+        "cost_high_per_year": total("cost_per_year", "cost_high_per_year"),
         "adequacy_" + EENS: first[EENS],
         "barrier_" + EENS: second[EENS],
         "barriers_partial": is_energy_partial(second),

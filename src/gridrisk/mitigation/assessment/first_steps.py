@@ -47,23 +47,14 @@ def _candidates(adequacy: Result, graph: Result) -> Iterator[_Step]:
                 leads.uprated(graph, row) if remedy == leads.UPRATING else names.the_branch(row)
             )
             yield _Step(remedy, row, _ACTIONS[remedy].format(called), mwh)
-    yield _Step(
-        "generation",
-        None,
-        "Add generating capacity",
-        adequacy.summary["generation_eens_mwh_per_year"],
-    )
-    for each in graph.names().listed.values():
-        mwh = adequacy.outages.loc[adequacy.outages["outage"] == each.label, EENS].sum()
-        mwh += graph.barriers.loc[
-            graph.barriers["place"] == each.label, "removed_mwh_per_year"
-        ].sum()
+    mwh = adequacy.summary["generation_eens_mwh_per_year"]
+    yield _Step("generation", None, "Add generating capacity", mwh)
+    outages, barriers = adequacy.outages, graph.barriers
+    for each in names.listed.values():
+        mwh = outages.loc[outages["outage"] == each.label, EENS].sum()
+        mwh += barriers.loc[barriers["place"] == each.label, "removed_mwh_per_year"].sum()
         yield _Step("contingency", None, f'Guard against contingency "{each.name}"', mwh)
-    islands = graph.barriers[graph.barriers["barrier"] == "islanding"]
+    islands = barriers[barriers["barrier"] == "islanding"]
     for row in islands.nlargest(1, "removed_mwh_per_year").itertuples():
-        yield _Step(
-            "islanding",
-            None,
-            f"Secure {Stories(graph.tables).barrier(row)}",
-            row.removed_mwh_per_year,
-        )
+        action = f"Secure {Stories(graph.tables).barrier(row)}"
+        yield _Step("islanding", None, action, row.removed_mwh_per_year)

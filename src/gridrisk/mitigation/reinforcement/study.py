@@ -20,7 +20,6 @@ from gridrisk.mitigation.reinforcement.result import Reinforcement
 from gridrisk.mitigation.reinforcement.savings.adequacy import AdequacyAgain
 from gridrisk.mitigation.reinforcement.savings.catalogue import Catalogue
 from gridrisk.mitigation.reinforcement.savings.judge import Judge
-from gridrisk.mitigation.reinforcement.savings.saving import CLEAR
 from gridrisk.mitigation.reinforcement.settings import ReinforcementSettings, ReinforceOptions
 from gridrisk.model import Case
 from gridrisk.options.keywords import keywords_of
@@ -28,6 +27,7 @@ from gridrisk.ranking import RankingSettings
 from gridrisk.readers import CaseSource, load
 from gridrisk.readers.changes.candidates import Candidates, read_candidates
 from gridrisk.results.run import conduct
+from gridrisk.results.standard_errors import Z_95
 from gridrisk.vulnerability import VulnerabilitySettings, run_vulnerability
 from gridrisk.words import StudyWarning
 
@@ -154,11 +154,8 @@ def _violations(
     ranked = executor.map("Ranking outages with each candidate", ranker, [(at,) for at in changing])
     after = dict.fromkeys(every, before) | dict(zip(changing, ranked, strict=True))
     failures = {at: str(each["failure"]) for at, each in after.items() if "failure" in each}
-    return (
-        {at: violations.moved(before, after[at]) for at in every if at not in failures},
-        failures,
-        "",
-    )
+    moved = {at: violations.moved(before, after[at]) for at in every if at not in failures}
+    return moved, failures, ""
 
 
 def _connecting(catalogue: Catalogue) -> dict[int, str]:
@@ -184,7 +181,7 @@ def _chosen(chooser: Chooser) -> tuple[list[int], dict[str, Any]]:
     gap = gains[best] - gains.get(tuple(sorted(order)), 0.0)
     # Without prices every scrap is a gain, so a better plan must be better by a fair share.
     least = 0.0 if chooser.is_priced else CURED * gains[best]
-    margin = max(CLEAR * subsets[best].stderr[chooser.measure], least) if best else 0.0
+    margin = max(Z_95 * subsets[best].stderr[chooser.measure], least) if best else 0.0
     is_beaten = bool(best) and gap > margin
     if is_beaten:
         as_good = (plan for plan in gains if gains[plan] >= gains[best] - margin)

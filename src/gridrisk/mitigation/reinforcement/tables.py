@@ -91,31 +91,25 @@ def _beside_the_plan(chooser: Chooser, order: list[int]) -> dict[int, Saving | N
         for each in chooser.alone
         if plan and each not in plan and chooser.judge.catalogue.fits(joined(plan, each))
     ]
-    return dict(
-        zip(left, chooser.judge.savings(plan, [joined(plan, each) for each in left]), strict=True)
-    )
+    savings = chooser.judge.savings(plan, [joined(plan, each) for each in left])
+    return dict(zip(left, savings, strict=True))
 
 
 def _why_not(chooser: Chooser, plan: tuple[int, ...], at: int, beside: Saving | None) -> str:
     catalogue, alone, measure = chooser.judge.catalogue, chooser.alone[at], chooser.measure
     is_cured = beside is not None and beside.total[measure] < CURED * alone.total[measure]
+    is_choosing = chooser.is_priced or chooser.budget is not None
+    would_gain = chooser.gain((at,), beside or alone) > 0
     reasons = [
         ("saves nothing", not alone.total.any()),
         ("within noise", alone.is_noise(measure)),
         ("adds to the loss", alone.total[measure] < 0),
-        (
-            "saves",
-            np.isnan(catalogue.cost((at,)))
-            or not (chooser.is_priced or chooser.budget is not None),
-        ),
+        ("saves", np.isnan(catalogue.cost((at,))) or not is_choosing),
         ("does not pay", chooser.gain((at,), alone) <= 0),
         ("sets what the plan sets", not catalogue.fits(joined(plan, at))),
         ("cured by the plan", is_cured),
         ("has no solution with the plan", bool(plan) and beside is None),
-        (
-            "over budget",
-            at not in chooser.fitting(plan) and chooser.gain((at,), beside or alone) > 0,
-        ),
+        ("over budget", would_gain and at not in chooser.fitting(plan)),
     ]
     return next((words for words, holds in reasons if holds), "does not pay beside the plan")
 

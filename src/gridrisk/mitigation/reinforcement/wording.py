@@ -12,6 +12,7 @@ from gridrisk.words import counted, rounded, some, with_error
 
 Figures: TypeAlias = Mapping[str, Any] | pd.Series
 _ROWS_SHOWN, _TOLD = 12, 3
+_ENDS = ("low", "high")
 _BEYOND_DC = "ac_beyond_dc_saving_mwh_per_year"
 
 
@@ -42,24 +43,16 @@ def saves(figures: Figures, prefix: str = "") -> str:
     """Such as "122 MWh a year, worth 675,000 (670,000 to 690,000)"."""
 
     def amount(unit: str, words: str) -> str:
-        value, error, low, high = (
-            figures[f"{prefix}saving{part}{unit}_per_year"]
-            for part in ("", "_stderr", "_low", "_high")
-        )
-        ends = rounded(low), rounded(high)
-        return with_error(value, error, words, 3) + f" ({ends[0]} to {ends[1]})" * (
-            ends[0] != ends[1]
-        )
+        value, error = (figures[f"{prefix}saving{it}{unit}_per_year"] for it in ("", "_stderr"))
+        return with_error(value, error, words, 3)
+
+    def ends(unit: str) -> str:
+        low, high = (rounded(figures[f"{prefix}saving_{it}{unit}_per_year"]) for it in _ENDS)
+        return f" ({low} to {high})" * (low != high)
 
     if pd.isna(figures[prefix + "saving_per_year"]):
-        return amount("_mwh", " MWh a year")
-    energy = with_error(
-        figures[prefix + "saving_mwh_per_year"],
-        figures[prefix + "saving_stderr_mwh_per_year"],
-        " MWh",
-        3,
-    )
-    return f"{energy} a year, worth {amount('', '')}"
+        return amount("_mwh", " MWh a year") + ends("_mwh")
+    return f"{amount('_mwh', ' MWh')} a year, worth {amount('', '')}{ends('')}"
 
 
 def violations(row: pd.Series) -> str:
@@ -105,9 +98,8 @@ def _plan(result: Result) -> Iterator[str]:
             "What each step saves was estimated from samples. Those add up to "
             f"{rounded(chosen_mwh, 3)} MWh, so take them as rough."
         )
-    if (worth := summary["plan_saving_per_year"]) is not None and worth < summary[
-        "plan_cost_per_year"
-    ]:
+    worth = summary["plan_saving_per_year"]
+    if worth is not None and worth < summary["plan_cost_per_year"]:
         yield "So the confirmation finds that the plan does not pay: the choice was a close one."
     by_name = candidates.set_index("candidate")
     for _, step in plan.head(_TOLD * (len(plan) > 1)).iterrows():

@@ -31,10 +31,8 @@ def distance_from_file(
     case: Case, controls: Controls, voltage: Complexes | None = None
 ) -> Distance:
     """That of the unchanged snapshot. `voltage` is the case's own solution, if that is at hand."""
-    unchanged, fixed = (
-        case.original.replace(states=None),
-        replace(controls, taps=False, shunts=False),
-    )
+    unchanged = case.original.replace(states=None)
+    fixed = replace(controls, taps=False, shunts=False)
     grid = unchanged.grid
     if not (controls.from_file or is_solved(grid, main_buses(grid))):
         return Distance(None, [])
@@ -42,14 +40,8 @@ def distance_from_file(
         if voltage is None or case.changes or case.states is not None or fixed != controls:
             voltage = solve_snapshot(unchanged, fixed).point.voltage
     except SolveError:
-        return Distance(
-            None,
-            [
-                StudyWarning(
-                    "The file holds a solution, but under these rules its snapshot has none.", 1.0
-                )
-            ],
-        )
+        said = "The file holds a solution, but under these rules its snapshot has none."
+        return Distance(None, [StudyWarning(said, 1.0)])
     gap_pu, bus = _largest_gap(grid, voltage)
     widened = []
     if controls.q_limits and controls.file_outputs_allowed and (beyond := _beyond(grid)):

@@ -55,10 +55,8 @@ class SteeringSetup:
             left = self._sharing.room.sum(axis=0) - lost[rows, :, 2:].sum(axis=1)
             shares[rows, 0] = pickup_for(lost[rows, :, 0].sum(axis=1), *left.T)
             wanted[rows] = ~self._is_irregular[outages.units[rows]].any(axis=1)
-            table[rows], ranges = (
-                np.arange(len(rows)) + 1,
-                self._ranges_without(outages.units[rows]),
-            )
+            table[rows] = np.arange(len(rows)) + 1
+            ranges = self._ranges_without(outages.units[rows])
         readings = np.empty((2, *state.shape))
         return Steering(
             base._replace(

@@ -59,11 +59,8 @@ class DcSolver:
         """
         count, bus_count = topology.updates.shape
         removed, changes = np.empty(count + 1, np.int64), np.empty((count + 1, bus_count))
-        removed[:count], removed[count], changes[:count] = (
-            topology.removed,
-            branch,
-            topology.updates,
-        )
+        removed[:count], removed[count] = topology.removed, branch
+        changes[:count] = topology.updates
         side, on = np.zeros(bus_count, bool), topology.branch_on.copy()
         worst = updates.trip(
             self.factors, self._adjacency, removed, changes, on, limit_mw, flow_mw, side

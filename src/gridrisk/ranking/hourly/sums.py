@@ -114,10 +114,8 @@ class _Ranker:
         """The hours' columns, and the sums by outage."""
         chances = self.listing.chances.in_seasons(states.rate_factor)
         odds = chances.relative_probability(self.listing.states)
-        intact, frequency = (
-            chances.probability_intact,
-            chances.frequency_per_year(self.listing.states),
-        )
+        intact = chances.probability_intact
+        frequency = chances.frequency_per_year(self.listing.states)
         measures = tables.with_risks(measured.measures, intact[:, None] * odds)
         measures["frequency_per_year"] = frequency
         solved, dark, overloading = measures["solved"], measures["dark"], measures["overloads"] > 0
@@ -162,10 +160,8 @@ class _Ranker:
     def _units(self, states: OperatingStates, numbers: Ints) -> tuple[Arrays, Arrays]:
         """The hours' columns, and the sums by unit."""
         case, units = self.scope.case, self.scope.case.grid.units
-        inertia, output_mw = (
-            inertia_of(case.grid, states),
-            (states.output_mw * states.online).clip(0),
-        )
+        inertia = inertia_of(case.grid, states)
+        output_mw = (states.output_mw * states.online).clip(0)
         rate, total_mw = inertia.rocof_hz_per_s, output_mw.sum(axis=1)
         has_share = (total_mw > 0) & units.renewable.any()
         columns = {

@@ -40,15 +40,13 @@ class BarrierLosses:
     def __init__(self, catalogue: Catalogue, base: Vulnerability, seed: int) -> None:
         self._catalogue, self.events = catalogue, Events(catalogue, base)
         in_base = self.events.rows_with((), np.arange(len(self.events)))
-        self._base = base_values = (
-            values_of(base.yearly_by_start(), in_base) * self.events.in_base[:, None]
-        )
+        self._base = values_of(base.yearly_by_start(), in_base) * self.events.in_base[:, None]
         self._known: dict[Plan, Floats] = defaultdict(
             lambda: np.full((len(self.events), VALUES), np.nan)
         )
         # A graph that its budget cut short is less deep than one grown from a few events.
         if base.summary["stopped_by"] != "budget":
-            self._known[()][:] = base_values
+            self._known[()][:] = self._base
         self._uniform = np.random.default_rng([seed, 1]).random(len(self.events))
         self._hops: list[Floats] = [
             self.events.hops_from(catalogue.buses(each)) for each in range(len(catalogue))
@@ -133,9 +131,8 @@ class BarrierLosses:
     def _chance(self, before: Plan, after: Plan) -> Floats:
         """That each event is followed."""
         events, added = self.events, sorted(set(after) - set(before))
-        can_change = np.any([self._reach[each] for each in added], axis=0) & events.exist_with(
-            after
-        )
+        is_reached = np.any([self._reach[each] for each in added], axis=0)
+        can_change = is_reached & events.exist_with(after)
         effort = np.where(events.is_single, *_EFFORT)
         is_free = (
             not self._solved(after) and () in self._known and not np.isnan(self._known[()]).any()
@@ -149,23 +146,18 @@ class BarrierLosses:
             is_sure = scale * size >= 1
             scale = max(allowed - effort @ is_sure, 0) / max(effort @ (size * ~is_sure), 1e-300)
         # The single faults beside it are followed in any case, and so are those that AC adds to.
-        is_sure = (events.is_single & (self._hops_of(before, after) == 0)) | (
-            self._base[:, BEYOND_DC] > 0
-        )
+        is_beside = events.is_single & (self._hops_of(before, after) == 0)
+        is_sure = is_beside | (self._base[:, BEYOND_DC] > 0)
         return np.where(is_sure & can_change, 1, np.minimum(scale * size, 1))
 
     def _hops_of(self, before: Plan, after: Plan) -> Floats:
-        return np.asarray(
-            np.min([self._hops[each] for each in after if each not in before], axis=0)
-        )
+        hops = [self._hops[each] for each in after if each not in before]
+        return np.asarray(np.min(hops, axis=0))
 
     def _likely_change(self, before: Plan, after: Plan) -> Floats:
         """By event, in MWh: what it loses or might, and the less the further off it is."""
-        lost, frequency, size = (
-            self._base[:, 0],
-            self.events.frequency(),
-            np.zeros(len(self.events)),
-        )
+        lost, frequency = self._base[:, 0], self.events.frequency()
+        size = np.zeros(len(self.events))
         for kind in (self.events.is_single, ~self.events.is_single):
             mean = (lost[kind].sum() or lost.sum() or 1) / (frequency[kind].sum() or 1)
             size[kind] = lost[kind] + _DORMANT * mean * frequency[kind]

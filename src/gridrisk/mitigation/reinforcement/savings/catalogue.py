@@ -81,17 +81,15 @@ class Catalogue:
 
         def of_change(change: Change) -> Ints:
             element = change.setting.partition(".")[0]
-            if element in ("branch", "unit"):
-                return np.ravel(
-                    (ends if element == "branch" else grid.units.bus_index)[change.index]
-                )
+            if element == "branch":
+                return np.ravel(ends[change.index])
+            if element == "unit":
+                return np.ravel(grid.units.bus_index[change.index])
             if element in ("bus", "new_unit"):
                 return np.array([change.index])
-            return (
-                ends[len(old.branches) :].ravel()
-                if element == "new_branch"
-                else np.arange(len(old.buses))
-            )
+            if element == "new_branch":
+                return ends[len(old.branches) :].ravel()
+            return np.arange(len(old.buses))
 
         found = np.unique(np.concatenate([*map(of_change, self.candidates[candidate].changes)]))
         return np.asarray(found[found < len(old.buses)])

@@ -137,10 +137,14 @@ class Events:
         )
 
 
+def starts_of(rows: Ints) -> list[Start]:
+    return [Start(state, fault, prior or None) for state, fault, prior in rows.tolist()]
+
+
 def values_of(by_start: Mapping[Start, Floats], rows: Ints) -> Floats:
     """The values of these events."""
-    starts = (Start(state, fault, prior or None) for state, fault, prior in rows.tolist())
-    return np.array([by_start.get(start, [0.0] * VALUES) for start in starts]).reshape(-1, VALUES)
+    values = [by_start.get(start, [0.0] * VALUES) for start in starts_of(rows)]
+    return np.array(values).reshape(-1, VALUES)
 
 
 def _started(result: Vulnerability) -> Ints:
@@ -159,15 +163,8 @@ def _columns(case: Case) -> Floats:
     """By branch: its two ends, its rate, its unavailability and whether it can fault."""
     branches, data = case.grid.branches, case.branch_reliability
     fails = branches.in_service & branches.can_fail & (data.failure_rate_per_year > 0)
-    return np.array(
-        [
-            branches.from_index,
-            branches.to_index,
-            data.failure_rate_per_year,
-            data.unavailability,
-            fails,
-        ]
-    )
+    ends = branches.from_index, branches.to_index
+    return np.array([*ends, data.failure_rate_per_year, data.unavailability, fails])
 
 
 def _of_listed(base: Vulnerability, count: int) -> Floats:

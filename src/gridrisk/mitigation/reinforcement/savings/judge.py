@@ -12,12 +12,12 @@ from gridrisk.mitigation.choice import Plan
 from gridrisk.mitigation.reinforcement.savings import adequacy
 from gridrisk.mitigation.reinforcement.savings.barriers import BarrierLosses
 from gridrisk.mitigation.reinforcement.savings.catalogue import Catalogue
-from gridrisk.mitigation.reinforcement.savings.events import BEYOND_DC, VALUES, values_of
+from gridrisk.mitigation.reinforcement.savings.events import BEYOND_DC, starts_of, values_of
 from gridrisk.mitigation.reinforcement.savings.saving import Saving
 from gridrisk.model import Case
 from gridrisk.model.arrays import Ints
 from gridrisk.options.rules import RULE_SETS
-from gridrisk.vulnerability import Start, Vulnerability, VulnerabilitySettings, yearly_by_start
+from gridrisk.vulnerability import Vulnerability, VulnerabilitySettings, yearly_by_start
 
 
 class Job(NamedTuple):
@@ -36,26 +36,18 @@ class _Worker:
     def __call__(self, job: Job) -> Arrays:
         try:
             case = self.catalogue.built(job.plan)
-            return (
-                self.adequacy.losses(case) if job.events is None else self._follow(case, job.events)
-            )
+            if job.events is None:
+                return self.adequacy.losses(case)
+            return self._follow(case, job.events)
         except GridriskError as error:
             return {"failure": np.array(error.one_line)}
 
     def _follow(self, case: Case, events: Ints) -> Arrays:
         is_whole = RULE_SETS[self.vulnerability.rules].whole_equipment
         fails = np.append(True, case.failure_modes(whole_equipment=is_whole).can_fail)
-        starts = [
-            Start(state, fault, prior or None)
-            for state, fault, prior in events[fails[events[:, 1:]].all(axis=1)].tolist()
-        ]
-        if not starts:
-            return {"values": np.zeros((len(events), VALUES))}
-        return {
-            "values": values_of(
-                yearly_by_start(case, self.vulnerability, Executor(), starts), events
-            )
-        }
+        starts = starts_of(events[fails[events[:, 1:]].all(axis=1)])
+        by_start = yearly_by_start(case, self.vulnerability, Executor(), starts) if starts else {}
+        return {"values": values_of(by_start, events)}
 
 
 class Judge:
@@ -82,16 +74,11 @@ class Judge:
         changed = [after for after in new if self._of_adequacy(after) != self._of_adequacy(before)]
         plans = dict.fromkeys(map(self._of_adequacy, [before] * bool(changed) + changed))
         lacking = self._barriers.lacking((before, after) for after in new)
-        jobs = [
-            *(
-                Job(plan, self._barriers.events.rows_with(plan, some))
-                for plan, some in lacking.items()
-            ),
-            *(Job(plan) for plan in plans if plan not in self._adequacy),
-        ]
-        for job, found in zip(
-            jobs, self._executor.map("Judging candidates", self._worker, jobs), strict=True
-        ):
+        events = self._barriers.events
+        jobs = [Job(plan, events.rows_with(plan, some)) for plan, some in lacking.items()]
+        jobs += [Job(plan) for plan in plans if plan not in self._adequacy]
+        answers = self._executor.map("Judging candidates", self._worker, jobs)
+        for job, found in zip(jobs, answers, strict=True):
             if "failure" in found:
                 self.failures[job.plan] = str(found["failure"])
             elif job.events is None:
@@ -108,17 +95,12 @@ class Judge:
     def _saving(self, before: Plan, after: Plan) -> Saving | None:
         first, second = self._of_adequacy(before), self._of_adequacy(after)
         fall, stderr = self._barriers.saved(before, after)
-        if np.isnan(fall).any() or (
-            first != second and not {first, second} <= self._adequacy.keys()
-        ):
+        if np.isnan(fall).any():
             return None
-        of_adequacy = np.zeros((2, 2))
+        saved, its_stderr = np.zeros((2, 2))
         if first != second:
-            of_adequacy[:] = adequacy.saved(self._adequacy[first], self._adequacy[second])
-        return Saving(
-            of_adequacy[0],
-            of_adequacy[1],
-            fall[:BEYOND_DC].reshape(3, 2),
-            stderr[:2],
-            fall[BEYOND_DC],
-        )
+            if not {first, second} <= self._adequacy.keys():
+                return None
+            saved, its_stderr = adequacy.saved(self._adequacy[first], self._adequacy[second])
+        of_barriers = fall[:BEYOND_DC].reshape(3, 2)
+        return Saving(saved, its_stderr, of_barriers, stderr[:2], fall[BEYOND_DC])

@@ -9,8 +9,6 @@ from gridrisk.results.standard_errors import Z_95
 
 # The places of the two in every array. Without prices the money is 0.
 MWH, MONEY = 0, 1
-# A saving is more than noise from this many standard errors up.
-CLEAR = Z_95
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,4 +38,4 @@ class Saving:
         return self.adequacy + self.barriers.min(axis=0), self.adequacy + self.barriers.max(axis=0)
 
     def is_noise(self, measure: int) -> bool:
-        return bool(abs(self.total[measure]) <= CLEAR * self.stderr[measure] + 1e-9)
+        return bool(abs(self.total[measure]) <= Z_95 * self.stderr[measure] + 1e-9)

@@ -35,12 +35,9 @@ def solve_with_pounce(program: Program, start: Floats) -> Floats | None:
         problem.add_option(option, value)
     with _interruptible(callbacks):
         x, info = problem.solve(start)
-    solved = info["status"] in (_SOLVED, _ACCEPTABLE)
-    return (
-        np.asarray(x)
-        if solved and evaluate(program, Point.blank(program, x)) < FEASIBLE_PU
-        else None
-    )
+    if info["status"] not in (_SOLVED, _ACCEPTABLE):
+        return None
+    return np.asarray(x) if evaluate(program, Point.blank(program, x)) < FEASIBLE_PU else None
 
 
 @contextmanager

@@ -67,11 +67,8 @@ class OperatingLimits:
 
     def admitting_voltage(self, voltage: Complexes) -> Self:
         """With a band that holds these voltages."""
-        magnitude, (below, above), network = (
-            np.abs(voltage),
-            self.outside_band(voltage),
-            self.network,
-        )
+        magnitude, network = np.abs(voltage), self.network
+        below, above = self.outside_band(voltage)
         low_pu = np.where(below, magnitude - _ROOM_PU, network.low_pu)
         high_pu = np.where(above, magnitude + _ROOM_PU, network.high_pu)
         return replace(self, network=replace(network, low_pu=low_pu, high_pu=high_pu))

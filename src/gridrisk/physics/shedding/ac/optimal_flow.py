@@ -274,13 +274,8 @@ class OptimalFlow:
 
         Buses outside the island stay in it, joined to nothing, so that one pattern serves.
         """
-        grid, island, limits, ends = (
-            self.grid,
-            problem.island,
-            problem.limits,
-            self._ends_in(problem),
-        )
-        count = len(island)
+        grid, island, limits = self.grid, problem.island, problem.limits
+        count, ends = len(island), self._ends_in(problem)
         voltage = np.ones(count, complex) if start is None else np.where(island * start, start, 1)
         # Angles are measured from the island's mean, so that none wraps around.
         angles = np.angle(voltage * voltage[island].sum().conjugate()) * island

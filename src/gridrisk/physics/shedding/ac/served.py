@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from gridrisk.model import Demand, Grid
+from gridrisk.model import Grid
 from gridrisk.model.arrays import Bools, Complexes, Floats, Ints
 from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.rebalancing import supplied
@@ -68,15 +68,9 @@ def _merged(grid: Grid, outside: Dispatch, inside: Dispatch, buses: Bools) -> Di
     """One dispatch at these buses, and the other elsewhere."""
     if buses.all():
         return inside
-    units, parts = buses[grid.units.bus_index], Demand.__match_args__
-    merged = Dispatch(
-        Demand(
-            *(np.where(buses, getattr(inside.demand, p), getattr(outside.demand, p)) for p in parts)
-        ),
-        np.where(units, inside.output_mw, outside.output_mw),
-        np.where(units, inside.output_mvar, outside.output_mvar),
-        outside.max_mw,
-        np.where(units, inside.online, outside.online),
-        outside.dc_share,
+    units = buses[grid.units.bus_index]
+    merged = outside.where(grid, buses, inside).replace(
+        output_mvar=np.where(units, inside.output_mvar, outside.output_mvar),
+        online=np.where(units, inside.online, outside.online),
     )
     return merged.with_dc_share(grid, np.minimum(inside.dc_share, outside.dc_share))
