@@ -6,7 +6,7 @@ import pytest
 
 from gridrisk.cascade import Cascades
 from gridrisk.report.studies.cascade import sizes
-from gridrisk.report.studies.cascade.replay import steps_of
+from gridrisk.report.studies.cascade.sequences import steps_of
 from tests.cascade.ac.test_rules import in_ac
 from tests.cascade.grids import simulate, small_grid
 from tests.support import small_case

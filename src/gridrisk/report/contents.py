@@ -4,7 +4,7 @@ from gridrisk.report.parts.blocks import Maker
 from gridrisk.report.parts.outline import Outline, Section
 from gridrisk.report.studies import flow
 from gridrisk.report.studies.adequacy import energy
-from gridrisk.report.studies.cascade import models, sequences, sizes, spread, sweeps
+from gridrisk.report.studies.cascade import sequences, sizes, spread, sweeps
 from gridrisk.report.studies.mitigation import branches, candidates, changes, upgrades
 from gridrisk.report.studies.ranking import indices, outages, over_time, troubles
 from gridrisk.report.studies.vulnerability import barriers, events
@@ -146,7 +146,7 @@ OUTLINES = {
     "compare": Outline(
         "Comparison of two results",
         changes.key_figures,
-        Section("What DC misses", [models.missed_outages]),
+        Section("What DC misses", [changes.missed_outages]),
         Section(
             "Figures", [changes.lost_solutions, changes.relative_changes, changes.difference_table]
         ),

@@ -6,11 +6,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from gridrisk.adequacy.estimation.enumeration import Enumeration
+from gridrisk.adequacy.estimation.enumeration import Enumeration, likely_pairs
 from gridrisk.adequacy.estimation.generation import Expected, OutageTable
 from gridrisk.adequacy.estimation.guess import Guess
 from gridrisk.adequacy.estimation.knots import Knots
-from gridrisk.adequacy.estimation.likely import likely_pairs
 from gridrisk.adequacy.estimation.sampling import (
     Sampler,
     Sums,

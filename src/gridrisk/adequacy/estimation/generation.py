@@ -9,13 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridrisk.adequacy.system.losses import System
-from gridrisk.adequacy.system.measures import (
-    GENERATION,
-    SYSTEM,
-    Rows,
-    placed,
-    stacked,
-)
+from gridrisk.adequacy.system.measures import GENERATION, SYSTEM, Rows, placed, stacked
 from gridrisk.contingency.dc.batch import LEAST_LOSS_MW
 from gridrisk.model.arrays import Bools, Floats, Ints, begins_run, sum_by
 from gridrisk.physics.limits import VAST_MW

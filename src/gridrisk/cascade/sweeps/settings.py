@@ -7,11 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 from gridrisk.cascade.settings import CascadeSettings, read_reserve
 from gridrisk.errors import InputError, located
 from gridrisk.options.fields import option
-from gridrisk.options.shared import (
-    CommonTables,
-    RelaysTable,
-    RunOptions,
-)
+from gridrisk.options.shared import CommonTables, RelaysTable, RunOptions
 
 if TYPE_CHECKING:
     from gridrisk.model import Case

@@ -24,7 +24,7 @@ from gridrisk.physics.ac.sharing import added
 from gridrisk.physics.batch.broyden import copy_lanes, solve_batches
 from gridrisk.physics.batch.linearised import Linearised, Traversal, linearise
 from gridrisk.physics.batch.states import StateSolver
-from gridrisk.physics.batch.steering_setup import SteeringSetup
+from gridrisk.physics.batch.steering import SteeringSetup
 from gridrisk.physics.batch.workspace import (
     MAX_TOUCHED,
     Scratch,

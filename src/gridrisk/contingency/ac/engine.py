@@ -34,7 +34,7 @@ from gridrisk.physics.ac.power_flow import OperatingPoint
 from gridrisk.physics.dispatch import PLAUSIBLE_LOSSES, Dispatch
 from gridrisk.physics.rebalancing import lost_by_bus, rebalance
 from gridrisk.physics.shedding.ac.limits import OperatingLimits
-from gridrisk.physics.shedding.ac.parent import Parent
+from gridrisk.physics.shedding.ac.optimal_flow import Parent
 from gridrisk.physics.shedding.ac.shedder import AcShedder, FallbackStage
 from gridrisk.words import counted, some
 

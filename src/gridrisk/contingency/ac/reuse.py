@@ -8,7 +8,7 @@ import numpy as np
 
 from gridrisk.physics.ac.admittance import Admittance
 from gridrisk.physics.limits import Limits
-from gridrisk.physics.shedding.ac.parent import Parent
+from gridrisk.physics.shedding.ac.optimal_flow import Parent
 
 Branches = tuple[int, ...]
 

@@ -12,8 +12,7 @@ from gridrisk.contingency.trips import NOISE_MW, Outcome, joined_by_dc_lines, to
 from gridrisk.model import Outage
 from gridrisk.model.arrays import Bools, Floats, Ints
 from gridrisk.physics.dc.flow import DcNetwork
-from gridrisk.physics.dc.solver import DcSolver, Topology
-from gridrisk.physics.dc.updates import SPLIT
+from gridrisk.physics.dc.solver import SPLIT, DcSolver, Topology
 from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.limits import OVERLOADED, most_loaded
 from gridrisk.physics.rebalancing import supplied

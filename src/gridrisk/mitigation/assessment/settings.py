@@ -5,13 +5,7 @@ from dataclasses import dataclass, field
 from gridrisk.adequacy.settings import AdequacySettings, YearTables
 from gridrisk.cascade.settings import CascadeSettings
 from gridrisk.options.fields import Options, option, same_as
-from gridrisk.options.shared import (
-    CommonTables,
-    HourChoice,
-    RelaysTable,
-    RunOptions,
-    seed_option,
-)
+from gridrisk.options.shared import CommonTables, HourChoice, RelaysTable, RunOptions, seed_option
 from gridrisk.ranking.settings import RankingSettings
 from gridrisk.vulnerability.settings import VulnerabilitySettings
 

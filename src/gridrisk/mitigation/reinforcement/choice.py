@@ -8,8 +8,7 @@ from itertools import pairwise
 
 from gridrisk.mitigation.choice import ROUNDING, Plan, greedily, subsets
 from gridrisk.mitigation.reinforcement.savings.catalogue import joined
-from gridrisk.mitigation.reinforcement.savings.judge import Judge
-from gridrisk.mitigation.reinforcement.savings.saving import MONEY, MWH, Saving
+from gridrisk.mitigation.reinforcement.savings.judge import MONEY, MWH, Judge, Saving
 
 # Without prices, a candidate left with less than this share of its own saving cures nothing new.
 CURED = 0.05

@@ -8,7 +8,7 @@ from gridrisk.execution import Executor
 from gridrisk.mitigation.choice import Plan
 from gridrisk.mitigation.reinforcement.savings import adequacy
 from gridrisk.mitigation.reinforcement.savings.catalogue import Catalogue
-from gridrisk.mitigation.reinforcement.savings.saving import Saving
+from gridrisk.mitigation.reinforcement.savings.judge import Saving
 from gridrisk.mitigation.reinforcement.settings import ReinforcementSettings
 from gridrisk.model.arrays import Floats
 from gridrisk.vulnerability import Vulnerability, run_vulnerability

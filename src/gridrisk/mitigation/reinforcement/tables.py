@@ -8,7 +8,7 @@ import pandas as pd
 
 from gridrisk.mitigation.reinforcement.choice import CURED, Chooser
 from gridrisk.mitigation.reinforcement.savings.catalogue import Catalogue, joined
-from gridrisk.mitigation.reinforcement.savings.saving import MONEY, MWH, Saving
+from gridrisk.mitigation.reinforcement.savings.judge import MONEY, MWH, Saving
 
 _NAN = np.full(2, np.nan)
 _UNKNOWN = Saving(_NAN, _NAN, np.tile(_NAN, (3, 1)), _NAN, np.nan)

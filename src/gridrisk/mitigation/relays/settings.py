@@ -4,12 +4,7 @@ from dataclasses import dataclass
 
 from gridrisk.cascade.settings import CascadeSettings
 from gridrisk.options.fields import option
-from gridrisk.options.shared import (
-    CommonTables,
-    CostsTable,
-    RelaysTable,
-    RunOptions,
-)
+from gridrisk.options.shared import CommonTables, CostsTable, RelaysTable, RunOptions
 
 
 @dataclass(frozen=True)

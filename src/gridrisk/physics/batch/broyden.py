@@ -17,10 +17,10 @@ from gridrisk.model.arrays import Floats, Ints
 from gridrisk.model.outages import NOTHING
 from gridrisk.physics.ac.network import LOWEST_VOLTAGE_PU
 from gridrisk.physics.ac.newton import TOLERANCE_PU
-from gridrisk.physics.batch import secant, woodbury
 from gridrisk.physics.batch import steering as steer
+from gridrisk.physics.batch import woodbury
 from gridrisk.physics.batch.linearised import Linearised, Traversal
-from gridrisk.physics.batch.mismatch import branch_power, fill_mismatch, free_branches
+from gridrisk.physics.batch.mismatch import branch_power, fill_mismatch, free_branches, turned
 from gridrisk.physics.batch.workspace import MAX_STEPS, Steering, Task, Workspace
 from gridrisk.physics.kernels.block_lu import Pattern
 from gridrisk.physics.kernels.compiled import kernel, subroutine
@@ -28,12 +28,18 @@ from gridrisk.physics.kernels.lanes import (
     WIDTH,
     Lanes,
     Singles,
+    absolute,
     any_above,
+    eliminate,
+    if_above,
     index_at,
     lane_of,
+    larger_size,
     load,
     load_pair,
+    narrowed,
     splat,
+    spread_four,
     spread_two,
     store,
 )
@@ -75,20 +81,20 @@ def solve_batches(
             worst = _true_mismatch(traversal, base, work, task, steering, batch, voltage, done)
             if not is_at_base:
                 balance, _ = load_pair(step, base.reference)
-                worst = secant.scale(base, step, worst)
+                worst = _scale(base, step, worst)
                 _retire(work, task, steering, batch, voltage, worst, balance, done)
             if not any_above(load(work.active, 0), 0.0):
                 break
-            secant.sweep(traversal, base, step, 0, 0 if is_at_base else halfway)
+            _sweep(traversal, base, step, 0, 0 if is_at_base else halfway)
             for lane in range(len(batch)):
                 if work.active[0, lane]:
                     if is_at_base:
                         woodbury.forward(corrections, lane, base.free, step)
                     woodbury.correct(corrections, lane, step)
-            secant.sweep(traversal, base, step, halfway, 2 * halfway)
+            _sweep(traversal, base, step, halfway, 2 * halfway)
             for lane in range(WIDTH):
-                secant.weigh_steps(work, done, lane)
-            secant.advance(work, done, voltage)
+                _weigh_steps(work, done, lane)
+            _advance(work, done, voltage)
         _set_cut_off(base, task, batch, voltage, 0.0)
         _reject_collapsed(task, batch, voltage)
 
@@ -282,3 +288,67 @@ def _reject_collapsed(task: Task, rows: Ints, voltage: Floats) -> None:
             for lane in range(len(rows)):
                 if 0 < lane_of(square, lane) < LOWEST_VOLTAGE_PU**2 and rows[lane] != NOTHING:
                     task.extra_pu[rows[lane]] = np.nan
+
+
+@subroutine
+def _scale(base: Linearised, pairs: Singles, of_regulators: Lanes) -> Lanes:
+    """Apply D⁻¹ to the mismatch of the unknowns. Return its largest entry, or NaN if any is."""
+    worst = narrowed(0.0)
+    for bus in range(len(pairs)):
+        x, y = load_pair(pairs, bus)
+        p_row, q_row = spread_two(base.judged, bus)
+        worst = larger_size(larger_size(worst, x * p_row), y * q_row)
+        a, b, c, d = spread_four(base.pivots, bus)
+        store(pairs, bus, a * x + b * y, c * x + d * y)
+    return larger_size(of_regulators, worst)
+
+
+@subroutine
+def _sweep(traversal: Traversal, base: Linearised, pairs: Singles, first: int, end: int) -> None:
+    """Substitute forwards or backwards, by a range of the updates."""
+    for update in range(first, end):
+        target = index_at(traversal.updates, 2 * update)
+        source = index_at(traversal.updates, 2 * update + 1)
+        eliminate(pairs, target, source, base.blocks, update)
+
+
+@subroutine
+def _weigh_steps(work: Workspace, done: int, lane: int) -> None:
+    """The secant step from the chord step z, as  weight_0 · (z + Σ weight_j s_j)  over the earlier.
+
+    Broyden's recursion is z ← z + s_{j+1} (v_j · z) / (v_j · s_j), with v_j = s_j. Here v_j is
+    s_j at its largest bus alone. That converges as fast, and takes no pass over the buses.
+    """
+    steps, weight = work.steps, 0.0
+    for step in range(done if work.active[0, lane] else 0):
+        work.weights[step, lane] = weight
+        bus = int(work.peaks[step, lane])
+        x, y = float(steps[done, bus, 0, lane]), float(steps[done, bus, 1, lane])
+        for earlier in range(1, step + 1):
+            x += work.weights[earlier, lane] * steps[earlier, bus, 0, lane]
+            y += work.weights[earlier, lane] * steps[earlier, bus, 1, lane]
+        u, v = float(steps[step, bus, 0, lane]), float(steps[step, bus, 1, lane])
+        weight = (x * u + y * v) / (u * u + v * v)
+    work.weights[0, lane] = work.active[0, lane] / (1 - weight)
+
+
+@subroutine
+def _advance(work: Workspace, done: int, voltage: Floats) -> None:
+    """Form the step, take it in the active lanes, and note where it is largest."""
+    count, own = len(voltage), load(work.weights, 0)
+    largest = peak = place = if_above(own, np.inf, own, 0.0)
+    for bus in range(count):
+        angle, growth = load_pair(work.steps, done * count + bus)
+        for earlier in range(1, done):
+            u, v = load_pair(work.steps, earlier * count + bus)
+            weight = load(work.weights, earlier)
+            angle, growth = angle + weight * u, growth + weight * v
+        angle = if_above(absolute(own), 0.0, angle * own, 0.0)
+        growth = if_above(absolute(own), 0.0, growth * own, 0.0)
+        store(work.steps, done * count + bus, angle, growth)
+        length = angle * angle + growth * growth
+        peak = if_above(length, largest, place, peak)
+        largest, place = if_above(length, largest, length, largest), place + 1.0
+        e, f = turned(voltage, bus, angle, growth)
+        store(voltage, bus, e, f)
+    store(work.peaks, done, peak)

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from gridrisk.adequacy import AdequacySettings
+from gridrisk.adequacy.estimation.enumeration import cuts, likely_pairs
 from gridrisk.adequacy.estimation.estimate import Earlier, Estimate
-from gridrisk.adequacy.estimation.likely import cuts, likely_pairs
 from gridrisk.adequacy.estimation.sampling import GROUP, stderr_between
 from gridrisk.adequacy.system.losses import System
 from gridrisk.adequacy.system.measures import SYSTEM

@@ -1,4 +1,4 @@
-"""Runs what is needed to say what plans save, each thing once."""
+"""What plans save a year, in energy and in money. Each run that this needs is made once."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,11 +13,44 @@ from gridrisk.mitigation.reinforcement.savings import adequacy
 from gridrisk.mitigation.reinforcement.savings.barriers import BarrierLosses
 from gridrisk.mitigation.reinforcement.savings.catalogue import Catalogue
 from gridrisk.mitigation.reinforcement.savings.events import BEYOND_DC, starts_of, values_of
-from gridrisk.mitigation.reinforcement.savings.saving import Saving
 from gridrisk.model import Case
-from gridrisk.model.arrays import Ints
+from gridrisk.model.arrays import Floats, Ints
 from gridrisk.options.rules import RULE_SETS
+from gridrisk.results.standard_errors import Z_95
 from gridrisk.vulnerability import Vulnerability, VulnerabilitySettings, yearly_by_start
+
+# The places of the two in every array. Without prices the money is 0.
+MWH, MONEY = 0, 1
+
+
+@dataclass(frozen=True, eq=False)
+class Saving:
+    """`barriers` has a row each for their best guesses, their lowest and their highest chances.
+
+    `beyond_dc_mwh` is what single outages lose less in AC beyond DC, and is in no total.
+    """
+
+    adequacy: Floats
+    adequacy_stderr: Floats
+    barriers: Floats
+    barriers_stderr: Floats
+    beyond_dc_mwh: float
+
+    @property
+    def total(self) -> Floats:
+        return np.asarray(self.adequacy + self.barriers[0])
+
+    @property
+    def stderr(self) -> Floats:
+        return np.hypot(self.adequacy_stderr, self.barriers_stderr)
+
+    @property
+    def range(self) -> tuple[Floats, Floats]:
+        """Over the barriers' uncertainty."""
+        return self.adequacy + self.barriers.min(axis=0), self.adequacy + self.barriers.max(axis=0)
+
+    def is_noise(self, measure: int) -> bool:
+        return bool(abs(self.total[measure]) <= Z_95 * self.stderr[measure] + 1e-9)
 
 
 class Job(NamedTuple):

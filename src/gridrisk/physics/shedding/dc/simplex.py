@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridrisk.model.arrays import Bools, Floats, Ints
-from gridrisk.physics.dc.updates import (
+from gridrisk.physics.dc.solver import (
     IntactFactors,
     Records,
     apply_updates,

@@ -10,7 +10,7 @@ from gridrisk.cascade.sweeps.result import HISTORICAL_EXPONENT, setting_in_words
 from gridrisk.report.parts import charts, style
 from gridrisk.report.parts.blocks import Column, Figure, KeyFigure, Table
 from gridrisk.report.parts.wording import Digits, brief, percent
-from gridrisk.report.studies.cascade.curves import compared
+from gridrisk.report.studies.cascade.sizes import compared
 from gridrisk.words import megawatts, rounded
 
 if TYPE_CHECKING:

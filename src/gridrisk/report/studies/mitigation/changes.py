@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
+from gridrisk.cascade.wording import BECAUSE
 from gridrisk.mitigation.comparison.movements import SIDES, has_moved
 from gridrisk.mitigation.comparison.wording import is_in_mw
 from gridrisk.model import Outage
@@ -22,7 +23,17 @@ from gridrisk.report.parts.blocks import (
     Table,
 )
 from gridrisk.report.parts.tables import written
-from gridrisk.report.parts.wording import NOTHING, Digits, brief, called, number, sentence, thinned
+from gridrisk.report.parts.wording import (
+    NOTHING,
+    Digits,
+    brief,
+    called,
+    count,
+    number,
+    sentence,
+    thinned,
+    yes,
+)
 
 if TYPE_CHECKING:
     from gridrisk.mitigation import Comparison
@@ -238,3 +249,21 @@ def moved_tables(result: "Comparison") -> dict[str, Table]:
         table = Table(title, f"{_VALUES[first]}, the largest change first.", rows, columns, key)
         tables[name] = table.cut_to(_MOST_ROWS, "the largest", name)
     return tables
+
+
+def missed_outages(result: "Comparison") -> Table | None:
+    """Of cascades in DC beside those in AC."""
+    if (table := result.tables.get("missed_outages")) is None:
+        return None
+    rows, names = table.head(_MOST_ROWS), result.names()
+    rows = rows.assign(label=[sentence(names.branch(row)) for row in rows["branch"]])
+    columns = [
+        *(Column("branch", "Branch", str), Column("label", "Outage", str)),
+        Column("lost_mw", "Load lost in AC (MW)"),
+        Column("cause", "Mostly", lambda cause: BECAUSE.get(cause, cause)),
+        Column("collapses", "The voltage collapses", yes),
+        Column("branches_out", "Branches out", count),
+    ]
+    caption = "Each loses nothing in DC. This is how it goes in AC, with no relay failing."
+    caption += thinned(len(rows), len(table), "the largest", "missed_outages")
+    return Table("Outages that DC takes for harmless", caption, rows, columns)

@@ -18,7 +18,7 @@ from gridrisk.report.parts.blocks import (
     Table,
 )
 from gridrisk.report.parts.wording import NOTHING, Digits, brief, count, percent, sentence
-from gridrisk.report.studies.cascade.curves import compared
+from gridrisk.report.studies.cascade.sizes import compared
 from gridrisk.words import megawatts, per_cent, rounded, with_error
 
 if TYPE_CHECKING:
