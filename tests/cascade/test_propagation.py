@@ -61,7 +61,7 @@ def test_the_findings_name_what_to_do_first_and_give_a_return_period(trigger):
         "Guard first against an outage of the line from bus 1 to bus 2. It loses 90 MW on average, "
         "mostly in areas cut off from every unit"
     )
-    assert f"follows {50 if trigger == 'uniform' else 25} % of branch outages" in said[2]
+    assert f"follows {50 if trigger == 'uniform' else 25} % of outages" in said[2]
     assert said[2].endswith("cascades cause one about once in 50 years.")
 
 

@@ -97,7 +97,7 @@ def test_a_large_blackout_that_was_never_drawn_is_bounded_and_not_called_impossi
     result = simulate(parallel_lines([500, 500]), p=1e-6, method="plain", samples=300)
     assert result.summary["large_probability"] == 0
     assert result.summary["large_probability_stderr"] == pytest.approx(1 / 300)
-    assert "At most 1 in 100 branch outages could." in result.findings()[1]
+    assert "At most 1 in 100 outages could." in result.findings()[1]
 
 
 def test_two_workers_give_the_same_tables():

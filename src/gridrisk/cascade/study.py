@@ -26,7 +26,7 @@ LARGE_SHARE = 0.1
 
 @keywords_of(CascadeOptions)
 def simulate_cascades(case: CaseSource, options: CascadeOptions) -> Cascades:
-    """How much load a branch outage and its cascade lose, and how likely large losses are."""
+    """How much load an outage and its cascade lose, and how likely large losses are."""
     return conduct(
         run_cascades, load(case, **options.tables), options.part(CascadeSettings), options
     )

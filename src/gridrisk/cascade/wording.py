@@ -72,11 +72,11 @@ def chance(probability: float) -> str:
 
 
 def of_outages(probability: float) -> str:
-    """Such as "1 in 5,300 branch outages" or "23 % of branch outages"."""
+    """Such as "1 in 5,300 outages" or "23 % of outages"."""
     if probability <= 0:
         return "none of the outages followed"
     said = chance(probability)
-    return f"{said}{'' if said.startswith('1 in') else ' of'} branch outages"
+    return f"{said}{'' if said.startswith('1 in') else ' of'} outages"
 
 
 def _first_outage(summary: Summary, starters: pd.DataFrame, names: Names) -> str:
@@ -102,12 +102,12 @@ def _first_outage(summary: Summary, starters: pd.DataFrame, names: Names) -> str
     if row["branch"] in names.listed:
         opening = opening.removesuffix(" an outage of").removesuffix(" that of")
     said = (
-        f"{opening} the {names.branch(row['branch'])}. It loses "
+        f"{opening} {names.the(row['branch'])}. It loses "
         f"{rounded(row['loss_mw'])} MW on average{why}, and accounts for {per_cent(row['share'])} "
         "of all the load that cascades lose."
     )
     if len(ranked) > 1 and (second := ranked.iloc[1])["share"] >= row["share"] / 2:
-        said += f" Next is the {names.branch(second['branch'])}, with {per_cent(second['share'])}."
+        said += f" Next is {names.the(second['branch'])}, with {per_cent(second['share'])}."
     if len(ranked) < len(starters):
         said += (
             f" But only {len(ranked):,} of {len(starters):,} first outages were followed, so a "
@@ -121,7 +121,7 @@ def _mean_loss(summary: Summary, causes: pd.DataFrame | None) -> str:
     if not summary["expected_loss_mw"]:
         return f"No cascade was found that loses any of the load of {load}."
     loss = with_error(summary["expected_loss_mw"], summary["expected_loss_stderr_mw"], " MW")
-    said = f"A branch outage and its cascade lose {loss} on average, of a load of {load}"
+    said = f"An outage and its cascade lose {loss} on average, of a load of {load}"
     if causes is None:
         return f"{said}."
     main = causes[causes["share"] >= _LEAST_SHARE_SAID].sort_values("share", ascending=False)

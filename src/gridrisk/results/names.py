@@ -119,6 +119,10 @@ class Names:
             return f"{kind} {name} ({route})"
         return f"{kind} from {route}" + (f" (circuit {made_up[1]})" if made_up[1] else "")
 
+    def the(self, row: int) -> str:
+        """Such as "the line CB-1 (Clark 318 to Bloch 223)". A contingency takes no article."""
+        return "the " * (row not in self.listed) + self.branch(row)
+
     def the_branch(self, row: int) -> str:
         """The same within a sentence, with "the" where there is no name to stand alone."""
         called = self.branch(row)

@@ -44,7 +44,7 @@ class Sweep(Result):
             for row in ends
         )
         course = ", and ".join(map(" ".join, zip(losses, settings, strict=True)))
-        said = f"On average, a branch outage and its cascade lose {course}."
+        said = f"On average, an outage and its cascade lose {course}."
         size = megawatts(self.summary["large_mw"])
         if not any(row["large_probability"] for row in ends):
             return [said]

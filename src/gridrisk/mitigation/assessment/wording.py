@@ -75,7 +75,7 @@ def cascades(result: Result) -> list[str]:
     loss = with_error(summary["expected_loss_mw"], summary["expected_loss_stderr_mw"], " MW")
     said = (
         "Cascades of hidden failures are another model of the same events, and are in no total. By "
-        f"DC flows, which see no voltage collapse, a branch outage and its cascade lose {loss} on "
+        f"DC flows, which see no voltage collapse, an outage and its cascade lose {loss} on "
         "average."
     )
     for relay in relays[relays["sensitivity_mw"] > 0].nlargest(1, "sensitivity_mw").itertuples():

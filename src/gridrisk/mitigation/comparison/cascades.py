@@ -30,7 +30,7 @@ def compare_cascades(before: Cascades, after: Cascades, moved: Movements) -> Non
     _base_shedding(before, after, moved)
     moved.assumptions.append(
         f"A large blackout loses over {megawatts(before.summary['large_mw'])}. Cascade figures are "
-        "for one branch outage, so a failure rate changes which comes first but not how many "
+        "for one outage, so a failure rate changes which comes first but not how many "
         "there are."
     )
     if _model(before) != _model(after):
@@ -105,7 +105,7 @@ def _compare_models(dc: Cascades, ac: Cascades, moved: Movements) -> None:
     moved.tables["missed_outages"] = missed
     losing, failed = missed[missed["cause"].isin(BECAUSE)], missed["cause"] == "failed solve"
     worst = [
-        f"the {names.branch(row['branch'])}, {rounded(row['lost_mw'])} MW {BECAUSE[row['cause']]}"
+        f"{names.the(row['branch'])}, {rounded(row['lost_mw'])} MW {BECAUSE[row['cause']]}"
         for row in losing.head(_NAMED).to_dict("records")
     ]
     said = "No outage that is harmless in DC loses load in AC."
@@ -123,7 +123,7 @@ def _compare_models(dc: Cascades, ac: Cascades, moved: Movements) -> None:
         if len(rows):
             moved.leads.append(
                 f"After {counted(len(rows), 'outage')} more that DC takes for harmless, in AC "
-                f"{fate}: {some((f'the {names.branch(row)}' for row in rows['branch']), _NAMED)}."
+                f"{fate}: {some(map(names.the, rows['branch']), _NAMED)}."
             )
     if unseen := (count := (ac.starters["trigger_probability"] > 0).sum()) - len(both):
         text = (

@@ -26,7 +26,7 @@ class Mitigation(Result):
         said = [
             f"Upgrade first the relays of {', and then those of '.join(first)}.",
             f"Upgrading {counted(count, 'branch')}{cost} saves {saved} of the {rounded(before_mw)} "
-            f"MW that a branch outage and its cascade lose on average: "
+            f"MW that an outage and its cascade lose on average: "
             f"{per_cent(summary['saving_mw'] / (before_mw or 1))}.",
         ]
         if summary["saving_mw"] <= Z_95 * summary["saving_stderr_mw"]:

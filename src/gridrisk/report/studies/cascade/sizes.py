@@ -108,7 +108,7 @@ def key_figures(result: "Cascades") -> list[KeyFigure]:
         large = _share_of_outages(probability, f"end in a blackout of {size}")
     mean_mw, most_mw = summary["expected_loss_mw"], result.sequences["lost_mw"].max()
     figures = [
-        KeyFigure(f"{rounded(mean_mw)} MW", "lost per branch outage, on average"),
+        KeyFigure(f"{rounded(mean_mw)} MW", "lost per outage, on average"),
         large,
         KeyFigure(f"{rounded(most_mw)} MW", "largest loss found"),
     ]
@@ -119,11 +119,11 @@ def key_figures(result: "Cascades") -> list[KeyFigure]:
 
 def _share_of_outages(probability: float, do: str) -> KeyFigure:
     of = "" if (said := chance(probability)).startswith("1 in") else "of "
-    return KeyFigure(said, f"{of}branch outages {do}")
+    return KeyFigure(said, f"{of}outages {do}")
 
 
 def exceedance(result: "Cascades") -> Figure | None:
-    caption = "The chance that one branch outage ends in at least this loss."
+    caption = "The chance that one outage ends in at least this loss."
     drawing = _with_fit(result, EXCEEDANCE)
     return drawing and Figure("How likely each loss is", caption + _fit(result), drawing)
 

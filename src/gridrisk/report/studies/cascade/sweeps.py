@@ -31,7 +31,7 @@ def key_figures(result: "Sweep") -> list[KeyFigure]:
     figures = [
         KeyFigure(
             f"{rounded(row.expected_loss_mw)} MW",
-            f"lost per branch outage {setting_in_words(summary['vary'], row.value)}",
+            f"lost per outage {setting_in_words(summary['vary'], row.value)}",
         )
         for row in ends.itertuples()
     ]
@@ -52,7 +52,7 @@ def expected_loss(result: "Sweep") -> Figure:
             "x", knee, f"knee at {knee:.3f}", before=bool(knee > rows["value"].mean())
         )
     drawing = _course(result, rows, _LOSS, _LOSS.heading, guides)
-    caption = "For one branch outage and its cascade, with the 95 % interval."
+    caption = "For one outage and its cascade, with the 95 % interval."
     if shed_mw := rows["base_shed_mw"].max():
         caption += f" It leaves out up to {megawatts(shed_mw)} that is shed before any outage"
         caption += "." if knee is None else ", which the knee counts."
@@ -63,9 +63,7 @@ def large_blackouts(result: "Sweep") -> Figure:
     rows = charts.with_band(_by_reserve(result), "large_probability", "large_probability_stderr")
     drawing = _course(result, rows, Column("large_probability", "Probability"), "Probability", [])
     size = megawatts(result.summary["large_mw"])
-    caption = (
-        f"The chance that a branch outage ends in a loss of over {size}, with the 95 % interval."
-    )
+    caption = f"The chance that an outage ends in a loss of over {size}, with the 95 % interval."
     return Figure("Large blackouts", caption, drawing)
 
 

@@ -37,7 +37,7 @@ def key_figures(result: "Mitigation") -> list[KeyFigure]:
     summary, share = result.summary, result.summary["share_of_bound"]
     return [
         KeyFigure(count(len(result.upgrades)), "branches whose relays to upgrade"),
-        KeyFigure(f"{rounded(summary['saving_mw'])} MW", "saved per branch outage, on average"),
+        KeyFigure(f"{rounded(summary['saving_mw'])} MW", "saved per outage, on average"),
         KeyFigure(
             NOTHING if share is None else per_cent(share), "of what upgrading all would save"
         ),
@@ -61,7 +61,7 @@ def after_each_upgrade(result: "Mitigation") -> dict[str, Figure]:
     return {
         "expected_loss": Figure(
             "Average loss after each upgrade",
-            "For one branch outage and its cascade." + bound,
+            "For one outage and its cascade." + bound,
             _descent(result, _LOSS, "expected_loss_{}_mw"),
         ),
         "large_blackouts": Figure(
