@@ -13,7 +13,7 @@ from gridrisk.model.digest import digest
 from gridrisk.readers import files
 from tests.readers.cases.test_damage import try_damaged
 from tests.readers.support import refusal, solved
-from tests.support import FAULTS
+from tests.support import FAULTS, public_data
 
 AMPS = FAULTS / "transformer-amps.xiidm"
 UCTE = """##C 2007.05.01
@@ -104,3 +104,9 @@ def test_damaged_files_never_give_a_traceback(profiles, write, tmp_path):
     for name in list(profiles)[:2]:
         try_damaged(tmp_path / name, profiles[name], lambda: gridrisk.load(tmp_path), 8)
         write(profiles[name], name)
+
+
+@pytest.mark.slow
+def test_a_ucte_files_tie_lines_keep_their_rows_from_run_to_run():
+    path = public_data("real/ucte/pyp_19700101_0000_FO4_UX1.uct")
+    assert len({digest(gridrisk.load(path).grid) for _ in range(8)}) == 1

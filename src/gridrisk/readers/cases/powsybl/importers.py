@@ -113,7 +113,8 @@ def _imported(name: str, kind: str, contents: dict[str, bytes], remedy: str) -> 
             except pypowsybl.PyPowsyblError as error:
                 raise ValueError(_cause(str(error), remarks)) from None
     with located("as pypowsybl imports it"):
-        case = read_xiidm(name, text.encode())
+        # It pairs the halves of UCTE's tie lines in an order that changes from run to run.
+        case = read_xiidm(name, text.encode(), sorts_tie_lines=kind == "UCTE")
     return case.replace(warnings=(*case.warnings, *_summarised(remarks)))
 
 

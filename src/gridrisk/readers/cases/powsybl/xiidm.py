@@ -45,7 +45,7 @@ _STAGES: tuple[dict[str, Callable[[Topology, Element], None]], ...] = (
 )
 
 
-def read_xiidm(name: str, content: bytes) -> Case:
+def read_xiidm(name: str, content: bytes, *, sorts_tie_lines: bool = False) -> Case:
     network, minor_version = elements.parse(files.decode(content))
     parts = CaseBuilder(_BASE_MVA, _frequency_hz(network))
     if minor_version >= 18:
@@ -56,6 +56,8 @@ def read_xiidm(name: str, content: bytes) -> Case:
         for element in elements.equipment(network)
         for inner in (element.children if element.tag == "voltageLevel" else [element])
     ]
+    if sorts_tie_lines:
+        found.sort(key=lambda element: element.text("id") if element.tag == "tieLine" else "")
     paired = set()
     for tie in (element for element in found if element.tag == "tieLine"):
         with tie.reading():
