@@ -21,10 +21,10 @@ from gridrisk.physics.ac.distance import distance_from_file
 from gridrisk.physics.dc.flow import DcNetwork
 from gridrisk.physics.dispatch import Dispatch, scheduled_states
 from gridrisk.physics.topology import islands
-from gridrisk.ranking import notes, tables
+from gridrisk.ranking import notes, tables, violations
 from gridrisk.ranking.hourly import summaries
 from gridrisk.ranking.hourly.sums import ALWAYS_KNOWN, MEANS, rank_hours
-from gridrisk.ranking.outages import monte_carlo, violations
+from gridrisk.ranking.outages import monte_carlo
 from gridrisk.ranking.outages.evaluation import Evaluator, joined
 from gridrisk.ranking.outages.listing import Chances, Listing
 from gridrisk.ranking.outages.relief import find_relief
@@ -32,7 +32,6 @@ from gridrisk.ranking.outages.scope import Scope
 from gridrisk.ranking.outages.user_list import list_contingencies
 from gridrisk.ranking.result import Ranking
 from gridrisk.ranking.settings import NEED_RATINGS, RankingSettings, RankOptions
-from gridrisk.ranking.violation_tables import Violations
 from gridrisk.readers import CaseSource, load
 from gridrisk.results.run import conduct
 from gridrisk.year import Hours, choose_hours, with_series_noted
@@ -83,7 +82,7 @@ def _rank_snapshot(scope: Scope, by: str, executor: Executor) -> Ranking:
     overloaded, moved = (
         np.insert(measures[name], 0, 0, axis=1) for name in ("overloaded", "moved")
     )
-    broken = Violations(
+    broken = violations.Violations(
         scope,
         listing,
         violations.of_branches(evaluator.baseline, overloaded, np.ones(1), frequency),
@@ -147,7 +146,7 @@ def _rank_over_time(scope: Scope, by: str, executor: Executor) -> Ranking:
     )
     measures["relief_mw"] = relief.total_mw
     order = tables.ranked_order(measures, by)
-    broken = Violations(
+    broken = violations.Violations(
         scope, listing, sums["branches"], sums["buses"], sums["solved"][0], hours.number
     )
     distance = distance_from_file(case, scope.rules.controls)

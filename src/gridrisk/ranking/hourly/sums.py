@@ -9,10 +9,9 @@ from gridrisk.contingency.ac.islanding import AMOUNTS
 from gridrisk.execution import Arrays, Executor
 from gridrisk.model import OperatingStates
 from gridrisk.model.arrays import Bools, Floats, Ints
-from gridrisk.ranking import tables
+from gridrisk.ranking import tables, violations
 from gridrisk.ranking.hourly.inertia import inertia_of
 from gridrisk.ranking.hourly.measuring import Measured, measure_states
-from gridrisk.ranking.outages import violations
 from gridrisk.ranking.outages.listing import Chances, Listing
 from gridrisk.ranking.outages.scope import Scope
 
