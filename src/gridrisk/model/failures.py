@@ -58,12 +58,13 @@ class Contingency:
         """Whether it has actions, beyond taking equipment out."""
         return bool(self.bus_steps or self.output_steps or self.dc_lines)
 
+    def branches_at_buses(self, grid: Grid) -> tuple[int, ...]:
+        return _at(grid, self.buses, grid.branches.from_index, grid.branches.to_index)
+
     def outage(self, place: int, grid: Grid, branch_on: Bools, online: Bools) -> Outage:
         """What it takes out of these branches and units. `place` is its own in the list."""
-        branches, units = self.branches, self.units
-        if self.buses:
-            branches += _at(grid, self.buses, grid.branches.from_index, grid.branches.to_index)
-            units += _at(grid, self.buses, grid.units.bus_index)
+        branches = self.branches + self.branches_at_buses(grid)
+        units = self.units + _at(grid, self.buses, grid.units.bus_index)
         return Outage.of(
             (each for each in branches if branch_on[each]),
             (each for each in units if online[each]),
@@ -175,10 +176,9 @@ class FailureModes:
                 parts = list(outage.branches) or [element]
                 rate[parts], hours[parts] = own_rate[at], own_hours[at]
                 overruled[parts], assumed[parts], can_fail[element] = False, False, element < count
-        ends = grid.branches.from_index, grid.branches.to_index
         faulted = padded(
             [
-                sorted({*outage.branches} - {*_at(grid, each.buses, *ends)})
+                sorted({*outage.branches} - {*each.branches_at_buses(grid)})
                 for outage, each in zip(outages, listed, strict=True)
             ]
         )
@@ -186,9 +186,7 @@ class FailureModes:
         order = np.insert(np.arange(len(self)), count, len(self) + np.arange(len(listed)))
 
         def inserted(of_elements: Any, of_listed: Any) -> Any:
-            return np.append(of_elements, np.broadcast_to(np.asarray(of_listed), len(listed)))[
-                order
-            ]
+            return np.append(of_elements, np.broadcast_to(of_listed, len(listed)))[order]
 
         every = Parts(
             first, inserted(rate, own_rate), inserted(hours, own_hours), inserted(overruled, False)
@@ -225,19 +223,18 @@ class FailureModes:
 
     def covered(self) -> Ints:
         """The pairs of modes in which the second takes out all that the first does."""
-        rows, out = np.flatnonzero(self.can_fail), self.outages
-        tables = [each[rows] for each in (out.branches, out.units, out.actions)]
-        members = np.hstack(
-            [np.where(it == NOTHING, it, 3 * it + at) for at, it in enumerate(tables)]
-        )
+        rows = np.flatnonzero(self.can_fail)
+        out = self.outages.take(rows)
+        # Each branch, unit and action gets a number of its own.
+        kinds = enumerate((out.branches, out.units, out.actions))
+        members = np.hstack([np.where(it == NOTHING, it, 3 * it + kind) for kind, it in kinds])
         mode, place = (members != NOTHING).nonzero()
         shape = len(rows), members.max(initial=0) + 1
         is_out = sparse.csr_array((np.ones(len(mode)), (mode, members[mode, place])), shape)
         shared = sparse.coo_array(is_out @ is_out.T)
         pairs = rows[np.column_stack(shared.coords)]
-        return np.asarray(
-            pairs[(shared.data == self.outages.count[pairs[:, 0]]) & (np.diff(pairs)[:, 0] != 0)]
-        )
+        is_within = shared.data == self.outages.count[pairs[:, 0]]
+        return np.asarray(pairs[is_within & (pairs[:, 0] != pairs[:, 1])])
 
     def take(self, rows: Ints) -> Self:
         """Only these rows, with all their data. `parts.first` keeps the old numbering."""

@@ -12,11 +12,7 @@ from gridrisk.model import BusKind, Case
 from gridrisk.model.arrays import Bools, Floats
 from gridrisk.options.keywords import keywords_of
 from gridrisk.options.shared import spelled
-from gridrisk.physics.ac.base_case import (
-    island_warnings,
-    main_island,
-    snapshot_dispatch,
-)
+from gridrisk.physics.ac.base_case import island_warnings, main_island, snapshot_dispatch
 from gridrisk.physics.ac.distance import distance_from_file
 from gridrisk.physics.dc.flow import DcNetwork
 from gridrisk.physics.dispatch import Dispatch, scheduled_states
@@ -141,9 +137,8 @@ def _rank_over_time(scope: Scope, by: str, executor: Executor) -> Ranking:
     by_hour = summaries.hour_table(listing, hours, sums)
     measures, columns = summaries.outage_means(hours, sums)
     load_mw, state = sums["peak_unsolved_load"]
-    relief = find_relief(
-        scope, listing, hours.states, np.where(np.isfinite(load_mw), state, np.nan), executor
-    )
+    state = np.where(np.isfinite(load_mw), state, np.nan)
+    relief = find_relief(scope, listing, hours.states, state, executor)
     measures["relief_mw"] = relief.total_mw
     order = tables.ranked_order(measures, by)
     broken = violations.Violations(
@@ -165,9 +160,8 @@ def _rank_over_time(scope: Scope, by: str, executor: Executor) -> Ranking:
         **broken.tables(listing.labels),
         **relief.tables(order),
     }
-    island = main_island(
-        grid, Dispatch.of(grid).replace(online=hours.states.ever_online), scope.buses
-    )
+    ever_online = Dispatch.of(grid).replace(online=hours.states.ever_online)
+    island = main_island(grid, ever_online, scope.buses)
     return Ranking.of(
         case,
         scope.settings,

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.arrays import IntegerArray
 
 from gridrisk.execution import Arrays
 from gridrisk.model import Grid
-from gridrisk.model.arrays import Bools, Floats, Ints, Texts
+from gridrisk.model.arrays import Floats, Ints, Texts
 from gridrisk.model.outages import NOTHING, Outages
 from gridrisk.physics.limits import VAST_MW
 from gridrisk.ranking.outages.evaluation import Evaluator, device_rows
@@ -16,6 +17,10 @@ from gridrisk.ranking.outages.listing import Listing
 
 # Each risk index, and the severity that it multiplies by the probability.
 RISKS = {"rpi": "pi", "rpiv": "piv", "overload_risk": "overload_mva"}
+_INDICES = (
+    *("probability", "pi", "piv", "rpi", "rpiv", "cut_off_load_mw", "cut_off_generation_mw"),
+    *("overload_mva", "overload_risk", "max_loading"),
+)
 _EFFECTS = ("frequency_per_year", "risk_mw", "lost_load_mw", "added_overload_mva", "pi_rise")
 _STATUSES = np.array(["solved", "islanded", "diverged"], dtype=object)
 _TIE_DIGITS = 10
@@ -63,9 +68,8 @@ def _keys(measures: Arrays, by: str) -> Floats:
         rise = np.where(np.isnan(measures["pi_rise"]), measures["piv"], measures["pi_rise"])
         keys += [measures["new_voltage_violations"] > 0, rise]
     if "relief_mw" in measures:
-        keys.insert(
-            0, np.where(solved, 0, np.nan_to_num(measures["relief_mw"], nan=VAST_MW)).round(3)
-        )
+        relief_mw = np.nan_to_num(measures["relief_mw"], nan=VAST_MW)
+        keys.insert(0, np.where(solved, 0, relief_mw).round(3))
     fraction, exponent = np.frexp(np.array([measures["dark"], ~solved, *keys], float)[..., 1:])
     return np.asarray(np.ldexp(fraction.round(_TIE_DIGITS), exponent))
 
@@ -100,17 +104,10 @@ def contingency_table(
         "from_bus": from_bus,
         "to_bus": to_bus,
         "status": _STATUSES[np.where(measures["solved"], measures["splits"], 2 - measures["dark"])],
-        **{
-            name: measures[name]
-            for name in (
-                *("probability", "pi", "piv", "rpi", "rpiv"),
-                *("cut_off_load_mw", "cut_off_generation_mw", "overload_mva", "overload_risk"),
-                "max_loading",
-            )
-        },
+        **{name: measures[name] for name in _INDICES},
         "max_loading_branch": whole(measures["max_loading_branch"] + 1),
         **further[0],
-        "rank": _with_gaps(order.argsort() + 1, np.arange(len(order)) == 0),
+        "rank": IntegerArray(order.argsort() + 1, np.arange(len(order)) == 0),
         **{name: measures[name] for name in _EFFECTS},
         "blackout": measures["dark"],
         "relief_mw": measures.get("relief_mw", np.full(len(order), np.nan)),
@@ -223,16 +220,12 @@ def _adjustments(
 def whole(values: Floats) -> Any:
     """Whole numbers with gaps where there is NaN."""
     gaps = np.isnan(values)
-    return _with_gaps(np.where(gaps, 0, values).astype(np.int64), gaps)
+    return IntegerArray(np.where(gaps, 0, values).astype(np.int64), gaps)
 
 
 def bus_numbers(grid: Grid, indices: Floats) -> Any:
     gaps = np.isnan(indices)
-    return _with_gaps(grid.buses.number[np.where(gaps, 0, indices).astype(int)], gaps)
-
-
-def _with_gaps(values: Ints, gaps: Bools) -> Any:
-    return pd.arrays.IntegerArray(values, gaps)
+    return IntegerArray(grid.buses.number[np.where(gaps, 0, indices).astype(int)], gaps)
 
 
 def _buses(grid: Grid, outages: Outages) -> tuple[Any, Any]:

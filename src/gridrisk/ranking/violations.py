@@ -92,9 +92,8 @@ class Violations:
         """The branch to which each adds most overload, and the bus that it takes furthest."""
         rows = self.branches
         rating_mva = self.scope.limits.rating_mva[rows[:, ELEMENT].astype(int)]
-        branch = self._worst_of_outages(
-            rows, (rows[:, VALUE] - rows[:, BEFORE].clip(1)) * rating_mva
-        )
+        added_mva = (rows[:, VALUE] - rows[:, BEFORE].clip(1)) * rating_mva
+        branch = self._worst_of_outages(rows, added_mva)
         bus = self._worst_of_outages(self.buses, self.buses[:, DEPTH])
         return {
             "worst_branch": whole(branch[:, ELEMENT] + 1),
@@ -112,28 +111,22 @@ class Violations:
 
         def of_branch(rows: Floats, rating_mva: Floats) -> dict[str, Any]:
             at = rows[:, ELEMENT].astype(int)
-            ends = {
-                "from_bus": numbers[branches.from_index[at]],
-                "to_bus": numbers[branches.to_index[at]],
-            }
             return {
                 "branch": at + 1,
                 "name": branches.name[at],
-                **ends,
+                "from_bus": numbers[branches.from_index[at]],
+                "to_bus": numbers[branches.to_index[at]],
                 "rating_mva": rating_mva[at],
             }
 
         def of_bus(rows: Floats, low_pu: Floats, high_pu: Floats) -> dict[str, Any]:
             at = rows[:, ELEMENT].astype(int)
-            band = {
-                "low_pu": low_pu[at],
-                "high_pu": np.where(high_pu < np.inf, high_pu, np.nan)[at],
-            }
             return {
                 "bus": numbers[at],
                 "name": grid.buses.name[at],
                 "base_kv": grid.buses.base_kv[at],
-                **band,
+                "low_pu": low_pu[at],
+                "high_pu": np.where(high_pu < np.inf, high_pu, np.nan)[at],
             }
 
         overloaded, outside = (
@@ -169,9 +162,7 @@ class Violations:
         element, at, outage = (
             each.astype(int) for each in (rows[:, ELEMENT], worst[:, ELEMENT], worst[:, OUTAGE])
         )
-        frequency = (
-            sum_by(element, rows[:, FREQUENCY] * ~self._is_repeated(rows)) / self.total_hours
-        )
+        frequency = sum_by(element, rows[:, FREQUENCY] * ~self._is_repeated(rows))
         return worst, {
             f"base_{quantity}": worst[:, BEFORE],
             f"worst_{quantity}": worst[:, VALUE],
@@ -179,7 +170,7 @@ class Violations:
             "worst_outage_name": self.listing.names[outage],
             **self._hour(worst),
             "outages": np.bincount(element)[at],
-            "frequency_per_year": frequency[at],
+            "frequency_per_year": frequency[at] / self.total_hours,
         }
 
     def _is_repeated(self, rows: Floats) -> Any:

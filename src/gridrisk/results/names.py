@@ -95,9 +95,8 @@ class Names:
         start, end = (np.array([at[bus] for bus in of[it]], int) for it in ("from_bus", "to_bus"))
         named: dict[str, Any] = {"name": of["name"], "circuit": of["circuit"], "in_service": False}
         branches = Branches(start, end, np.ones(len(start)), **named)
-        return Elements(
-            Grid(Buses(np.array(list(at))), branches, Units(start[:0], np.zeros(0), np.zeros(0)))
-        )
+        no_units = Units(start[:0], np.zeros(0), np.zeros(0))
+        return Elements(Grid(Buses(np.array(list(at))), branches, no_units))
 
     def bus(self, number: int) -> str:
         """Such as "Clark 318", or "bus 318" where it has no name."""
@@ -129,7 +128,5 @@ class Names:
         return f"the {called}" if row not in self.listed and self._is_made_up(row) else called
 
     def _is_made_up(self, row: int) -> re.Match[str] | None:
-        start, end, name = (
-            self._branches[each][row - 1] for each in ("from_bus", "to_bus", "name")
-        )
+        start, end, name = (self._branches[it][row - 1] for it in ("from_bus", "to_bus", "name"))
         return re.fullmatch(rf"{start}-{end}(?: \((.*)\))?", str(name))

@@ -42,10 +42,8 @@ class Baseline:
 
     @classmethod
     def stacked(cls, scope: Scope, baselines: Sequence[Self]) -> Self:
-        names = [each.name for each in fields(cls)[1:]]
-        return cls(
-            scope, *(np.array([getattr(each, name) for each in baselines]) for name in names)
-        )
+        arrays = ([getattr(it, each.name) for it in baselines] for each in fields(cls)[1:])
+        return cls(scope, *map(np.array, arrays))
 
     def by_state(self) -> list[Self]:
         arrays = (getattr(self, each.name) for each in fields(self)[1:])
@@ -86,11 +84,8 @@ class Baseline:
 
     def parts(self, kind: Ints) -> dict[str, Any]:
         """The fields of `Criteria` that depend on the operating state."""
-        scope, (before, voltage_pu) = (
-            self.scope,
-            np.atleast_2d(self.loading_before, self.voltage_pu),
-        )
-        rules, limits = scope.rules, scope.limits
+        scope, rules, limits = self.scope, self.scope.rules, self.scope.limits
+        before, voltage_pu = np.atleast_2d(self.loading_before, self.voltage_pu)
         wanted_pu = voltage_pu if scope.settings.voltage_reference == "base" else 1.0
         weight = scope.case.bus_weight * (kind == BusKind.PQ.value)
         return {

@@ -85,7 +85,6 @@ class Evaluator:
             "solved": solutions.solved,
             "splits": solutions.splits,
             "by_newton": solutions.by_newton,
-            "effort": solutions.effort,
             "reference": solutions.reference,
             "reference_mw": solutions.reference_mw,
             "reference_excess_mw": solutions.reference_mw - solutions.reference_max_mw,

@@ -59,9 +59,8 @@ def simulate(
     if everything:
         among_all, others = _tally(states, sample, component, samples)
         if len(others):
-            more = evaluator.measure_all(
-                "Sampled states", chances.takes_out.overlapping(others), executor
-            )
+            outages = chances.takes_out.overlapping(others)
+            more = evaluator.measure_all("Sampled states", outages, executor)
             values = {name: np.append(known, more[name]) for name, known in values.items()}
             states = stacked(states, others)
     among_listed = np.where(np.arange(len(states)) < len(listing.states), among_all, 0)
@@ -75,26 +74,20 @@ def simulate(
             + ("" if everything else " --all-states adds the mean over all states.")
         )
     drawn = (among_listed > 0) | (among_all > 0)
-    return Sampled(
-        {
-            "samples": samples,
-            "counts_by_outages": dict(enumerate(counts.tolist())),
-            "drawn_directly": directly,
-            "ranked_states": _estimates(values, among_listed),
-            "all_states": _estimates(values, among_all) if everything else None,
-        },
-        {
-            "samples": pd.DataFrame(
-                {
-                    "outage": chances.takes_out.overlapping(states[drawn]).labels,
-                    "ranked_samples": among_listed[drawn],
-                    "all_samples": among_all[drawn],
-                    **{name: values[name][drawn] for name in _INDICES},
-                }
-            )
-        },
-        assumptions,
-    )
+    summary = {
+        "samples": samples,
+        "counts_by_outages": dict(enumerate(counts.tolist())),
+        "drawn_directly": directly,
+        "ranked_states": _estimates(values, among_listed),
+        "all_states": _estimates(values, among_all) if everything else None,
+    }
+    columns = {
+        "outage": chances.takes_out.overlapping(states[drawn]).labels,
+        "ranked_samples": among_listed[drawn],
+        "all_samples": among_all[drawn],
+        **{name: values[name][drawn] for name in _INDICES},
+    }
+    return Sampled(summary, {"samples": pd.DataFrame(columns)}, assumptions)
 
 
 def _tally(listed: Ints, sample: Ints, component: Ints, samples: int) -> tuple[Ints, Ints]:

@@ -35,10 +35,7 @@ class Relief:
         found = ~np.isnan(self.means)
         how = _HOW[np.where(found, self.means, -1).astype(int)]
         how[(how == MEANS[0]) & (self.total_mw > 0)] = "shedding"
-        columns = {
-            "relief_high_mw": self.most_mw,
-            "relief_by": how,
-        }
+        columns = {"relief_high_mw": self.most_mw, "relief_by": how}
         if hour_numbers is not None:
             hour = hour_numbers[np.where(found, self.state, 0).astype(int)]
             columns["relief_hour"] = pd.arrays.IntegerArray(hour, ~found)
@@ -54,10 +51,10 @@ class Relief:
             "outage": self.listing.labels[outage],
             "bus": buses.number[bus],
             "name": buses.name[bus],
+            "action": _ACTIONS[action],
+            "shed_mw": rows[:, 3],
         }
-        return {
-            "relief": pd.DataFrame(columns | {"action": _ACTIONS[action], "shed_mw": rows[:, 3]})
-        }
+        return {"relief": pd.DataFrame(columns)}
 
     def warnings(self) -> list[str]:
         if not (count := (self.means == len(MEANS) - 1).sum()):
@@ -83,10 +80,8 @@ def find_relief(
     totals, actions = np.full((3, len(state)), np.nan), [np.empty((0, 4))]
     for each in np.unique(state[~np.isnan(state)]) if scope.rules.corrects_voltage else ():
         dispatch = Dispatch.in_state(scope.case.grid, states, int(each))
-        solver, rows = (
-            (evaluator or Evaluator(scope, dispatch)).solver,
-            np.flatnonzero(state == each),
-        )
+        solver = (evaluator or Evaluator(scope, dispatch)).solver
+        rows = np.flatnonzero(state == each)
         reliever = Reliever(solver, scope.rules, scope.case.monitored)
         chunks = [listing.outages.take(slice(row, row + 1)) for row in rows]
         found = executor.map("Finding relief", reliever, chunks, threads=True)

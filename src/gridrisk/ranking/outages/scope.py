@@ -25,13 +25,8 @@ class Scope:
 
     @classmethod
     def of(cls, case: Case, settings: RankingSettings) -> Self:
-        return cls(
-            case,
-            settings,
-            Rules.of(case, **settings.rule_keywords),
-            AcNetwork(case.grid),
-            main_buses(case.grid),
-        )
+        rules = Rules.of(case, **settings.rule_keywords)
+        return cls(case, settings, rules, AcNetwork(case.grid), main_buses(case.grid))
 
     @cached_property
     def branches(self) -> Bools:

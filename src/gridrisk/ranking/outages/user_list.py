@@ -66,7 +66,7 @@ class _Catalogue:
     """The modes of the branches and of the `named` units, and those that the list adds."""
 
     def __init__(self, scope: Scope, units: Bools, named: Bools) -> None:
-        self._scope, case = scope, scope.case
+        self._with_singles, case = scope.settings.with_singles, scope.case
         self._modes = modes = scope.modes(units)
         is_own = modes.is_listed & modes.can_fail
         self._listed = {int(modes.place[row]): row for row in np.flatnonzero(is_own).tolist()}
@@ -92,11 +92,9 @@ class _Catalogue:
         if outage in self._elements:
             # The element's own mode holds the rate of whatever names it alone.
             own = [_mode(modes, row) for at, row in rows.items() if entries[at].buses]
-            at, of_buses = (
-                self.places[outage],
-                bool(own) and all(it.buses for it in entries.values()),
-            )
-            if self._scope.settings.with_singles or not of_buses:
+            at = self.places[outage]
+            of_buses = bool(own) and all(it.buses for it in entries.values())
+            if self._with_singles or not of_buses:
                 element = self._found[at] = _together([self._found[at], *own])
                 return f"{element.name} / " * of_buses + name, [at]
         if own:
@@ -108,9 +106,8 @@ class _Catalogue:
         if not parts:
             self.typical += 1
             rate, hours = TYPICAL_LINE
-            return name, [
-                self._add(_Mode(outage, rate * hours / HOURS_PER_YEAR, rate, name, NOTHING))
-            ]
+            typical_odds = rate * hours / HOURS_PER_YEAR
+            return name, [self._add(_Mode(outage, typical_odds, rate, name, NOTHING))]
         _, odds, rates, _, follows = zip(*map(self._of_part, parts), strict=True)
         rate = sum(each * np.prod(np.delete(odds, at)) for at, each in enumerate(rates))
         return name, [self._add(_Mode(outage, float(np.prod(odds)), rate, name, follows[0]))]
@@ -125,11 +122,8 @@ class _Catalogue:
         pieces = dict.fromkeys(self._wholes.outages[branch] for branch in outage.branches)
         whole = [it for it in pieces if it.size > 1 and {*it.branches} <= {*outage.branches}]
         rest = (at for at in outage.branches if not any(at in each.branches for each in whole))
-        return [
-            *whole,
-            *(Outage((at,)) for at in rest),
-            *(Outage(units=(at,)) for at in outage.units),
-        ]
+        units = (Outage(units=(at,)) for at in outage.units)
+        return [*whole, *(Outage((at,)) for at in rest), *units]
 
     def _of_part(self, part: Outage) -> _Mode:
         modes = self._wholes if part.size > 1 else self._alone
