@@ -13,7 +13,7 @@ from gridrisk.ranking import RankingSettings
 from gridrisk.ranking.outages.evaluation import Evaluator
 from gridrisk.ranking.outages.scope import Scope
 from tests import peers
-from tests.support import random_case
+from tests.support import random_case, reliable, small_case
 
 
 def pairs_of(ranking):
@@ -131,3 +131,25 @@ def test_a_list_from_a_file(command, tmp_path):
     assert gridrisk.open_result("out").outages["outage"].tolist() == ["11", "25+26"]
     refused = command(*options, "--order", 2)
     assert (refused.code, "--contingencies" in refused.err) == (2, True)
+
+
+def test_a_rated_bus_fault_is_one_component_whatever_units_it_takes():
+    """The unit's own outages are not ranked, so they make no state less likely."""
+    lines, units = [(1, 2, 0.1), (1, 3, 0.1), (2, 3, 0.1)], [(1, 30, 100), (3, 20, 50)]
+    case = small_case([0, 50, 0], lines, units)
+    line, bus = Contingency("line", (0,)), Contingency("bus", (), (), 0.5, 10, buses=(2,))
+    before, after = (
+        gridrisk.rank(case.replace(contingencies=listed), samples=0)
+        for listed in ((line,), (line, bus))
+    )
+    expected = before.summary["probability_intact"] / (1 + 0.5 * 10 / 8760)
+    assert after.summary["probability_intact"] == pytest.approx(expected)
+
+
+def test_a_group_keeps_its_rate_when_all_but_one_member_are_in_another_island():
+    """The group's 7 failures a year add to the 1 of the branch that is left of it."""
+    lines = [(1, 2, 0.1), (1, 2, 0.1), (2, 3, 0.1), (4, 5, 0.1)]
+    case = reliable(small_case([0, 50, 10, 0, 5], lines, [(1, 60, 200), (4, 5, 20)]), rate=1.0)
+    tower = Contingency("tower", (0, 3), (), 7, 10)
+    ranking = gridrisk.rank(case.replace(contingencies=(tower,)), samples=0)
+    assert ranking.outages["frequency_per_year"].tolist() == pytest.approx([8])

@@ -34,7 +34,9 @@ def list_contingencies(scope: Scope, units: Bools) -> Listing:
     for place, each in enumerate(case.contingencies or ()):
         alike[each.outage(place, case.grid, scope.branches, units)][place] = each
     idle = [each.name for each in alike.pop(Outage(), {}).values()]
-    is_named = np.isin(np.arange(len(units)), [unit for each in alike for unit in each.units])
+    # A bus fault with a rate is one mode. The units that it takes are no modes for that.
+    naming = [it for it, entries in alike.items() if not any(map(_is_rated_bus, entries.values()))]
+    is_named = np.isin(np.arange(len(units)), [unit for each in naming for unit in each.units])
     catalogue = _Catalogue(scope, units, units if settings.generators else is_named)
     singles = [each for each in catalogue.places if not each.units or settings.generators]
     rows: dict[Outage, dict[int, Contingency]] = {
@@ -90,8 +92,13 @@ class _Catalogue:
         rows = {place: self._listed[place] for place in entries if place in self._listed}
         own = [_mode(modes, row) for row in rows.values()]
         if outage in self._elements:
-            # The element's own mode holds the rate of whatever names it alone.
-            own = [_mode(modes, row) for at, row in rows.items() if entries[at].buses]
+            # The element's own mode holds the rate of whatever names it alone. A bus fault adds to
+            # that, and so does a group whose other members are outside the island that is ranked.
+            own = [
+                mode
+                for place, mode in zip(rows, own, strict=True)
+                if entries[place].buses or mode.outage != outage
+            ]
             at = self.places[outage]
             of_buses = bool(own) and all(it.buses for it in entries.values())
             if self._with_singles or not of_buses:
@@ -137,6 +144,10 @@ class _Catalogue:
     def _add(self, mode: _Mode) -> int:
         self._found.append(mode)
         return len(self._found) - 1
+
+
+def _is_rated_bus(entry: Contingency) -> bool:
+    return bool(entry.buses) and entry.failure_rate_per_year is not None
 
 
 def _mode(modes: FailureModes, row: int) -> _Mode:
