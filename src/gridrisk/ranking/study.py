@@ -12,19 +12,15 @@ from gridrisk.model import BusKind, Case
 from gridrisk.model.arrays import Bools, Floats
 from gridrisk.options.keywords import keywords_of
 from gridrisk.options.shared import spelled
-from gridrisk.physics.ac.base_case import (
-    island_warnings,
-    main_island,
-    snapshot_dispatch,
-)
+from gridrisk.physics.ac.base_case import island_warnings, main_island, snapshot_dispatch
 from gridrisk.physics.ac.distance import distance_from_file
 from gridrisk.physics.dc.flow import DcNetwork
 from gridrisk.physics.dispatch import Dispatch, scheduled_states
 from gridrisk.physics.topology import islands
-from gridrisk.ranking import notes, tables
+from gridrisk.ranking import notes, tables, violations
 from gridrisk.ranking.hourly import summaries
 from gridrisk.ranking.hourly.sums import ALWAYS_KNOWN, MEANS, rank_hours
-from gridrisk.ranking.outages import monte_carlo, violations
+from gridrisk.ranking.outages import monte_carlo
 from gridrisk.ranking.outages.evaluation import Evaluator, joined
 from gridrisk.ranking.outages.listing import Chances, Listing
 from gridrisk.ranking.outages.relief import find_relief
@@ -32,7 +28,6 @@ from gridrisk.ranking.outages.scope import Scope
 from gridrisk.ranking.outages.user_list import list_contingencies
 from gridrisk.ranking.result import Ranking
 from gridrisk.ranking.settings import NEED_RATINGS, RankingSettings, RankOptions
-from gridrisk.ranking.violation_tables import Violations
 from gridrisk.readers import CaseSource, load
 from gridrisk.results.run import conduct
 from gridrisk.year import Hours, choose_hours, with_series_noted
@@ -83,7 +78,7 @@ def _rank_snapshot(scope: Scope, by: str, executor: Executor) -> Ranking:
     overloaded, moved = (
         np.insert(measures[name], 0, 0, axis=1) for name in ("overloaded", "moved")
     )
-    broken = Violations(
+    broken = violations.Violations(
         scope,
         listing,
         violations.of_branches(evaluator.baseline, overloaded, np.ones(1), frequency),
@@ -142,12 +137,11 @@ def _rank_over_time(scope: Scope, by: str, executor: Executor) -> Ranking:
     by_hour = summaries.hour_table(listing, hours, sums)
     measures, columns = summaries.outage_means(hours, sums)
     load_mw, state = sums["peak_unsolved_load"]
-    relief = find_relief(
-        scope, listing, hours.states, np.where(np.isfinite(load_mw), state, np.nan), executor
-    )
+    state = np.where(np.isfinite(load_mw), state, np.nan)
+    relief = find_relief(scope, listing, hours.states, state, executor)
     measures["relief_mw"] = relief.total_mw
     order = tables.ranked_order(measures, by)
-    broken = Violations(
+    broken = violations.Violations(
         scope, listing, sums["branches"], sums["buses"], sums["solved"][0], hours.number
     )
     distance = distance_from_file(case, scope.rules.controls)
@@ -166,9 +160,8 @@ def _rank_over_time(scope: Scope, by: str, executor: Executor) -> Ranking:
         **broken.tables(listing.labels),
         **relief.tables(order),
     }
-    island = main_island(
-        grid, Dispatch.of(grid).replace(online=hours.states.ever_online), scope.buses
-    )
+    ever_online = Dispatch.of(grid).replace(online=hours.states.ever_online)
+    island = main_island(grid, ever_online, scope.buses)
     return Ranking.of(
         case,
         scope.settings,

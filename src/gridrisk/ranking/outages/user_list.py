@@ -34,7 +34,9 @@ def list_contingencies(scope: Scope, units: Bools) -> Listing:
     for place, each in enumerate(case.contingencies or ()):
         alike[each.outage(place, case.grid, scope.branches, units)][place] = each
     idle = [each.name for each in alike.pop(Outage(), {}).values()]
-    is_named = np.isin(np.arange(len(units)), [unit for each in alike for unit in each.units])
+    # A bus fault with a rate is one mode. The units that it takes are no modes for that.
+    naming = [it for it, entries in alike.items() if not any(map(_is_rated_bus, entries.values()))]
+    is_named = np.isin(np.arange(len(units)), [unit for each in naming for unit in each.units])
     catalogue = _Catalogue(scope, units, units if settings.generators else is_named)
     singles = [each for each in catalogue.places if not each.units or settings.generators]
     rows: dict[Outage, dict[int, Contingency]] = {
@@ -66,7 +68,7 @@ class _Catalogue:
     """The modes of the branches and of the `named` units, and those that the list adds."""
 
     def __init__(self, scope: Scope, units: Bools, named: Bools) -> None:
-        self._scope, case = scope, scope.case
+        self._with_singles, case = scope.settings.with_singles, scope.case
         self._modes = modes = scope.modes(units)
         is_own = modes.is_listed & modes.can_fail
         self._listed = {int(modes.place[row]): row for row in np.flatnonzero(is_own).tolist()}
@@ -90,13 +92,16 @@ class _Catalogue:
         rows = {place: self._listed[place] for place in entries if place in self._listed}
         own = [_mode(modes, row) for row in rows.values()]
         if outage in self._elements:
-            # The element's own mode holds the rate of whatever names it alone.
-            own = [_mode(modes, row) for at, row in rows.items() if entries[at].buses]
-            at, of_buses = (
-                self.places[outage],
-                bool(own) and all(it.buses for it in entries.values()),
-            )
-            if self._scope.settings.with_singles or not of_buses:
+            # The element's own mode holds the rate of whatever names it alone. A bus fault adds to
+            # that, and so does a group whose other members are outside the island that is ranked.
+            own = [
+                mode
+                for place, mode in zip(rows, own, strict=True)
+                if entries[place].buses or mode.outage != outage
+            ]
+            at = self.places[outage]
+            of_buses = bool(own) and all(it.buses for it in entries.values())
+            if self._with_singles or not of_buses:
                 element = self._found[at] = _together([self._found[at], *own])
                 return f"{element.name} / " * of_buses + name, [at]
         if own:
@@ -108,9 +113,8 @@ class _Catalogue:
         if not parts:
             self.typical += 1
             rate, hours = TYPICAL_LINE
-            return name, [
-                self._add(_Mode(outage, rate * hours / HOURS_PER_YEAR, rate, name, NOTHING))
-            ]
+            typical_odds = rate * hours / HOURS_PER_YEAR
+            return name, [self._add(_Mode(outage, typical_odds, rate, name, NOTHING))]
         _, odds, rates, _, follows = zip(*map(self._of_part, parts), strict=True)
         rate = sum(each * np.prod(np.delete(odds, at)) for at, each in enumerate(rates))
         return name, [self._add(_Mode(outage, float(np.prod(odds)), rate, name, follows[0]))]
@@ -125,11 +129,8 @@ class _Catalogue:
         pieces = dict.fromkeys(self._wholes.outages[branch] for branch in outage.branches)
         whole = [it for it in pieces if it.size > 1 and {*it.branches} <= {*outage.branches}]
         rest = (at for at in outage.branches if not any(at in each.branches for each in whole))
-        return [
-            *whole,
-            *(Outage((at,)) for at in rest),
-            *(Outage(units=(at,)) for at in outage.units),
-        ]
+        units = (Outage(units=(at,)) for at in outage.units)
+        return [*whole, *(Outage((at,)) for at in rest), *units]
 
     def _of_part(self, part: Outage) -> _Mode:
         modes = self._wholes if part.size > 1 else self._alone
@@ -143,6 +144,10 @@ class _Catalogue:
     def _add(self, mode: _Mode) -> int:
         self._found.append(mode)
         return len(self._found) - 1
+
+
+def _is_rated_bus(entry: Contingency) -> bool:
+    return bool(entry.buses) and entry.failure_rate_per_year is not None
 
 
 def _mode(modes: FailureModes, row: int) -> _Mode:
