@@ -144,6 +144,12 @@ def test_an_entry_that_names_one_branch_gives_its_rate_and_is_not_counted_twice(
     assert year["eens_mwh_per_year"] == pytest.approx(10 * 8760 * 60 / 8820)
 
 
+def test_a_branch_with_a_rate_in_the_list_is_not_said_to_have_a_typical_one():
+    case = small_case([0, 10], [(1, 2, 0.1)] * 3, [(1, 10, 20)])
+    table = listed(("own", "1", "", 3, 20), ("tower", "2+3", "", 1, 5))
+    assert (case.assumed_rates, gridrisk.load(case, contingencies=table).assumed_rates) == (3, 2)
+
+
 def test_a_three_winding_transformer_has_one_rate_everywhere():
     case = gridrisk.load(FAULTS / "three-winding.raw")
     windings = [at + 1 for at, name in enumerate(case.grid.branches.equipment) if name]

@@ -119,6 +119,10 @@ def test_what_is_not_known_is_empty_and_never_zero():
     assert in_dc.branches["from_mvar"].isna().all()
 
 
+def test_it_assumes_nothing_about_failure_rates():
+    assert not any("reliability" in each for each in flow(random_case(1)).summary["assumptions"])
+
+
 def test_no_solution_and_no_supply_are_errors():
     with pytest.raises(SolveError, match="no solution"):
         flow("rbts", "1+6")
@@ -139,5 +143,5 @@ def test_the_command_prints_writes_and_reopens(command, tmp_path):
     done = command("flow", "rbts", "--outage", "5-6", "--out", "result")
     assert done.code == 0
     assert "20 MW of load is lost, at bus 6." in done.out
-    assert (tmp_path / "result" / "report.html").exists()
+    assert "With 5-6 out" in (tmp_path / "result" / "report.html").read_text("utf-8")
     assert_same_result(gridrisk.open_result(tmp_path / "result"), flow("rbts", "5-6"))

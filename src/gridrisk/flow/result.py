@@ -12,6 +12,7 @@ class PowerFlowResult(Result):
     """`buses`, `branches` and `units` have a row for each, in the order of the case."""
 
     study = "flow"
+    uses_failure_rates = False
 
     def findings(self) -> list[str]:
         summary = self.summary
@@ -25,20 +26,12 @@ class PowerFlowResult(Result):
         return [f"{said}.", *self._lost(), *self._loading(), *self._voltages()]
 
     def highlights(self) -> list[Highlight]:
-        has_outage, buses = (
-            bool(self.summary["outage_name"]),
-            self.buses.dropna(subset="voltage_pu"),
-        )
+        buses = self.buses.dropna(subset="voltage_pu")
         loaded = self.branches.dropna(subset="loading").nlargest(_SHOWN, "loading")
-        flows = [
-            "branch",
-            "name",
-            "from_mw",
-            "from_mvar",
-            "loading",
-            *["base_loading"] * has_outage,
-        ]
-        voltages = ["bus", "name", "voltage_pu", *["base_voltage_pu"] * has_outage]
+        flows = ["branch", "name", "from_mw", "from_mvar", "loading"]
+        voltages = ["bus", "name", "voltage_pu"]
+        if self.summary["outage_name"]:
+            flows, voltages = [*flows, "base_loading"], [*voltages, "base_voltage_pu"]
         return [
             Highlight("The most loaded branches", loaded[flows].dropna(axis=1, how="all")),
             Highlight("The lowest voltages", buses.nsmallest(_SHOWN, "voltage_pu")[voltages]),

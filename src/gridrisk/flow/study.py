@@ -64,10 +64,8 @@ def run_flow(case: Case, settings: FlowSettings, executor: Executor) -> PowerFlo
     before = tables.of(intact, engine.state(Outage()), limits, is_ac=is_ac)
     after = tables.of(found, state, limits, is_ac=is_ac)
     buses, branches, units = (after[each] for each in ("buses", "branches", "units"))
-    buses["base_voltage_pu"], branches["base_loading"] = (
-        before["buses"]["voltage_pu"],
-        before["branches"]["loading"],
-    )
+    buses["base_voltage_pu"] = before["buses"]["voltage_pu"]
+    branches["base_loading"] = before["branches"]["loading"]
     if settings.voltage_change is not None:
         moved_pu = (buses["voltage_pu"] - buses["base_voltage_pu"]).abs()
         buses["violation"] |= (moved_pu > settings.voltage_change) & limits.judged
@@ -84,9 +82,8 @@ def run_flow(case: Case, settings: FlowSettings, executor: Executor) -> PowerFlo
         "voltage_violations": buses["violation"].sum(),
     }
     if name and not outage.size:
-        warnings.append(
-            StudyWarning(f"Nothing of {name} is in service, so this is the intact grid.", 1)
-        )
+        said = f"Nothing of {name} is in service, so this is the intact grid."
+        warnings.append(StudyWarning(said, 1))
     assumptions += rules.assumptions(case.grid) if outage.size else []
     assumptions += ["A DC flow has no voltages, no Mvar and no losses."] * (not is_ac)
     warnings += _warnings(Names.of(case.grid), buses, units)
@@ -113,11 +110,8 @@ def _in_one_state(
         raise InputError(error.cause, "--state", error.remedy) from None
     if not hours.supplied.all():
         raise SolveError(f"hour {number} cannot be supplied within the limits.", "--state")
-    return (
-        case.replace(states=hours.states),
-        [*hours.assumptions],
-        warnings * (not hours.from_series),
-    )
+    warnings = [] if hours.from_series else warnings
+    return case.replace(states=hours.states), [*hours.assumptions], warnings
 
 
 def _warnings(names: Names, buses: pd.DataFrame, units: pd.DataFrame) -> Iterator[str]:
@@ -128,9 +122,8 @@ def _warnings(names: Names, buses: pd.DataFrame, units: pd.DataFrame) -> Iterato
             1,
         )
     online = units[units["status"] == tables.ONLINE]
-    for bus, there in online[online["bus"].isin(buses["bus"][buses["is_reference"]])].groupby(
-        "bus"
-    ):
+    is_reference = online["bus"].isin(buses["bus"][buses["is_reference"]])
+    for bus, there in online[is_reference].groupby("bus"):
         total = there.select_dtypes(np.number).sum()
         opening = f"The reference, {names.bus(bus)}, gives"
         if there["reactive_limit"].isin(tables.BEYOND).any():
@@ -146,6 +139,5 @@ def _warnings(names: Names, buses: pd.DataFrame, units: pd.DataFrame) -> Iterato
                 f"{megawatts(total['max_mw'])}. The flows are wrong by what other units would do.",
                 0.5,
             )
-    others = online[~online["bus"].isin(buses["bus"][buses["is_reference"]])]
-    if len(beyond := others[others["reactive_limit"].isin(tables.BEYOND)]):
+    if len(beyond := online[~is_reference & online["reactive_limit"].isin(tables.BEYOND)]):
         yield f"Beyond a reactive limit, beside the reference: {some(beyond['name'])}."

@@ -77,22 +77,16 @@ def of(found: Solution, state: State, limits: Limits, *, is_ac: bool) -> dict[st
         "loading": loading,
         "overloaded": loading > OVERLOADED,
     }
-    above, below = (
-        online & (mvar > units.max_mvar + _NOISE_MVA),
-        online & (mvar < units.min_mvar - _NOISE_MVA),
-    )
+    above = online & (mvar > units.max_mvar + _NOISE_MVA)
+    below = online & (mvar < units.min_mvar - _NOISE_MVA)
+    is_out = np.isin(np.arange(len(units)), state.outage.units)
     is_held = online & grid.regulating & (found.at_limit[at] != 0)
     of_units = {
         "unit": np.array(Outage(units=tuple(range(len(units)))).words, object),
         "name": units.name,
         "bus": buses.number[at],
         "status": _choose(
-            [
-                np.isin(np.arange(len(units)), state.outage.units),
-                ~left.dispatch.online,
-                ~online,
-                np.isnan(mw),
-            ],
+            [is_out, ~left.dispatch.online, ~online, np.isnan(mw)],
             ["out", "off", "dead", UNSOLVED],
             ONLINE,
         ),
@@ -119,14 +113,11 @@ def _reactive_outputs(found: Solution, state: State, online: Bools, is_reference
     moving = online & units.regulates & (grid.regulating | is_reference[at])
     moving |= online & (is_reference & (grid.per_bus(moving) == 0))[at]
     low, high = (each.clip(-_VAST_MVAR, _VAST_MVAR) for each in (units.min_mvar, units.max_mvar))
-    least, span = (
-        np.where(moving, low, dispatch.output_mvar * online),
-        (high - low).clip(1e-9) * moving,
-    )
+    least = np.where(moving, low, dispatch.output_mvar * online)
+    span = (high - low).clip(1e-9) * moving
     given = Admittance(grid).injection_mva(voltage, state.branch_on).imag + dispatch.load_mvar
-    share = (given - grid.per_bus(least)) / np.where(
-        grid.per_bus(moving) > 0, grid.per_bus(span), 1
-    )
+    spans = np.where(grid.per_bus(moving) > 0, grid.per_bus(span), 1)
+    share = (given - grid.per_bus(least)) / spans
     return np.asarray(least + share[at] * span)
 
 

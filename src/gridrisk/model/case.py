@@ -205,7 +205,11 @@ class Case:
     @property
     def assumed_rates(self) -> int:
         """How many branches in service have typical reliability data."""
-        return int((self.branch_reliability.assumed & self.grid.branches.in_service).sum())
+        data = self.branch_reliability
+        if any(each.failure_rate_per_year is not None for each in self.contingencies or ()):
+            data = self.failure_modes(whole_equipment=False).reliability
+        in_service = self.grid.branches.in_service
+        return int((data.assumed[: len(in_service)] & in_service).sum())
 
     @property
     def all_assumptions(self) -> tuple[str, ...]:

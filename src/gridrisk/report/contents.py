@@ -78,7 +78,7 @@ OUTLINES = {
     "flow": Outline(
         "Power flow",
         flow.key_figures,
-        Section("Flows", [flow.flow_map, flow.branch_table]),
+        Section("Flows", [flow.flow_map, flow.flow_details, flow.branch_table]),
         Section("Buses and units", [flow.bus_table, flow.unit_table]),
     ),
     "rank": Outline(

@@ -43,6 +43,7 @@ class Result:
     """
 
     study: ClassVar[str]
+    uses_failure_rates: ClassVar[bool] = True
 
     def __init__(
         self,
@@ -76,7 +77,8 @@ class Result:
         """
         listed = of_list(case, modes)
         gravest = gravest_first([*case.warnings, *warnings, *listed.warnings])
-        assumptions = [*case.all_assumptions, *assumptions, *listed.assumptions]
+        of_case = case.all_assumptions if cls.uses_failure_rates else case.assumptions
+        assumptions = [*of_case, *assumptions, *listed.assumptions]
         summary = {
             **heading(cls.study, case.name),
             **values,

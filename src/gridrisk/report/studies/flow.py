@@ -2,7 +2,16 @@
 
 from typing import TYPE_CHECKING
 
-from gridrisk.report.parts.blocks import Bubbles, Column, KeyFigure, Map, Measure, Table
+from gridrisk.report.parts.blocks import (
+    Bubbles,
+    Column,
+    Detail,
+    KeyFigure,
+    Map,
+    Measure,
+    Panel,
+    Table,
+)
 from gridrisk.report.parts.wording import count, percent, thinned, yes
 from gridrisk.report.studies.ranking.outages import LOADING_EDGES
 from gridrisk.words import megawatts
@@ -10,7 +19,7 @@ from gridrisk.words import megawatts
 if TYPE_CHECKING:
     from gridrisk.flow import PowerFlowResult
 
-_MOST_ROWS = 3000
+_MOST_ROWS, _MOST_LISTED = 3000, 10
 _NAME, _STATUS = Column("name", "Name", str), Column("status", "Status", str)
 _TENTHS, _PER_UNIT = "{:z,.1f}".format, "{:.3f}".format
 
@@ -38,9 +47,26 @@ def flow_map(result: "PowerFlowResult") -> Map:
         "The grid",
         "A branch with no value is out, dead or unrated.",
         [each for each in measures if each.values.notna().any()],
-        span="whole",
+        {"out": "out of service", "buses": "outside voltage limits"},
         bubbles=Bubbles(lost, f"load lost, up to {megawatts(lost.max())}") if len(lost) else None,
     )
+
+
+def flow_details(result: "PowerFlowResult") -> Panel:
+    branches, buses, names = result.branches, result.buses, result.names()
+    overloaded = branches[branches["overloaded"]].nlargest(_MOST_LISTED, "loading")
+    lines = [f"{names.branch(it.branch)}: {percent(it.loading)}" for it in overloaded.itertuples()]
+    name = result.summary["outage_name"]
+    detail = Detail(
+        title=f"With {name} out" if name else "The intact grid",
+        text="Branches that are out are dashed." if name else "",
+        lists=[{"heading": "Most overloaded", "lines": lines}] if lines else [],
+        marks={
+            "out": branches["branch"][branches["status"] == "out"].tolist(),
+            "buses": buses["bus"][buses["violation"]].tolist(),
+        },
+    )
+    return Panel({"state": detail})
 
 
 def branch_table(result: "PowerFlowResult") -> Table:
@@ -58,18 +84,13 @@ def branch_table(result: "PowerFlowResult") -> Table:
 
 
 def bus_table(result: "PowerFlowResult") -> Table:
-    rows = result.buses.sort_values(
-        ["lost_mw", "violation", "voltage_pu"], ascending=[False, False, True]
-    )
+    order = ["lost_mw", "violation", "voltage_pu"]
+    rows = result.buses.sort_values(order, ascending=[False, False, True])
+    before = [Column("base_voltage_pu", "Before (pu)", _PER_UNIT)]
     columns = [
-        *(
-            Column("bus", "Bus", str),
-            _NAME,
-            _STATUS,
-            Column("voltage_pu", "Voltage (pu)", _PER_UNIT),
-        ),
-        *[Column("base_voltage_pu", "Before (pu)", _PER_UNIT)]
-        * bool(result.summary["outage_name"]),
+        *(Column("bus", "Bus", str), _NAME, _STATUS),
+        Column("voltage_pu", "Voltage (pu)", _PER_UNIT),
+        *(before if result.summary["outage_name"] else []),
         Column("violation", "Outside limits", yes),
         *(Column("customers_mw", "Load (MW)", _TENTHS), Column("lost_mw", "Lost (MW)", _TENTHS)),
     ]
