@@ -3,8 +3,7 @@
 import numpy as np
 
 from gridrisk.cascade import tables
-from gridrisk.cascade.base.snapshot import Snapshot
-from gridrisk.cascade.base.state import InitialState
+from gridrisk.cascade.base import InitialState, Snapshot
 from gridrisk.cascade.estimation import distribution, headline, propagation
 from gridrisk.cascade.estimation.ensemble import Ensemble
 from gridrisk.cascade.estimation.estimators import Estimator, first_outages
@@ -97,10 +96,10 @@ def initial_state(
     """`settings` are those `for_case`. A sweep's `highest_loading` sets the limits' floor."""
     # Each model loads only its own solvers.
     if settings.model == "ac":
-        from gridrisk.cascade.ac.initial_state import ac_initial_state
+        from gridrisk.cascade.ac import ac_initial_state
 
         return ac_initial_state(case, settings, highest_loading)
-    from gridrisk.cascade.dc.initial_state import dc_initial_state
+    from gridrisk.cascade.dc import dc_initial_state
 
     return dc_initial_state(case, settings, highest_loading)
 

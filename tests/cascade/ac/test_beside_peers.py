@@ -9,7 +9,7 @@ import gridrisk
 from gridrisk.cascade import CascadeSettings
 from gridrisk.cascade.sequences.walker import Walker
 from gridrisk.contingency import notes
-from gridrisk.contingency.ac.model import AcModel
+from gridrisk.contingency.ac.trips import AcModel
 from tests.cascade.ac.plain import PlainAcCascades
 from tests.cascade.grids import EVERYTHING, base_of, losses, simulate
 from tests.support import random_case

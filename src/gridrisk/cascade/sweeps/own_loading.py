@@ -2,8 +2,8 @@
 
 from contextlib import suppress
 
-from gridrisk.cascade.ac.scaling import AcSnapshot
-from gridrisk.cascade.dc.scaling import DcSnapshot
+from gridrisk.cascade.ac import AcSnapshot
+from gridrisk.cascade.dc import DcSnapshot
 from gridrisk.cascade.settings import CascadeSettings
 from gridrisk.errors import SolveError
 from gridrisk.model import Case

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from gridrisk.cascade.base.state import InitialState
+from gridrisk.cascade.base import InitialState
 from gridrisk.cascade.estimation import distribution, headline
 from gridrisk.cascade.estimation.ensemble import Ensemble
 from gridrisk.cascade.estimation.estimators import Estimator, first_outages, relay_probabilities

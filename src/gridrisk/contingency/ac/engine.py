@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridrisk.contingency import flags
+from gridrisk.contingency.ac.batch import Batched, Lane, Solved
 from gridrisk.contingency.ac.islands import (
     IslandFlow,
     in_live_islands,
@@ -18,7 +19,6 @@ from gridrisk.contingency.ac.islands import (
     solve_live_islands,
     unsolved,
 )
-from gridrisk.contingency.ac.rebalanced import Batched, Lane, Solved
 from gridrisk.contingency.ac.reuse import Branches, Parents, Twins
 from gridrisk.contingency.engine import Engine, Flow, Loss, Solution
 from gridrisk.contingency.rules import Rules

@@ -1,1 +1,0 @@
-"""The DC model of a cascade: the state before any trip, and what each trip does."""
