@@ -66,10 +66,8 @@ def warnings(case: Case, system: System, values: Values) -> Iterator[StudyWarnin
             f"in some hours. Check {'the units that are off' if is_short else 'limits.csv'}.",
             intact_mwh / max(lost_mwh, intact_mwh),
         )
-    if (
-        values["off_capacity_mw"]
-        and (short_mwh := values["generation_eens_mwh_per_year"]) > 0.1 * lost_mwh > 0
-    ):
+    short_mwh = values["generation_eens_mwh_per_year"]
+    if values["off_capacity_mw"] and short_mwh > 0.1 * lost_mwh > 0:
         yield StudyWarning(
             f"A shortage of generation makes up {100 * short_mwh / lost_mwh:.0f} % of the loss, "
             f"while {values['off_capacity_mw']:,.0f} MW is off in the case. If that could be "

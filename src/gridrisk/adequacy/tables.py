@@ -9,9 +9,10 @@ from gridrisk.adequacy.estimation.estimate import Estimate, Figures
 from gridrisk.adequacy.estimation.sampling import with_unseen
 from gridrisk.adequacy.system.availability import Availability
 from gridrisk.adequacy.system.measures import GENERATION, SYSTEM
-from gridrisk.model import Grid, Outage
+from gridrisk.model import Outage
 from gridrisk.model.arrays import Floats, Ints, Texts, sum_by
 from gridrisk.model.outages import NOTHING
+from gridrisk.results.names import grid_columns
 
 EENS, EENS_STDERR = "eens_mwh_per_year", "eens_stderr_mwh_per_year"
 # Each index's column and that of its standard error. The first four add up over the parts.
@@ -49,9 +50,8 @@ def indices_table(estimate: Estimate, places: pd.DataFrame) -> pd.DataFrame:
     """The whole system, its generation alone, and what the network adds to that."""
     total, generation = places.iloc[SYSTEM], places.iloc[GENERATION]
     network = dict.fromkeys(places, np.nan)
-    for (name, error), stderr in zip(
-        INDICES.items(), estimate.sums.stderr("network"), strict=False
-    ):
+    stderrs = estimate.sums.stderr("network")
+    for (name, error), stderr in zip(INDICES.items(), stderrs, strict=False):
         added = total[name] - generation[name]
         # A loss that the network lengthens may join two into one, so only the frequency can fall.
         network[name] = added if name == "lolf_per_year" else np.maximum(added, 0)
@@ -73,9 +73,8 @@ def buses_table(estimate: Estimate, places: pd.DataFrame, peak_mw: Floats) -> pd
 def areas_table(estimate: Estimate, places: pd.DataFrame, peak_mw: Floats) -> pd.DataFrame:
     measures = estimate.system.measures
     is_loaded = sum_by(measures.area_of_bus, peak_mw) > 0
-    return _largest_first(
-        _beside({"area": measures.area_numbers}, places[measures.areas])[is_loaded]
-    )
+    table = _beside({"area": measures.area_numbers}, places[measures.areas])
+    return _largest_first(table[is_loaded])
 
 
 def outages_table(estimate: Estimate) -> pd.DataFrame:
@@ -106,9 +105,10 @@ def limits_table(estimate: Estimate) -> pd.DataFrame:
     """The branches whose rating makes load be shed."""
     system = estimate.system
     lost, saved = map(estimate.yearly, (system.measures.limited, system.measures.marginal))
+    branches = grid_columns(system.grid)[1]
     table = pd.DataFrame(
         {
-            **_branches(system.grid),
+            **{name: branches[name] for name in ("branch", "name", "from_bus", "to_bus")},
             "rating_mva": system.grid.branches.rating(system.rating),
             EENS: lost.value,
             EENS_STDERR: lost.stderr,
@@ -158,23 +158,12 @@ def _overloading(estimate: Estimate, lost_mwh: Floats) -> Ints:
 def _labels(components: Availability) -> Texts:
     """Each by its first branch, its unit or its place in the list; and last "" for `NOTHING`."""
     modes = components.modes
+    is_listed, places = modes.is_listed & components.is_network, modes.place.tolist()
     labels = [
-        Outage(actions=(place,)).label if is_listed else modes.outages[row].words[0]
-        for row, (place, is_listed) in enumerate(
-            zip(modes.place.tolist(), modes.is_listed & components.is_network, strict=True)
-        )
+        Outage(actions=(place,)).label if is_listed[row] else modes.outages[row].words[0]
+        for row, place in enumerate(places)
     ]
     return np.array([*labels, ""], object)
-
-
-def _branches(grid: Grid) -> dict[str, Any]:
-    branches, numbers = grid.branches, grid.buses.number
-    return {
-        "branch": np.arange(len(branches)) + 1,
-        "name": branches.name,
-        "from_bus": numbers[branches.from_index],
-        "to_bus": numbers[branches.to_index],
-    }
 
 
 def _beside(who: dict[str, Any], places: pd.DataFrame) -> pd.DataFrame:

@@ -184,28 +184,25 @@ def _assumptions(rules: Rules) -> list[str]:
 def _warnings(snapshot: AcSnapshot, state: PartState, limits: Limits) -> list[str]:
     """Where the intact grid breaks a limit, which is then widened."""
     grid, said = snapshot.grid, []
-    names = Names.of(grid)
+    names, numbers = Names.of(grid), grid.buses.number
     loadings = snapshot.loadings(state, limits)
     if len(rows := _worst_first(loadings, loadings > OVERLOADED)):
-        listed = some(
-            (f"{names.branch(row + 1)} at {100 * loadings[row]:.0f} %" for row in rows), 3
-        )
+        worst = (f"{names.branch(row + 1)} at {100 * loadings[row]:.0f} %" for row in rows)
+        listed = some(worst, 3)
         said.append(
             f"The intact grid overloads {counted(len(rows), 'branch')}: {listed}. Such a branch "
             f"trips only above {100 * INTACT_OVERLOAD_ALLOWANCE:.0f} % of what it carries now."
         )
     size = np.abs(state.voltage)
     if len(buses := _worst_first(np.abs(size - 1), limits.is_outside(size))):
-        listed = some(
-            (f"{names.bus(grid.buses.number[at])} at {size[at]:.3f} pu" for at in buses), 3
-        )
+        listed = some((f"{names.bus(numbers[at])} at {size[at]:.3f} pu" for at in buses), 3)
         said.append(
             f"The intact grid has {counted(len(buses), 'bus')} outside the voltage band: {listed}. "
             "Such a bus need only stay where it is."
         )
     beyond_mw = _beyond_capacity_mw(grid, snapshot.given, state.dispatch)
     if len(buses := _worst_first(beyond_mw, beyond_mw > MARGIN_MVA)):
-        listed = some((names.bus(grid.buses.number[at]) for at in buses), 3)
+        listed = some((names.bus(numbers[at]) for at in buses), 3)
         said.append(
             f"In the intact grid's power flow, the units at {listed} give "
             f"{rounded(beyond_mw.sum())} MW more than their capacity. They may go on giving that."

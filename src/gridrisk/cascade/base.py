@@ -195,10 +195,8 @@ def shared_warnings(case: Case, snapshot: Snapshot, settings: CascadeSettings) -
         text = "No branch is in service: every bus is isolated, and no cascade can start."
         said.append(StudyWarning(text, 1))
     elif count > 1:
-        islands = counted(count, "island")
-        said.append(
-            StudyWarning(f"The grid is already in {islands}. Each is balanced on its own.", 0)
-        )
+        text = f"The grid is already in {counted(count, 'island')}. Each is balanced on its own."
+        said.append(StudyWarning(text, 0))
     changed = any(change.setting == "branch.failure_rate_per_year" for change in case.changes)
     is_listed = any(each.failure_rate_per_year for each in case.contingencies or ())
     if ("outages" in case.inputs or changed or is_listed) and settings.trigger != "rates":

@@ -120,9 +120,8 @@ def dc_initial_state(
     shed_mw = shed_mw if shed_mw > NOISE_MW else 0.0
 
     warnings = shared_warnings(case, snapshot, settings)
-    moved_mw = intact.injection_mw - snapshot.network.injection_mw(
-        planned.load_mw, planned.output_mw
-    )
+    planned_mw = snapshot.network.injection_mw(planned.load_mw, planned.output_mw)
+    moved_mw = intact.injection_mw - planned_mw
     if shed_mw or np.abs(moved_mw[grid.buses.kind != BusKind.ISOLATED]).max(initial=0) > NOISE_MW:
         is_overloaded = (np.abs(snapshot.flow_mw(scale)) > OVERLOADED * normal_mw).any()
         unbalanced = "asks more of some units than they have, or has load or infeed out of reach"

@@ -26,9 +26,8 @@ LARGE_SHARE = 0.1
 @keywords_of(CascadeOptions)
 def simulate_cascades(case: CaseSource, options: CascadeOptions) -> Cascades:
     """How much load an outage and its cascade lose, and how likely large losses are."""
-    return conduct(
-        run_cascades, load(case, **options.tables), options.part(CascadeSettings), options
-    )
+    loaded = load(case, **options.tables)
+    return conduct(run_cascades, loaded, options.part(CascadeSettings), options)
 
 
 def run_cascades(case: Case, settings: CascadeSettings, executor: Executor) -> Cascades:
@@ -37,10 +36,8 @@ def run_cascades(case: Case, settings: CascadeSettings, executor: Executor) -> C
     names = Names(*grid_columns(grid), of_list(case, modes).tables.get("failure_modes"))
     is_whole = RULE_SETS[str(settings.rules)].whole_equipment
     ensemble = Estimator(case, base.intact, settings, executor).ensemble()
-    large_mw, tail = (
-        large_threshold_mw(case, settings, base.load_scale),
-        distribution.tail_of(ensemble),
-    )
+    large_mw = large_threshold_mw(case, settings, base.load_scale)
+    tail = distribution.tail_of(ensemble)
     is_large, order = distribution.is_large(ensemble, large_mw), tables.sequence_order(ensemble)
     blackout = ensemble.probability(distribution.is_large(ensemble, 0))
     values = {

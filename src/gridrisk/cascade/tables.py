@@ -27,15 +27,12 @@ def sequences_table(ensemble: Ensemble, order: Ints, names: Names) -> pd.DataFra
     labels = map(names.label, range(1, len(ensemble.trigger_probability) + 1))
     words = [label + mark for label in labels for mark in ("", HIDDEN_MARK)]
     steps = [words[word] for word in (2 * ensemble.step_branch + is_hidden).tolist()]
-    spans = zip(
-        ensemble.first_step[order].tolist(), ensemble.step_count[order].tolist(), strict=True
-    )
+    spans = np.column_stack([ensemble.first_step, ensemble.step_count])[order].tolist()
+    texts = [THEN.join(steps[first : first + count]) or "none" for first, count in spans]
     hidden = np.bincount(ensemble.sequence_of_step[is_hidden], minlength=len(ensemble))
     return pd.DataFrame(
         {
-            "sequence": [
-                THEN.join(steps[first : first + count]) or "none" for first, count in spans
-            ],
+            "sequence": texts,
             "probability": ensemble.weight[order],
             "lost_mw": ensemble.lost_mw[order],
             "branches_out": ensemble.branches_out[order],
@@ -74,7 +71,7 @@ def starters_table(grid: Grid, ensemble: Ensemble, is_large: Floats, names: Name
     for kind, cause in enumerate(CAUSES):
         loss_mw = (ensemble.weight * ensemble.noted(kind))[started]
         columns[f"{cause}_mw"] = sum_by(branch, loss_mw, len(ensemble.trigger_probability))
-    table = _by_share(grid, columns)
+    table = by_branch(grid, columns, _BY_SHARE)
     if not names.listed:
         return table
     rows = np.array(list(names.listed)) - 1
@@ -100,7 +97,7 @@ def spreaders_table(grid: Grid, ensemble: Ensemble, is_large: Floats) -> pd.Data
     columns = _involvement(ensemble, by_overload | by_failure, is_large)
     for name, steps in (("by_overload", by_overload), ("by_hidden_failure", by_failure)):
         columns[f"large_{name}"] = _involvement(ensemble, steps, is_large)["large_probability"]
-    return _by_share(grid, columns)
+    return by_branch(grid, columns, _BY_SHARE)
 
 
 def relays_table(grid: Grid, ensemble: Ensemble) -> pd.DataFrame:
@@ -157,7 +154,3 @@ def _involvement(ensemble: Ensemble, steps: Ints | Bools, is_large: Floats) -> d
         "expected_loss_mw": loss.value,
         "expected_loss_stderr_mw": loss.stderr,
     }
-
-
-def _by_share(grid: Grid, columns: dict[str, Floats]) -> pd.DataFrame:
-    return by_branch(grid, columns, _BY_SHARE)

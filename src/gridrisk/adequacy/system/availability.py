@@ -38,9 +38,8 @@ class Availability:
     def of(cls, case: Case, every: FailureModes, calendar: Calendar) -> Self:
         states, unit = calendar.states, every.outages.units[:, 0]
         most_mw = np.where(case.grid.units.is_fixed, states.output_mw, states.max_mw)
-        gives = np.append(
-            (states.online & (most_mw > 0)).any(axis=0) & ~is_outside_grid(case), False
-        )
+        can_give = (states.online & (most_mw > 0)).any(axis=0) & ~is_outside_grid(case)
+        gives = np.append(can_give, False)
         fails = every.can_fail & (every.reliability.unavailability > 0)
         network = np.flatnonzero(fails & ~every.is_unit)
         units = np.flatnonzero(fails & every.is_unit & (every.is_listed | gives[unit]))
@@ -80,9 +79,8 @@ class Availability:
 
     @cached_property
     def mean_unavailability(self) -> Floats:
-        return np.asarray(self.period_share @ self.table if self.varies else self.table[0])[
-            self.column
-        ]
+        by_column = self.period_share @ self.table if self.varies else self.table[0]
+        return np.asarray(by_column[self.column])
 
     def unavailability(self, periods: Ints) -> Floats:
         """By period and component; in one row if it is the same in all."""

@@ -78,9 +78,8 @@ class System:
     def elements_out(self, out: Bools) -> list[Bools]:
         """By state: the branches and the units that are out, and the contingencies that act."""
         outages, grid = self.components.modes.outages, self.grid
-        return outages.masks(
-            out, len(grid.branches), len(grid.units), outages.actions.max(initial=-1) + 1
-        )
+        acting_count = outages.actions.max(initial=-1) + 1
+        return outages.masks(out, len(grid.branches), len(grid.units), acting_count)
 
     def in_blocks(self, rows: Ints) -> Iterator[Ints]:
         size = max(_MOST_CELLS // len(self.counted), 1)

@@ -1,13 +1,13 @@
 """The three estimators. Each enumerates some sequences, perhaps none, and samples the rest."""
 
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from gridrisk.cascade.estimation.ensemble import Ensemble
 from gridrisk.cascade.sequences import chance
-from gridrisk.cascade.sequences.walker import Path, Start, Walker, hazard
+from gridrisk.cascade.sequences.walker import Path, Start, Walker, hazard, nothing_happens
 from gridrisk.cascade.settings import CascadeSettings
 from gridrisk.contingency.trips import Part
 from gridrisk.errors import InputError
@@ -40,13 +40,10 @@ class Frontier(NamedTuple):
     key: chance.Keys
 
     def take(self, rows: Ints | Bools) -> "Frontier":
-        return Frontier(
-            self.parent[rows], self.branch[rows], self.probability[rows], self.key[rows]
-        )
+        return Frontier._make(column[rows] for column in self)
 
     def extended(self, more: "Frontier") -> "Frontier":
-        columns: list[Any] = [np.concatenate(pair) for pair in zip(self, more, strict=True)]
-        return Frontier(*columns)
+        return Frontier._make(np.concatenate(pair) for pair in zip(self, more, strict=True))
 
 
 def relay_probabilities(case: Case, p: float) -> Floats:
@@ -121,7 +118,7 @@ class Estimator:
             "trigger_probability": self._triggers,
             "branch_count": self._sizes,
         }
-        return Ensemble.of(_joined(parts or [_NOTHING_HAPPENS]) | by_branch)
+        return Ensemble.of(_joined(parts or [nothing_happens()]) | by_branch)
 
     def _enumerate_round(self, most: int) -> None:
         frontier = self._frontier
@@ -197,19 +194,3 @@ class Estimator:
 
 def _joined(parts: list[Arrays]) -> Arrays:
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-
-
-# The one sequence of a grid in which no branch can trip.
-_NOTHING_HAPPENS: Arrays = {
-    **dict.fromkeys(["lost_mw", "log_proposal"], np.zeros(1)),
-    **dict.fromkeys(["step_count", "chance_count"], np.zeros(1, np.int64)),
-    **dict.fromkeys(
-        ["step_branch", "step_reason", "chance_branch", "end_of_draw"], np.zeros(0, int)
-    ),
-    **dict.fromkeys(
-        ["step_generation", "step_note_count", "note_kind", "note_bus"], np.zeros(0, int)
-    ),
-    **dict.fromkeys(["step_loading", "step_shed_mw", "note_value"], np.zeros(0)),
-    **dict.fromkeys(["chance_ramp", "chance_lost_before_mw"], np.zeros(0)),
-    **dict.fromkeys(["step_splits", "chance_tripped"], np.zeros(0, bool)),
-}

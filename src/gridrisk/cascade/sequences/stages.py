@@ -6,6 +6,8 @@ They hold for any model of the grid, which they see as a `Part`.
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
 from gridrisk.contingency.notes import Note
 from gridrisk.contingency.trips import Outcome, Part
 from gridrisk.model import FailureModes, Grid, Outage
@@ -94,23 +96,22 @@ class Stages:
         self._firsts, self._room = Followed(), kept
 
     def first(self, trigger: int) -> Stage:
-        return self._known(self._firsts, trigger) or self._remember(
-            self._firsts,
-            trigger,
-            self._stage(self._intact.around(self._outages[trigger]), History(), trigger, TRIGGER),
-        )
+        return self._follow(self._firsts, self._intact, History(), trigger, TRIGGER)
 
     def after(self, exposure: Exposure, branch: int) -> Stage:
-        return self._known(exposure.followed, branch) or self._remember(
-            exposure.followed, branch, self._stage(exposure.part, exposure.history, branch, HIDDEN)
-        )
+        return self._follow(exposure.followed, exposure.part, exposure.history, branch, HIDDEN)
 
-    def _known(self, followed: Followed, branch: int) -> Stage | None:
+    def _follow(
+        self, followed: Followed, part: Part, history: History, branch: int, reason: int
+    ) -> Stage:
+        """The stage that this trip starts, run only if it is not among those `followed`."""
         if followed.latest is not None and followed.latest[0] == branch:
             return followed.latest[1]
-        return followed.kept.get(branch)
-
-    def _remember(self, followed: Followed, branch: int, stage: Stage) -> Stage:
+        if branch in followed.kept:
+            return followed.kept[branch]
+        if reason == TRIGGER:
+            part = part.around(self._outages[branch])
+        stage = self._stage(part, history, branch, reason)
         if self._room:
             followed.kept[branch], self._room = stage, self._room - 1
         else:
@@ -169,9 +170,7 @@ class Stages:
 
 def _neighbours(grid: Grid, outages: list[Outage]) -> list[list[int]]:
     """For each outage, the branches that share a bus with it and can trip, in rising order."""
-    ends = list(
-        zip(grid.branches.from_index.tolist(), grid.branches.to_index.tolist(), strict=True)
-    )
+    ends = np.column_stack([grid.branches.from_index, grid.branches.to_index]).tolist()
     at_bus: list[set[int]] = [set() for _ in range(len(grid.buses))]
     for branch in grid.branches.can_fail.nonzero()[0].tolist():
         for bus in ends[branch]:

@@ -165,10 +165,15 @@ def hazard(p: Number, ramp: Number) -> Number:
     return ramp + (1 - ramp) * p
 
 
+def nothing_happens() -> Arrays:
+    """The one sequence of a grid in which no branch can trip."""
+    return _arrays([Trace()]) | {"log_proposal": np.zeros(1), "end_of_draw": np.zeros(0, int)}
+
+
 def _arrays(traces: list[Trace]) -> Arrays:
     """The fields of `Ensemble`, and how many of each sequence's chances its path settles."""
     trips = [step for trace in traces for step in trace.steps]
-    steps = np.array([step[:-1] for step in trips], float)
+    steps = np.array([step[:-1] for step in trips], float).reshape(-1, 6)
     notes = np.array([note for step in trips for note in step.notes], float).reshape(-1, 3)
     decisions = [decision for trace in traces for decision in trace.decisions]
     sizes = np.array([len(decision.branches) for decision in decisions], np.int64)

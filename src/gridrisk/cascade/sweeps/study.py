@@ -72,15 +72,8 @@ def run_sweep(case: Case, settings: SweepSettings, executor: Executor) -> Sweep:
         loading = own_loading(case, settings)
         tables |= _knee_tables(curves, loading)
         values |= {"loading": loading, **tables["knees"].iloc[0][["knee", "margin"]]}
-    return Sweep.of(
-        case,
-        settings,
-        values,
-        tables,
-        assumptions=assumed,
-        warnings=said,
-        modes=first_outages(case, settings),
-    )
+    modes = first_outages(case, settings)
+    return Sweep.of(case, settings, values, tables, assumptions=assumed, warnings=said, modes=modes)
 
 
 def _points(
@@ -101,12 +94,8 @@ def _points(
             _at(where, line) if settings.vary in ("loading", "reserve") else line
             for line in base.warnings
         ]
-        yield _Point(
-            row,
-            distribution.curves(ensemble, tail),
-            base,
-            said + headline.warnings(ensemble, f" at {where}"),
-        )
+        said += headline.warnings(ensemble, f" at {where}")
+        yield _Point(row, distribution.curves(ensemble, tail), base, said)
 
 
 def _at(where: str, warning: str) -> StudyWarning:

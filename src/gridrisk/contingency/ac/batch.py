@@ -31,13 +31,7 @@ from gridrisk.physics.batch.broyden import copy_lanes, solve_batches
 from gridrisk.physics.batch.linearised import Linearised, Traversal, linearise
 from gridrisk.physics.batch.states import StateSolver
 from gridrisk.physics.batch.steering import SteeringSetup
-from gridrisk.physics.batch.workspace import (
-    MAX_TOUCHED,
-    Scratch,
-    Steering,
-    Task,
-    borrowed,
-)
+from gridrisk.physics.batch.workspace import MAX_TOUCHED, Scratch, Steering, Task, borrowed
 from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.kernels.lanes import WIDTH
 from gridrisk.physics.topology import CutOff
@@ -95,8 +89,13 @@ class OutageSolver:
         if network not in _TRAVERSALS:
             _TRAVERSALS[network] = Traversal.of(network)
         self._traversal, self._devices_move = _TRAVERSALS[network], controls.taps or controls.shunts
-        self._shape(unit_outages or pickup is not None, pickup or 0.0)
-        equations, dispatch = self._equations, base.dispatch
+        dispatch = base.dispatch
+        self._equations = equations = Equations(network, island, dispatch, pickup or 0.0)
+        equations.dead_bands |= base.dead_bands
+        self._active = controls.shape(equations)
+        equations.has_regulators |= unit_outages or pickup is not None
+        if equations.has_regulators:
+            equations.regulation.state[0] = base.at_limit[equations.buses]
         self.kind = equations.held.kind
         self._linearised = (
             linearise(equations, self._traversal, base.voltage, is_balanced=pickup is None)
@@ -148,26 +147,19 @@ class OutageSolver:
         with borrowed(len(network.position), len(rows)) as scratch:
             self._in_batches(self._linearised, outages, cut_off, wanted, task, scratch, pickups)
             pairs = scratch.voltages[rows // WIDTH, :, :, rows % WIDTH].take(network.position, 1)
-        return pairs.view(complex)[..., 0], self._linearised.scheduled[
-            reference
-        ].real + task.extra_pu
+        scheduled_pu = self._linearised.scheduled[reference].real
+        return pairs.view(complex)[..., 0], scheduled_pu + task.extra_pu
 
     def task(self, outages: Outages, cut_off: CutOff) -> tuple[Task, Bools]:
         """With the outages that the batch can take, as far as their elements tell."""
         count, positions = len(outages), self.network.position[cut_off.bus]
-        wanted = (
-            np.full(count, True)
-            if self._equations.has_regulators
-            else outages.units[:, 0] == NOTHING
-        )
-        wanted[cut_off.outage[cut_off.piece[self.kind[cut_off.bus] == BusKind.REFERENCE.value]]] = (
-            False
-        )
+        wanted = (outages.units[:, 0] == NOTHING) | self._equations.has_regulators
+        is_reference = self.kind[cut_off.bus] == BusKind.REFERENCE.value
+        wanted[cut_off.outage[cut_off.piece[is_reference]]] = False
         if 2 * outages.branches.shape[1] + outages.units.shape[1] > MAX_TOUCHED:
             wanted &= 2 * outages.count <= MAX_TOUCHED
-        return Task(
-            outages.branches, cut_off.starts, positions, np.full(count, np.nan), np.zeros(count)
-        ), wanted
+        extra_pu, effort = np.full(count, np.nan), np.zeros(count)
+        return Task(outages.branches, cut_off.starts, positions, extra_pu, effort), wanted
 
     def main_island(self, outage: Outages) -> MainIsland:
         """What a single outage leaves to be solved."""
@@ -178,15 +170,6 @@ class OutageSolver:
     @cached_property
     def cuts(self) -> Cuts:
         return Cuts(self.network.grid, self.island)
-
-    def _shape(self, is_steered: bool, pickup: float) -> None:
-        equations = Equations(self.network, self.island, self.base.dispatch, pickup)
-        self._equations = equations
-        equations.dead_bands |= self.base.dead_bands
-        self._active = self.controls.shape(equations)
-        equations.has_regulators |= is_steered
-        if equations.has_regulators:
-            equations.regulation.state[0] = self.base.at_limit[equations.buses]
 
     def _solve(self, outages: Outages, cut_off: CutOff, scratch: Scratch) -> Solutions:
         count, islanding = len(outages), self._islanding_rule.of(outages, cut_off)
@@ -228,21 +211,13 @@ class OutageSolver:
         if steering is not None and pickups is not None:
             steering.shares[:, 0] = pickups
         work, corrections, voltages, again = scratch
-        given = (
-            self._traversal,
-            self.network.pattern,
-            linearised,
-            work,
-            corrections,
-            task,
-            steering,
-        )
+        pattern = self.network.pattern
+        given = self._traversal, pattern, linearised, work, corrections, task, steering
         rows = np.arange(len(wanted))
         solve_batches(*given, np.where(wanted, rows, NOTHING), voltages, False)
         for turn in range(_MOST_ROUNDS + 1 if steering else 0):
-            if not len(
-                rows := self._switched(steering, rows[~np.isnan(task.extra_pu[rows])], voltages)
-            ):
+            rows = self._switched(steering, rows[~np.isnan(task.extra_pu[rows])], voltages)
+            if not len(rows):
                 break
             if turn == _MOST_ROUNDS:
                 task.extra_pu[rows] = np.nan
@@ -261,16 +236,14 @@ class OutageSolver:
     def _switched(self, steering: Steering | None, rows: Ints, voltages: Floats) -> Ints:
         switched = np.zeros(len(rows), bool)
         for control in self._active:
-            switched[~switched] = control.switch(
-                self._readings(steering, rows[~switched], voltages)
-            )
+            readings = self._readings(steering, rows[~switched], voltages)
+            switched[~switched] = control.switch(readings)
         return rows[switched]
 
     def _readings(self, steering: Steering | None, rows: Ints, voltages: Floats) -> Readings:
         def voltage_at(buses: Ints) -> Floats:
-            pairs = voltages[
-                rows[:, None] // WIDTH, self.network.position[buses], :, rows[:, None] % WIDTH
-            ]
+            batch, lane = np.divmod(rows[:, None], WIDTH)
+            pairs = voltages[batch, self.network.position[buses], :, lane]
             return np.asarray(np.hypot(pairs[..., 0], pairs[..., 1]))
 
         return Readings((steering or self._equations).regulation, rows, voltage_at)
@@ -337,10 +310,8 @@ class Batched:
         """The share by which the units of this part have moved. None if more has changed."""
         grid, given = self._network.grid, self._base.dispatch
         inside = part.buses[grid.units.bus_index]
-        if (
-            part.reference != self.island.reference
-            or (rebalanced.online != given.online)[inside].any()
-        ):
+        has_switched = (rebalanced.online != given.online)[inside].any()
+        if part.reference != self.island.reference or has_switched:
             return None
         room = room_mw(given, grid.units.is_fixed) * inside[:, None]
         total_mw = (rebalanced.output_mw - given.output_mw) @ (inside & given.online)

@@ -98,20 +98,15 @@ class IslandingRule:
             lost_mw[..., is_cut] = _sum_runs(pieces[rule.CUSTOMERS] * unserved, owner)
             is_live = served.live.reshape(unserved.shape)
             apart_mw[..., is_cut] = _sum_runs(pieces[rule.CUSTOMERS] * is_live, owner)
-            given_mw[..., is_cut] = _sum_runs(
-                self._given_mw[..., cut_off.bus], owner[cut_off.piece]
-            )
+            by_bus_mw = self._given_mw[..., cut_off.bus]
+            given_mw[..., is_cut] = _sum_runs(by_bus_mw, owner[cut_off.piece])
             gone = _sum_runs(pieces, owner)
             cut_mw[..., is_cut] = gone[rule.CUSTOMERS]
             left[..., is_cut] -= gone
             if self._grid.dc_lines:
                 is_special[owner[cut_off.piece[self._is_terminal[cut_off.bus]]]] = True
         if has_units.any():
-            of_units = (
-                dispatch.forming(self._grid),
-                dispatch.capacity_mw,
-                rule.consuming(dispatch),
-            )
+            of_units = dispatch.forming(self._grid), dispatch.capacity_mw, rule.consuming(dispatch)
             forming, capacity_mw, consuming = (
                 (each[..., outages.units] * (outages.units != NOTHING)).sum(axis=-1)
                 for each in of_units
@@ -142,10 +137,8 @@ class IslandingRule:
         into.cut_off_generation_mw[row] = self._given_mw[outside].sum()
         into.unsolved_island_load_mw[row] = left.customers_mw[outside & left.is_live].sum()
         into.is_dark[row] = not buses.any()
-        dispatch = left.with_pickup(
-            buses, sheds=self._sheds and bool(rule.spare_mw(self._whole) >= 0)
-        )
-        main = self._on(buses, outage, dispatch)
+        sheds = self._sheds and bool(rule.spare_mw(self._whole) >= 0)
+        main = self._on(buses, outage, left.with_pickup(buses, sheds=sheds))
         into.special[row] = main._replace(added_shunt_mva=left.applied.added_shunt_mva)
 
     def _on(self, buses: Bools, outage: Outage, dispatch: Dispatch) -> MainIsland:

@@ -89,9 +89,8 @@ class IslandFlow:
     def _solve(self, on: Bools) -> OperatingPoint | None:
         point = self._flow.solve(on)
         if isinstance(point, NoSolution) and self._is_rebalanced:
-            point = self._flow.solve(
-                on, replace(self.start, voltage=np.ones_like(self.start.voltage))
-            )
+            flat = replace(self.start, voltage=np.ones_like(self.start.voltage))
+            point = self._flow.solve(on, flat)
         if isinstance(point, NoSolution):
             return None
         if self.is_for_all(self.reference_mw(point)):

@@ -45,13 +45,10 @@ class Reliever:
         shedding = shedder.shed(on, dispatch, self._limits, buses, solver.base.voltage)
         shed_mw = np.where(buses & (shedding.lost_mw > NOTHING_SHED_MW), shedding.lost_mw, 0)
         is_found = shedding.stage != FallbackStage.BOUNDED
-        action, bus = np.nonzero(
-            [(shed_mw > 0) & ~shedding.dropped, shedding.switched, shedding.dropped]
-        )
+        taken = [(shed_mw > 0) & ~shedding.dropped, shedding.switched, shedding.dropped]
+        action, bus = np.nonzero(np.array(taken) & is_found)
         totals = (shed_mw.sum(),) * 2 if is_found else (np.nan, shedding.most_mw[buses].sum())
         return {
             "totals": np.array([*totals, shedding.stage]),
-            "actions": np.column_stack([bus, action, shed_mw[bus] * (action != 1)])[
-                : len(bus) * is_found
-            ],
+            "actions": np.column_stack([bus, action, shed_mw[bus] * (action != 1)]),
         }

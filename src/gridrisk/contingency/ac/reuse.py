@@ -75,7 +75,6 @@ class Twins:
         """The same outage, with the first branches of each set of twins."""
         chosen: set[int] = set()
         for branch in out:
-            chosen.add(
-                next(each for each in self._alike.get(branch, [branch]) if each not in chosen)
-            )
+            twins = self._alike.get(branch, [branch])
+            chosen.add(next(each for each in twins if each not in chosen))
         return tuple(sorted(chosen))

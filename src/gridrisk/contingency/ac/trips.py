@@ -115,13 +115,9 @@ class AcModel:
         regulating, live = np.zeros(len(units), bool), np.unique(island[state.voltage != 0])
         for label in live:
             regulating |= regulating_units(grid, dispatch, island == label)
-        limits = (
-            limits.admitting_loading(
-                network.admittance.loading(held, state.voltage, state.branch_on)
-            )
-            .admitting_voltage(state.voltage)
-            .admitting_output(grid, dispatch, regulating, _given_mva(network, state))
-        )
+        loading = network.admittance.loading(held, state.voltage, state.branch_on)
+        limits = limits.admitting_loading(loading).admitting_voltage(state.voltage)
+        limits = limits.admitting_output(grid, dispatch, regulating, _given_mva(network, state))
         # A bus at the edge of its band, or beyond it, is in trouble once it has moved noticeably.
         sound_pu = (
             np.minimum(limits.network.low_pu - _ROUNDING_PU, size - WORSENED_PU),
@@ -152,11 +148,8 @@ class AcModel:
         if state.held_pu is not None:
             controls = _AfterShedding(**vars(controls), held_pu=state.held_pu)
         out_mva = -1j * grid.buses.shunt_mvar * state.shunts_out if state.shunts_out.any() else None
-        start, reference = (
-            OperatingPoint(state.voltage, state.dispatch, state.at_limit),
-            island.reference,
-        )
-        is_cut_off = 2 * np.count_nonzero(buses) <= self._intact_size[reference]
+        start = OperatingPoint(state.voltage, state.dispatch, state.at_limit)
+        is_cut_off = 2 * np.count_nonzero(buses) <= self._intact_size[island.reference]
         is_rebalanced = is_cut_off or not controls.distributed_slack
         flow = IslandFlow(
             self.network, island, controls, start, out_mva, is_rebalanced=is_rebalanced
@@ -167,7 +160,9 @@ class AcModel:
         state = state.replace(
             dispatch=point.dispatch, voltage=point.voltage, at_limit=point.at_limit
         )
-        return None if is_cut_off and self.beyond_reactive_limits(state)[reference] else state
+        return (
+            None if is_cut_off and self.beyond_reactive_limits(state)[island.reference] else state
+        )
 
     def beyond_reactive_limits(self, state: PartState) -> Bools:
         """By bus. Only a reference can be."""
@@ -217,14 +212,8 @@ class AcModel:
         regulates = self.grid.per_bus(self.grid.regulating & after.dispatch.online) > 0
         has_range = regulates & (most - least > 2 * _BINDING_MVA)
         after = after.replace(at_limit=np.where(has_range, at_limit, state.at_limit))
-        noted = [
-            Note(kind, bus)
-            for kind, chosen in (
-                (notes.SHUNT_OUT, shedding.switched & ~state.shunts_out),
-                (notes.DROPPED, dropped),
-            )
-            for bus in np.flatnonzero(chosen).tolist()
-        ]
+        noted = _notes_at(notes.SHUNT_OUT, shedding.switched & ~state.shunts_out)
+        noted += _notes_at(notes.DROPPED, dropped)
         size = np.where(buses & self.limits.network.judged & (size > 0), size, np.inf)
         if size.min() < np.inf:
             noted.append(Note(notes.RESTORED, int(size.argmin()), size.min()))
@@ -242,9 +231,8 @@ class AcModel:
         grid, dispatch = self.grid, state.dispatch
         regulating = grid.regulating & dispatch.online
         # Where none regulates, the units of a reference take that on.
-        moving = regulating | (
-            dispatch.online & (grid.per_bus(regulating) == 0)[grid.units.bus_index]
-        )
+        is_unregulated = (grid.per_bus(regulating) == 0)[grid.units.bus_index]
+        moving = regulating | (dispatch.online & is_unregulated)
         least, most = (
             grid.per_bus(np.where(moving, limit, dispatch.output_mvar * dispatch.online))
             for limit in (self.limits.min_mvar, self.limits.max_mvar)
@@ -271,6 +259,10 @@ def _given_mva(network: AcNetwork, state: PartState) -> Complexes:
     out_mva = 1j * network.grid.buses.shunt_mvar * state.shunts_out * np.abs(state.voltage) ** 2
     injected_mva = network.admittance.injection_mva(state.voltage, state.branch_on)
     return np.asarray(injected_mva + out_mva + state.dispatch.demand.net)
+
+
+def _notes_at(kind: int, buses: Bools) -> list[Note]:
+    return [Note(kind, bus) for bus in np.flatnonzero(buses).tolist()]
 
 
 def _limit_notes(before: PartState, after: PartState, buses: Bools) -> list[Note]:
@@ -314,9 +306,8 @@ class AcPart:
         model, grid, before = self.model, self.model.grid, self.state
         state = before.replace(branch_on=without(before.branch_on, outage.branches))
         island = islands(grid, state.branch_on)
-        ends = [
-            (grid.branches.from_index[at], grid.branches.to_index[at]) for at in outage.branches
-        ]
+        branches = grid.branches
+        ends = [(branches.from_index[at], branches.to_index[at]) for at in outage.branches]
         splits = any(island[start] != island[end] for start, end in ends)
         if splits and len(ends) > 1:
             was = islands(grid, before.branch_on)
@@ -327,9 +318,8 @@ class AcPart:
             # Points inside equipment can have gone dead.
             buses = self.buses & live_buses(grid, island, state.dispatch.forming(grid))
             labels = sorted({island[bus] for pair in ends for bus in pair if buses[bus]})
-            return _settled(
-                model, state.replace(voltage=state.voltage * buses), buses, island, labels
-            )
+            state = state.replace(voltage=state.voltage * buses)
+            return _settled(model, state, buses, island, labels)
         left = Islands(grid, island, state.dispatch, outage, model.listed)
         main = left.main(self.buses, model.reference) if model.controls.distributed_slack else None
         losses_mw = model.network.admittance.losses_mw(state.voltage, state.branch_on)
@@ -404,9 +394,8 @@ def _settled(
     is_short = model.is_out_of_capacity(state, island)
     noted += done + loss_notes(notes.SHORTAGE, lost_mw * is_short)
     noted += loss_notes(notes.VOLTAGE, lost_mw * ~is_short)
-    return Outcome(
-        _parts(model, state, island), lost_in(noted), noted, bool(shedding.dropped.any())
-    )
+    splits = bool(shedding.dropped.any())
+    return Outcome(_parts(model, state, island), lost_in(noted), noted, splits)
 
 
 def _is_unbalanced(grid: Grid, planned: Dispatch, found: Dispatch) -> bool:

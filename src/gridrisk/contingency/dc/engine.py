@@ -40,10 +40,7 @@ class DcEngine(Engine):
             intact = main_buses(grid, self.dispatches[state.operating_state])
             main = left.main(intact, next(bus for bus in self.swing_buses if intact[bus]))
             for reference in (each.reference for each in live if main[each.reference]):
-                is_inside = main[grid.units.bus_index]
-                output_mw = np.where(
-                    is_inside, left.with_pickup(main).output_mw, dispatch.output_mw
-                )
+                output_mw = dispatch.where(grid, main, left.with_pickup(main)).output_mw
                 surplus_mw = self.dc.network.injection_mw(dispatch.load_mw, output_mw) @ main
                 dispatch = dispatch.replace(output_mw=output_mw)
                 dispatch = dispatch.with_balance(grid, reference, -float(surplus_mw))

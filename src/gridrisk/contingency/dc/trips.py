@@ -74,6 +74,7 @@ class DcPart:
         """
         grid, shedder, found = network.grid, DcShedder(DcSolver(network)), []
         island, whole = islands(grid, grid.branches.in_service), shedder.solver.intact
+        everywhere = np.ones(len(island), bool)
         for dispatch in (supplied(grid, planned, island), planned):
             model, flow_mw = DcModel(shedder, limit_mw, dispatch, listed), np.empty(len(limit_mw))
             injection_mw, room = starting_point(grid, dispatch)
@@ -82,10 +83,7 @@ class DcPart:
             topology = whole._replace(branch_on=whole.branch_on & live[grid.branches.from_index])
             shedder.redispatch(topology, island, normal_mw, injection_mw, room, flow_mw)
             model.used = (at_first - room).clip(0) / np.where(at_first > 0, at_first, 1)
-            has_dc_lines, everywhere = (
-                bool(room[STOP, len(island) :].any()),
-                np.ones(len(island), bool),
-            )
+            has_dc_lines = bool(room[STOP, len(island) :].any())
             found.append(cls(model, everywhere, whole, flow_mw, injection_mw, room, has_dc_lines))
         by_rule, least = found
         return by_rule if by_rule.load_mw > least.load_mw - NOISE_MW else least
@@ -153,10 +151,8 @@ class DcPart:
         if splits or not outage.is_of_branches:
             part.side, part.regroups = part.buses, True
         else:
-            part.flow_mw, part.regroups = (
-                solver.flows_mw(part.topology, part.injection_mw),
-                self.regroups,
-            )
+            part.flow_mw = solver.flows_mw(part.topology, part.injection_mw)
+            part.regroups = self.regroups
             part._find_worst()
         return Outcome((part,), lost_in(noted), noted, splits)
 
@@ -210,10 +206,8 @@ class DcPart:
             share = np.append(share, [buses[line.buses[0]] for line in grid.dc_lines])
         room = self.room * share
         has_dc_lines = self.regroups and bool(room[STOP, len(buses) :].any())
-        topology = Topology(on, removed, updates)
-        return DcPart(
-            self.model, buses, topology, self.flow_mw.copy(), injection_mw, room, has_dc_lines
-        )
+        topology, flow_mw = Topology(on, removed, updates), self.flow_mw.copy()
+        return DcPart(self.model, buses, topology, flow_mw, injection_mw, room, has_dc_lines)
 
     def _shed(self, island: Ints, *, may_be_short: bool) -> tuple[float, list[Note]]:
         """Redispatch. The limits are charged only with what capacity alone would not have shed."""

@@ -71,9 +71,8 @@ class InteractingPairs:
         def spare_mw(outage: Outage) -> float:
             left = self._left_by(outage, state)
             main = left.main(engine.is_live, engine.swing_buses[0])
-            return float(
-                rebalancing.spare_mw(rebalancing.totals_by_bus(grid, left.dispatch) @ main)
-            )
+            totals = rebalancing.totals_by_bus(grid, left.dispatch) @ main
+            return float(rebalancing.spare_mw(totals))
 
         rows, intact_mw = np.append(listed, self._bridges), spare_mw(Outage())
         taken_mw = intact_mw - np.array([spare_mw(modes.outages[row]) for row in rows.tolist()])
@@ -123,9 +122,8 @@ class InteractingPairs:
             own = far[:, at, None]
             in_series = near_mw[at] + _lost_mw(own - far) + far_mw
             side_by_side = far_mw[at] + _lost_mw(whole - own - far) + far_mw
-            worse = (
-                np.where(beyond[at], in_series, side_by_side) > alone_mw[at] + alone_mw + _SHORT_MW
-            )
+            both_mw = np.where(beyond[at], in_series, side_by_side)
+            worse = both_mw > alone_mw[at] + alone_mw + _SHORT_MW
             worse &= (intact[start] == intact[start[at]]) & ~beyond[:, at]
             others = bridges[worse & (bridges != bridge)]
             yield np.column_stack([np.full(len(others), bridge), others])
@@ -155,9 +153,8 @@ class InteractingPairs:
         factorised = engine.dc.network.factorise(self._grid.branches.in_service)
         factors = np.empty((len(outages), len(flow_mw)), np.float32)
         looped = np.flatnonzero(~is_bridge)
-        for rows in (
-            looped[at : at + _ROWS_AT_ONCE] for at in range(0, len(looped), _ROWS_AT_ONCE)
-        ):
+        for at in range(0, len(looped), _ROWS_AT_ONCE):
+            rows = looped[at : at + _ROWS_AT_ONCE]
             factors[rows], _ = factorised.lodf(outages[rows])
         intact_mw = engine.dc_flow(engine.state(Outage(), state))
         for at in np.flatnonzero(is_bridge).tolist():

@@ -165,10 +165,8 @@ def _starts(
     if held.any():
         held[island.reference] = True
     for voltage in _start_voltages(grid, island, dispatch):
-        turned = voltage * np.exp(
-            1j * np.angle(stored * voltage.conj())[held].sum() / max(held.sum(), 1)
-        )
-        yield np.where(held, stored, turned), free
+        turn = np.exp(1j * np.angle(stored * voltage.conj())[held].sum() / max(held.sum(), 1))
+        yield np.where(held, stored, voltage * turn), free
 
 
 def _held_angles(grid: Grid, dispatch: Dispatch) -> Bools:

@@ -85,7 +85,6 @@ def _beyond(grid: Grid) -> str:
 
 
 def _largest_gap(grid: Grid, voltage: Complexes) -> tuple[float, int]:
-    gaps = np.abs(np.abs(voltage) - grid.buses.voltage_pu) * (
-        (voltage != 0) & ~grid.buses.is_internal
-    )
+    is_compared = (voltage != 0) & ~grid.buses.is_internal
+    gaps = np.abs(np.abs(voltage) - grid.buses.voltage_pu) * is_compared
     return float(gaps.max()), int(gaps.argmax())

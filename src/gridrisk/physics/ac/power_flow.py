@@ -75,9 +75,8 @@ class PowerFlow:
                 return solution
             voltage = solution.voltage
             if not any(control.move(equations, voltage) for control in controls):
-                return _operating_point(
-                    equations, solution, sum(each.stuck(voltage) for each in controls)
-                )
+                stuck = sum(each.stuck(voltage) for each in controls)
+                return _operating_point(equations, solution, stuck)
 
     def _add_shunts(self) -> None:
         if self._added_shunt_mva is not None:

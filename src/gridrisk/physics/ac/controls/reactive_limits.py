@@ -26,10 +26,8 @@ class ReactiveLimits(Control):
         grid, equations.has_regulators = equations.grid, True
         low, high = grid.units.min_mvar, grid.units.max_mvar
         if self._widened:
-            low, high = (
-                np.minimum(low, grid.units.output_mvar),
-                np.maximum(high, grid.units.output_mvar),
-            )
+            low = np.minimum(low, grid.units.output_mvar)
+            high = np.maximum(high, grid.units.output_mvar)
         for column, limit in ((LOWEST, low), (HIGHEST, high)):
             equations.ranges[:, column] = np.clip(limit / grid.base_mva, -VAST_PU, VAST_PU)
 
@@ -54,10 +52,8 @@ def _switch(regulation: Regulation, rows: Ints, switched: Bools) -> None:
             for each in range(starts[group], starts[group + 1]):
                 side, low, high = state[each], ranges[each, LOWEST], ranges[each, HIGHEST]
                 if side == 0 and ranges[each, SHARE] > 0:
-                    is_above, is_below = (
-                        given[each] > high + _MARGIN_PU,
-                        given[each] < low - _MARGIN_PU,
-                    )
+                    is_above = given[each] > high + _MARGIN_PU
+                    is_below = given[each] < low - _MARGIN_PU
                     state[each] = 1 if is_above else -1 if is_below else 0
                 elif side != OFF and low < high:
                     excess = regulation.voltage_pu[row, each] - set_pu[each]

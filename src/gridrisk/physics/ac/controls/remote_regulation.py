@@ -43,11 +43,8 @@ class RemoteRegulation(Control):
 
         With every unit holding its own bus, the remote bus furthest from its set point is that one.
         """
-        network, controlled, regulation = (
-            equations.network,
-            equations.controlled,
-            equations.regulation,
-        )
+        network, controlled = equations.network, equations.controlled
+        regulation = equations.regulation
         regulators, state = regulation.regulators, regulation.state[0]
         is_remote = (regulators.bus != regulators.target) & (state == 0)
         if controlled is None or not is_remote.any():
@@ -69,7 +66,6 @@ class RemoteRegulation(Control):
         limit_pu = np.where(error_pu > 0, *regulation.ranges[0, :, [HIGHEST, LOWEST]])
         can_limit = is_remote & (np.abs(limit_pu) < VAST_PU)
         worst = (np.abs(error_pu) * can_limit).argmax()
-        state[can_limit & (regulators.target == regulators.target[worst])] = np.sign(
-            error_pu[worst]
-        )
+        shares_target = regulators.target == regulators.target[worst]
+        state[can_limit & shares_target] = np.sign(error_pu[worst])
         return bool(can_limit.any())

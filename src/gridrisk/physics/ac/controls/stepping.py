@@ -105,11 +105,8 @@ class Stepping(Control, ABC):
     def stuck(self, voltage: Complexes) -> int:
         shortfall_pu = np.clip(voltage_pu := np.abs(voltage[self._bus]), *self._band) - voltage_pu
         edge_pu = np.where(shortfall_pu > 0, *self._dead_band)
-        return int(
-            (
-                (np.abs(shortfall_pu) > BAND_MARGIN_PU) & (voltage_pu > 0) & np.isfinite(edge_pu)
-            ).sum()
-        )
+        is_outside = (np.abs(shortfall_pu) > BAND_MARGIN_PU) & (voltage_pu > 0)
+        return int((is_outside & np.isfinite(edge_pu)).sum())
 
     def _rest(self, device: int, shortfall_pu: float, until_pu: float) -> None:
         """Leave a device alone until its voltage is this far out, on the side where it is."""
@@ -152,9 +149,8 @@ def _voltage_changes(
     np.subtract.at(
         mismatch, network.position[rows], voltage[rows] * (added * voltage[columns]).conj()
     )
-    pairs = mismatch.view(float).reshape(-1, 2) * network.free(
-        equations.schedule, equations.controlled
-    )
+    is_free = network.free(equations.schedule, equations.controlled)
+    pairs = mismatch.view(float).reshape(-1, 2) * is_free
     solve_linear(network.pattern, factors, pairs)
     if len(equations.buses):
         regulation = equations.regulation

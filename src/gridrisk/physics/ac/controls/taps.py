@@ -35,13 +35,10 @@ class Taps(Stepping):
 def terms_at(grid: Grid, taps: Sequence[tuple[int, float]]) -> Complexes:
     """The admittances of each of these tap changers' branches, at this tap."""
     changers = [(grid.tap_changers[device], tap) for device, tap in taps]
-    rows, ratios = (
-        np.array([each.branch for each, _ in changers]),
-        np.array([tap for _, tap in taps]),
-    )
-    return branch_terms(
-        grid.branches, rows, ratios, np.array([_impedance_factor(*each) for each in changers])
-    )
+    rows = np.array([each.branch for each, _ in changers])
+    ratios = np.array([tap for _, tap in taps])
+    factors = np.array([_impedance_factor(*each) for each in changers])
+    return branch_terms(grid.branches, rows, ratios, factors)
 
 
 def with_taps(grid: Grid, taps: Mapping[int, float]) -> Grid:
