@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import gridrisk
 from gridrisk.cascade.estimation.propagation import propagation_figures, propagation_table
 from gridrisk.cascade.wording import chance, per_cent
+from gridrisk.model import Contingency
 from tests.cascade.grids import EVERYTHING, estimator_of, parallel_lines, simulate, tiny_grid
-from tests.support import small_case
+from tests.support import FAULTS, reliable, small_case
 
 
 def test_generations_by_hand():
@@ -82,3 +84,25 @@ def test_a_branch_that_was_seldom_drawn_is_given_its_own_loss():
     assert result.starters["loss_if_first_mw"].dropna().to_numpy() == pytest.approx(7)
     assert "It loses 7.0 MW on average" in result.findings()[0]
     assert f"only {len(result.sequences)} of 40 first outages" in result.findings()[0]
+
+
+def test_a_first_outage_that_takes_out_no_branch_is_a_parent_too():
+    """A unit or one of two lines fails. Only the line exposes another."""
+    units = [(1, 40, 200), (2, 60, 60)]
+    case = reliable(small_case([0, 100], [(1, 2, 0.1)] * 2, units))
+    unit = Contingency("unit", units=(1,), failure_rate_per_year=1, repair_hours=1)
+    line = Contingency("line", (0,), failure_rate_per_year=1, repair_hours=1)
+    options = {"p": 0.5, "trigger": "rates", "limits": "rated"}
+    result = simulate(case.replace(contingencies=(unit, line)), **options)
+    # Each of the two starts half of the cascades, and half of the line's have a second trip.
+    assert result.branches_out["probability"].tolist() == pytest.approx([0.5, 0.25, 0.25])
+    assert result.summary["propagation"] == pytest.approx(0.25 / 1.25)
+    assert result.propagation["expected_trips"].sum() == pytest.approx(1.25)
+
+
+def test_a_contingency_counts_a_transformer_once_whichever_windings_it_takes():
+    case = gridrisk.load(FAULTS / "three-winding.raw")
+    windings = tuple(np.flatnonzero(case.grid.branches.equipment != "").tolist())
+    entry = Contingency("two windings", windings[1:], failure_rate_per_year=1, repair_hours=1)
+    result = simulate(case.replace(contingencies=(entry,)), p=0, rules="planning")
+    assert result.sequences.set_index("sequence")["branches_out"]["C1"] == 1

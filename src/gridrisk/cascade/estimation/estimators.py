@@ -14,7 +14,6 @@ from gridrisk.errors import InputError
 from gridrisk.execution import Arrays, Executor
 from gridrisk.model import Case, FailureModes
 from gridrisk.model.arrays import Bools, Floats, Ints
-from gridrisk.model.outages import NOTHING
 from gridrisk.options.rules import RULE_SETS
 
 # Sequences are found with p no higher, so that some show a relay holding whose own p is 1.
@@ -87,10 +86,10 @@ class Estimator:
         self._p = relay_probabilities(case, settings.p)
         modes = first_outages(case, settings)
         self._triggers = trigger_probabilities(modes, settings.trigger)
-        # Equipment that fails whole counts once, by its first part.
-        branches = modes.outages.branches
-        is_first = (branches != NOTHING) & (modes.parts.first[branches] == branches)
-        self._sizes = np.where(modes.is_listed, is_first.sum(axis=1), 1)
+        # Equipment that fails whole counts once, whichever of its parts a contingency takes.
+        self._sizes = np.ones(len(modes), np.int64)
+        for row in np.flatnonzero(modes.is_listed).tolist():
+            self._sizes[row] = len({modes.parts.first[at] for at in modes.outages[row].branches})
         # A DC stage is as quickly found again as it is kept.
         kept = KEPT_BUSES // max(len(case.grid.buses), 64) if settings.model == "ac" else 0
         design_p = self._p.clip(max=HIGHEST_DESIGN_P)

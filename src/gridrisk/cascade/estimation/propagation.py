@@ -14,13 +14,14 @@ from gridrisk.model.arrays import Floats, Ints, sum_by
 
 def propagation_figures(ensemble: Ensemble) -> dict[str, float]:
     """Every trip after the first outage is a child, so λ = E[children] / E[trips]."""
-    trips = ensemble.branches_out.astype(float)
+    trips = sum_by(ensemble.sequence_of_step, _trips_by_step(ensemble), len(ensemble))
     later = np.maximum(ensemble.step_count - 1.0, 0)
     mean, spreads = ensemble.mean(trips), ensemble.probability(np.sign(later))
+    branches = ensemble.mean(ensemble.branches_out.astype(float))
     ratio = ensemble.mean(later).value / mean.value if mean.value else 0.0
     return {
-        "expected_trips": mean.value,
-        "expected_trips_stderr": mean.stderr,
+        "expected_trips": branches.value,
+        "expected_trips_stderr": branches.stderr,
         "spread_probability": spreads.value,
         "spread_probability_stderr": spreads.stderr,
         "propagation": ratio,
@@ -33,7 +34,7 @@ def propagation_table(ensemble: Ensemble) -> pd.DataFrame:
     count = int(ensemble.step_generation.max(initial=0))
     cells = ensemble.sequence_of_step * (count + 1) + ensemble.step_generation - 1
     cells, cell_of_step = np.unique(cells, return_inverse=True)
-    parents = sum_by(cell_of_step, ensemble.branch_count[ensemble.step_branch].clip(1), len(cells))
+    parents = sum_by(cell_of_step, _trips_by_step(ensemble), len(cells))
     sequence, generation = np.divmod(cells, count + 1)
     children = np.append(parents[1:] * (np.diff(cells) == 1), 0)[: len(cells)]
 
@@ -59,3 +60,8 @@ def propagation_table(ensemble: Ensemble) -> pd.DataFrame:
         "propagation_stderr": means(children - ratio[generation] * parents)[1] / divisor,
     }
     return pd.DataFrame(table)[trips > 0]
+
+
+def _trips_by_step(ensemble: Ensemble) -> Floats:
+    """A first outage counts as its branches, and as one trip if it takes out none."""
+    return ensemble.branch_count[ensemble.step_branch].clip(1).astype(float)
