@@ -1,9 +1,15 @@
-"""Solve a list of outages: in batches where that is possible, and by Newton's method where not."""
+"""Solve a list of outages: in batches where that is possible, and by Newton's method where not.
 
-from collections.abc import Iterator
+`OutageSolver` leaves an imbalance to the slack. `Batched` uses it for an island that keeps its
+swing bus, and whose units have been rebalanced.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -12,26 +18,20 @@ from gridrisk.contingency.ac.islanding import Islanding, IslandingRule, MainIsla
 from gridrisk.contingency.ac.islands import IslandFlow
 from gridrisk.contingency.cuts import Cuts
 from gridrisk.contingency.state import Listed
-from gridrisk.model import BusKind
+from gridrisk.model import BusKind, Outage
 from gridrisk.model.arrays import Bools, Complexes, Floats, Ints
 from gridrisk.model.outages import NOTHING, Outages
 from gridrisk.physics.ac.controls import Controls
 from gridrisk.physics.ac.controls.control import Readings
 from gridrisk.physics.ac.equations import Equations
-from gridrisk.physics.ac.network import AcNetwork, Island
+from gridrisk.physics.ac.network import CREDIBLE_VOLTAGE_PU, AcNetwork, Island
 from gridrisk.physics.ac.power_flow import OperatingPoint
-from gridrisk.physics.ac.sharing import added
+from gridrisk.physics.ac.sharing import added, pickup_for, room_mw
 from gridrisk.physics.batch.broyden import copy_lanes, solve_batches
 from gridrisk.physics.batch.linearised import Linearised, Traversal, linearise
 from gridrisk.physics.batch.states import StateSolver
 from gridrisk.physics.batch.steering import SteeringSetup
-from gridrisk.physics.batch.workspace import (
-    MAX_TOUCHED,
-    Scratch,
-    Steering,
-    Task,
-    borrowed,
-)
+from gridrisk.physics.batch.workspace import MAX_TOUCHED, Scratch, Steering, Task, borrowed
 from gridrisk.physics.dispatch import Dispatch
 from gridrisk.physics.kernels.lanes import WIDTH
 from gridrisk.physics.topology import CutOff
@@ -40,6 +40,7 @@ from gridrisk.physics.topology import CutOff
 _MOST_ROUNDS = 12
 # The solvers of all operating states of a network share one.
 _TRAVERSALS = WeakKeyDictionary[AcNetwork, Traversal]()
+_SAME_PU = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,8 +89,13 @@ class OutageSolver:
         if network not in _TRAVERSALS:
             _TRAVERSALS[network] = Traversal.of(network)
         self._traversal, self._devices_move = _TRAVERSALS[network], controls.taps or controls.shunts
-        self._shape(unit_outages or pickup is not None, pickup or 0.0)
-        equations, dispatch = self._equations, base.dispatch
+        dispatch = base.dispatch
+        self._equations = equations = Equations(network, island, dispatch, pickup or 0.0)
+        equations.dead_bands |= base.dead_bands
+        self._active = controls.shape(equations)
+        equations.has_regulators |= unit_outages or pickup is not None
+        if equations.has_regulators:
+            equations.regulation.state[0] = base.at_limit[equations.buses]
         self.kind = equations.held.kind
         self._linearised = (
             linearise(equations, self._traversal, base.voltage, is_balanced=pickup is None)
@@ -141,26 +147,19 @@ class OutageSolver:
         with borrowed(len(network.position), len(rows)) as scratch:
             self._in_batches(self._linearised, outages, cut_off, wanted, task, scratch, pickups)
             pairs = scratch.voltages[rows // WIDTH, :, :, rows % WIDTH].take(network.position, 1)
-        return pairs.view(complex)[..., 0], self._linearised.scheduled[
-            reference
-        ].real + task.extra_pu
+        scheduled_pu = self._linearised.scheduled[reference].real
+        return pairs.view(complex)[..., 0], scheduled_pu + task.extra_pu
 
     def task(self, outages: Outages, cut_off: CutOff) -> tuple[Task, Bools]:
         """With the outages that the batch can take, as far as their elements tell."""
         count, positions = len(outages), self.network.position[cut_off.bus]
-        wanted = (
-            np.full(count, True)
-            if self._equations.has_regulators
-            else outages.units[:, 0] == NOTHING
-        )
-        wanted[cut_off.outage[cut_off.piece[self.kind[cut_off.bus] == BusKind.REFERENCE.value]]] = (
-            False
-        )
+        wanted = (outages.units[:, 0] == NOTHING) | self._equations.has_regulators
+        is_reference = self.kind[cut_off.bus] == BusKind.REFERENCE.value
+        wanted[cut_off.outage[cut_off.piece[is_reference]]] = False
         if 2 * outages.branches.shape[1] + outages.units.shape[1] > MAX_TOUCHED:
             wanted &= 2 * outages.count <= MAX_TOUCHED
-        return Task(
-            outages.branches, cut_off.starts, positions, np.full(count, np.nan), np.zeros(count)
-        ), wanted
+        extra_pu, effort = np.full(count, np.nan), np.zeros(count)
+        return Task(outages.branches, cut_off.starts, positions, extra_pu, effort), wanted
 
     def main_island(self, outage: Outages) -> MainIsland:
         """What a single outage leaves to be solved."""
@@ -171,15 +170,6 @@ class OutageSolver:
     @cached_property
     def cuts(self) -> Cuts:
         return Cuts(self.network.grid, self.island)
-
-    def _shape(self, is_steered: bool, pickup: float) -> None:
-        equations = Equations(self.network, self.island, self.base.dispatch, pickup)
-        self._equations = equations
-        equations.dead_bands |= self.base.dead_bands
-        self._active = self.controls.shape(equations)
-        equations.has_regulators |= is_steered
-        if equations.has_regulators:
-            equations.regulation.state[0] = self.base.at_limit[equations.buses]
 
     def _solve(self, outages: Outages, cut_off: CutOff, scratch: Scratch) -> Solutions:
         count, islanding = len(outages), self._islanding_rule.of(outages, cut_off)
@@ -221,21 +211,13 @@ class OutageSolver:
         if steering is not None and pickups is not None:
             steering.shares[:, 0] = pickups
         work, corrections, voltages, again = scratch
-        given = (
-            self._traversal,
-            self.network.pattern,
-            linearised,
-            work,
-            corrections,
-            task,
-            steering,
-        )
+        pattern = self.network.pattern
+        given = self._traversal, pattern, linearised, work, corrections, task, steering
         rows = np.arange(len(wanted))
         solve_batches(*given, np.where(wanted, rows, NOTHING), voltages, False)
         for turn in range(_MOST_ROUNDS + 1 if steering else 0):
-            if not len(
-                rows := self._switched(steering, rows[~np.isnan(task.extra_pu[rows])], voltages)
-            ):
+            rows = self._switched(steering, rows[~np.isnan(task.extra_pu[rows])], voltages)
+            if not len(rows):
                 break
             if turn == _MOST_ROUNDS:
                 task.extra_pu[rows] = np.nan
@@ -254,16 +236,14 @@ class OutageSolver:
     def _switched(self, steering: Steering | None, rows: Ints, voltages: Floats) -> Ints:
         switched = np.zeros(len(rows), bool)
         for control in self._active:
-            switched[~switched] = control.switch(
-                self._readings(steering, rows[~switched], voltages)
-            )
+            readings = self._readings(steering, rows[~switched], voltages)
+            switched[~switched] = control.switch(readings)
         return rows[switched]
 
     def _readings(self, steering: Steering | None, rows: Ints, voltages: Floats) -> Readings:
         def voltage_at(buses: Ints) -> Floats:
-            pairs = voltages[
-                rows[:, None] // WIDTH, self.network.position[buses], :, rows[:, None] % WIDTH
-            ]
+            batch, lane = np.divmod(rows[:, None], WIDTH)
+            pairs = voltages[batch, self.network.position[buses], :, lane]
             return np.asarray(np.hypot(pairs[..., 0], pairs[..., 1]))
 
         return Readings((steering or self._equations).regulation, rows, voltage_at)
@@ -284,3 +264,103 @@ class OutageSolver:
         into.reference_max_mw[row] = point.dispatch.max_mw[there].sum()
         if point.taps or point.shunts_mvar or point.stuck > self.base.stuck:
             into.adjusted[row] = point
+
+
+class Lane(NamedTuple):
+    """What is left of the island, the branches that are out, and the pickup that rebalances it."""
+
+    flow: IslandFlow
+    branches: tuple[int, ...]
+    pickup: float
+
+
+class Solved(NamedTuple):
+    """`voltage` is 0 outside the island. The units at its reference bus give `reference_mw`."""
+
+    voltage: Complexes
+    reference_mw: float
+
+
+class Batched:
+    """For one island in one state. It is pickled without its solvers, and makes them anew.
+
+    `base` is the intact grid's flow, and its dispatch is `given` rebalanced.
+    """
+
+    def __init__(
+        self,
+        network: AcNetwork,
+        island: Island,
+        base: OperatingPoint,
+        given: Dispatch,
+        controls: Controls,
+    ) -> None:
+        self._arguments = network, island, base, given, controls
+        self._network, self.island, self._controls = network, island, controls
+        start = given.replace(output_mw=np.minimum(given.output_mw, given.capacity_mw))
+        self._base = replace(base, dispatch=start)
+        if (pickup := self.pickup(island, base.dispatch)) is None:
+            self._base = base
+        self._pickup = pickup or 0.0
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return Batched, self._arguments
+
+    def pickup(self, part: Island, rebalanced: Dispatch) -> float | None:
+        """The share by which the units of this part have moved. None if more has changed."""
+        grid, given = self._network.grid, self._base.dispatch
+        inside = part.buses[grid.units.bus_index]
+        has_switched = (rebalanced.online != given.online)[inside].any()
+        if part.reference != self.island.reference or has_switched:
+            return None
+        room = room_mw(given, grid.units.is_fixed) * inside[:, None]
+        total_mw = (rebalanced.output_mw - given.output_mw) @ (inside & given.online)
+        pickup = float(pickup_for(total_mw, *room.sum(axis=0)))
+        more_mw = added(np.array([pickup, 0]), room)
+        # A unit that draws power gains no output to give up, as a pickup would have it.
+        if (more_mw[given.output_mw < 0] != 0).any():
+            return None
+        moved = given.replace(output_mw=given.output_mw + more_mw)
+        apart_pu = np.abs(moved.injection_pu(grid) - rebalanced.injection_pu(grid))
+        return pickup if apart_pu[part.buses].max() < _SAME_PU else None
+
+    def solve(self, lanes: Sequence[Lane]) -> list[Solved | None]:
+        """As `IslandFlow.solve` would. None for those that are left to it."""
+        found = self._solve(self._solver, lanes)
+        beyond = [at for at, it in enumerate(found) if it and lanes[at].flow.is_for_all(it[1])]
+        if beyond:
+            shared = self._solve(self._sharing, [lanes[at] for at in beyond])
+            for at, solved in zip(beyond, shared, strict=True):
+                found[at] = solved
+        return found
+
+    def _solve(self, solver: OutageSolver, lanes: Sequence[Lane]) -> list[Solved | None]:
+        inside = self.island.branches
+        outages = [Outage(tuple([at for at in lane.branches if inside[at]])) for lane in lanes]
+        kept = np.array([lane.flow.island.buses for lane in lanes])
+        voltages, reference_pu = solver.rebalanced(
+            Outages.of(outages),
+            CutOff.of(self.island.buses & ~kept),
+            np.array([lane.pickup for lane in lanes]),
+        )
+        if self._controls.q_limits:
+            # Near a collapse, another set of limits can hold too. Newton's method decides.
+            reference_pu[((np.abs(voltages) < CREDIBLE_VOLTAGE_PU) & kept).any(axis=1)] = np.nan
+        # The lanes' loads are the base case's, or they would have no pickup.
+        load_mw = self._base.dispatch.load_mw[self.island.reference]
+        reference_mw = reference_pu * self._network.grid.base_mva + load_mw
+        return [
+            None if math.isnan(given_mw) else Solved(voltage, given_mw)
+            for voltage, given_mw in zip(voltages * kept, reference_mw.tolist(), strict=True)
+        ]
+
+    @cached_property
+    def _solver(self) -> OutageSolver:
+        return self._under(self._controls)
+
+    @cached_property
+    def _sharing(self) -> OutageSolver:
+        return self._under(replace(self._controls, distributed_slack=True))
+
+    def _under(self, controls: Controls) -> OutageSolver:
+        return OutageSolver(self._network, self.island, self._base, controls, pickup=self._pickup)
