@@ -59,10 +59,8 @@ class Cuts:
         first, size = self._below[branches[alone, 0]].T
         # The buses that hang from a bridge follow each other in preorder, and so do the others.
         is_larger = 2 * size > len(self._preorder)
-        first, size = (
-            first + size * is_larger,
-            np.where(is_larger, len(self._preorder) - size, size),
-        )
+        first = first + size * is_larger
+        size = np.where(is_larger, len(self._preorder) - size, size)
         place = np.arange(size.sum()) + np.repeat(first - (size.cumsum() - size), size)
         row, bus = np.repeat(alone.nonzero()[0], size), self._preorder.take(place, mode="wrap")
         key = row * count
@@ -159,11 +157,9 @@ def _span(
         bus = queue[place]
         branch = upwards[bus]
         parent = ends[branch, 0] + ends[branch, 1] - bus
-        signature[branch], below[branch, 0], below[branch, 1] = (
-            crossing[bus],
-            size[parent],
-            size[bus],
-        )
+        signature[branch] = crossing[bus]
+        below[branch, 0] = size[parent]
+        below[branch, 1] = size[bus]
         crossing[parent] ^= crossing[bus]
         size[parent] += size[bus]
     for place in range(1, queued):

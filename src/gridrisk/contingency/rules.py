@@ -107,10 +107,8 @@ class Rules(RuleSet):
         """The voltages beyond which a violation is the outage's own."""
         low, high = limits.low_pu - VOLTAGE_MARGIN_PU, limits.high_pu + VOLTAGE_MARGIN_PU
         if self.emergency_limits:
-            low, high = (
-                np.minimum(low, before_pu - WORSENED_PU),
-                np.maximum(high, before_pu + WORSENED_PU),
-            )
+            low = np.minimum(low, before_pu - WORSENED_PU)
+            high = np.maximum(high, before_pu + WORSENED_PU)
         elif (was_outside := limits.is_outside(before_pu)).any():
             low, high = np.where(was_outside, -np.inf, low), np.where(was_outside, np.inf, high)
         moves = None if monitored is None else (monitored.drop_pu, monitored.rise_pu)

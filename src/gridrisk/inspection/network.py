@@ -140,10 +140,8 @@ def _base_case(intact: Intact, limits: Limits) -> tuple[list[str], list[str]]:
         listed = some((f"{naming.bus(at)} at {voltage[at]:.3f} pu" for at in worst), 3)
         problems.append(StudyWarning(f"Outside the voltage limits in the base case: {listed}."))
     balancing = dispatch.balancing(grid, island.reference)
-    given_mw, capacity_mw = (
-        point.dispatch.output_mw[balancing].sum(),
-        dispatch.max_mw[balancing].sum(),
-    )
+    given_mw = point.dispatch.output_mw[balancing].sum()
+    capacity_mw = dispatch.max_mw[balancing].sum()
     if given_mw > capacity_mw * OVERLOADED + 1e-6:
         said = f"The reference, {naming.bus(island.reference)}, must give {power(given_mw)} in "
         problems.append(

@@ -20,10 +20,8 @@ def dispatch_hours(case: Case, series: Series, rows: Ints, executor: Executor) -
     grid, states = case.grid, series_states(case, series, rows)
     max_mw, cost_per_mwh = states.max_mw, series.for_grid(grid).cost_per_mwh
     live = _live_buses(grid, max_mw)
-    drawn_mw, most_mw = (
-        (states.load_mw + grid.buses.shunt_mw) * live,
-        max_mw * live[:, grid.units.bus_index],
-    )
+    drawn_mw = (states.load_mw + grid.buses.shunt_mw) * live
+    most_mw = max_mw * live[:, grid.units.bus_index]
     chunks = [
         (drawn_mw[at : at + _HOURS_A_CHUNK], most_mw[at : at + _HOURS_A_CHUNK])
         for at in range(0, len(rows), _HOURS_A_CHUNK)

@@ -54,10 +54,8 @@ factors_of = subroutine(_factors)
 def used_for(pickup: float, more: float, used: float, headroom: float, output: float) -> float:
     """The share `used` at which units with this room give `more` than at the present one."""
     raised, lowered = max(pickup, 0.0), min(pickup, 0.0)
-    up, down = (
-        (1 - raised) * headroom - lowered * output,
-        raised * headroom + (1 + lowered) * output,
-    )
+    up = (1 - raised) * headroom - lowered * output
+    down = raised * headroom + (1 + lowered) * output
     wanted = more + used * (up if used > 0 else down)
     room = up if wanted > 0 else down
     return min(max(wanted / room, -1.0), 1.0) if room > 1e-9 else 1.0 if wanted > 0 else -1.0

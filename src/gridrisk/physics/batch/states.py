@@ -237,10 +237,8 @@ def _solve_time_step(
 @subroutine
 def _set(work: Work, entry: int, value: complex) -> None:
     work.admittance[entry] = value
-    work.single_admittance[2 * entry], work.single_admittance[2 * entry + 1] = (
-        value.real,
-        value.imag,
-    )
+    work.single_admittance[2 * entry] = value.real
+    work.single_admittance[2 * entry + 1] = value.imag
 
 
 @subroutine

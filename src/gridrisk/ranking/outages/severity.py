@@ -192,10 +192,8 @@ def _buses(
         notable = if_above(is_new, 0.0, 1.0, alive * absolute(size - before) - criteria.moved_pu)
         if any_above(notable, 0.0):
             count = _list(notable, size, bus, first, listed, count)
-    lowest, highest = (
-        if_above(highest, 0.0, lowest, np.nan),
-        if_above(highest, 0.0, highest, np.nan),
-    )
+    lowest = if_above(highest, 0.0, lowest, np.nan)
+    highest = if_above(highest, 0.0, highest, np.nan)
     store(table, 0, piv, lowest, low_bus, highest, high_bus, violations, new_violations)
     return count
 

@@ -41,10 +41,8 @@ def with_contingencies(case: Case, table: Table) -> Case:
     members = _members(table, Finder(case))
     found, given = [], []
     for rows in groups.values():
-        own_rate, own_hours = (
-            _one(table, rate, rows, "rate"),
-            _one(table, hours, rows, "repair time"),
-        )
+        own_rate = _one(table, rate, rows, "rate")
+        own_hours = _one(table, hours, rows, "repair time")
         if own_rate is None and own_hours is not None:
             raise table.error(
                 rows[0], "a repair time has no failure rate.", "Give both or neither."

@@ -111,10 +111,8 @@ def _iterate(
     for iteration in range(iterations):
         violation = evaluate(program, point)
         objective, gap = objective_at(program, point.x), dot(slack, dual)
-        tolerance, steepest = (
-            GAP * (1 + objective),
-            steps.lagrangian_slope(program, point, iterate, slope),
-        )
+        tolerance = GAP * (1 + objective)
+        steepest = steps.lagrangian_slope(program, point, iterate, slope)
         if not violation + gap + objective < np.inf:
             return -1
         is_closed = gap < tolerance

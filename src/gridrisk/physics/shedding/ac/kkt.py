@@ -113,11 +113,9 @@ def factorise_step(
 @subroutine
 def _add_end(matrix: Matrix, point: Point, end: int, weight: float) -> None:
     """`weight` is z / s of its rating."""
-    blocks, slots, of_loading = (
-        matrix.factors.blocks,
-        matrix.slots,
-        row_at(point.gradients, 4 * end + 2),
-    )
+    blocks = matrix.factors.blocks
+    slots = matrix.slots
+    of_loading = row_at(point.gradients, 4 * end + 2)
     here, there = index_at(slots, 3 * end), index_at(slots, 3 * end + 1)
     between = index_at(slots, 3 * end + 2)
     hessian = plus(block_at(point.hessians, end), outer(times(of_loading, weight), of_loading))

@@ -170,10 +170,8 @@ def _solve(
     values, norms = work.by_basic[VALUE], work.by_basic[NORM]
     moved_mw, price, scratch = work.by_bus[INJECTION], work.by_bus[PRICE], work.by_bus[SPARE]
     island_count = _count(rows.island)
-    by_row, by_island = (
-        work.by_row[: len(flow_mw) + island_count],
-        work.by_bus[BY_ISLAND, :island_count],
-    )
+    by_row = work.by_row[: len(flow_mw) + island_count]
+    by_island = work.by_bus[BY_ISLAND, :island_count]
     for bus in range(len(price)):
         price[bus] = 0.0
     watched = size = stalls = 0
@@ -470,11 +468,9 @@ def _watch(
     bound_mw: float,
 ) -> None:
     """Make a row the last basic variable."""
-    basics, sensitivity, effects = (
-        work.basics,
-        work.sensitivity[slot, : work.costs.shape[1]],
-        work.by_basic[SPARE],
-    )
+    basics = work.basics
+    sensitivity = work.sensitivity[slot, : work.costs.shape[1]]
+    effects = work.by_basic[SPARE]
     new = basics[slot]
     new.move, new.row, new.slot, new.low, new.high = NONE, row, slot, -bound_mw, bound_mw
     new.idle = 0
@@ -514,13 +510,11 @@ def _pivot(
     for number in range(size):
         binding[number].weight = -way * tableau[number, leaving]
     spare = binding[size]
-    spare.row, spare.slot, spare.bound, spare.dual, spare.weight = (
-        gone.row,
-        gone.slot,
-        bound_mw,
-        0,
-        way,
-    )
+    spare.row = gone.row
+    spare.slot = gone.slot
+    spare.bound = bound_mw
+    spare.dual = 0
+    spare.weight = way
     terms = binding[: size + is_row]
     _find_slopes(rows, work, terms, by_island, slopes)
 
@@ -550,10 +544,8 @@ def _pivot(
         column, move = size, moves[entering]
         start_mw, gone.low, gone.high, move.freedom = move.amount, 0.0, move.room, IN_BASIS
         for slot in range(watched):
-            effects[slot], tableau[size, slot] = (
-                move.direction * work.sensitivity[slot, move.bus],
-                0,
-            )
+            effects[slot] = move.direction * work.sensitivity[slot, move.bus]
+            tableau[size, slot] = 0
         _add_response(work, watched, size, effects, tableau[size])
     gone.move, gone.idle = entering, 0
     change_mw = (bound_mw - values[leaving]) / tableau[column, leaving]

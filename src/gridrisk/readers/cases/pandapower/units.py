@@ -128,10 +128,8 @@ def add_var_compensator(parts: CaseBuilder, svc: Record) -> None:
     def given_mvar(angle_deg: float) -> float:
         return float(thyristor_siemens(svc, angle_deg) * parts.bus(number)["base_kv"] ** 2)
 
-    now_mvar, set_pu = (
-        given_mvar(svc.number("thyristor_firing_angle_degree")),
-        svc.number("set_vm_pu"),
-    )
+    now_mvar = given_mvar(svc.number("thyristor_firing_angle_degree"))
+    set_pu = svc.number("set_vm_pu")
     low = given_mvar(svc.number("min_angle_degree", 90)) * set_pu**2
     high = given_mvar(svc.number("max_angle_degree", 180)) * set_pu**2
     if svc.whole("controllable", 1):

@@ -45,10 +45,8 @@ def add_branch(
         branch.ignore()
         parts.note("transformer", "only the controls are in the file, so left out")
         return
-    device, own = (
-        branch.text("BranchDeviceType", "line").lower(),
-        _own_base(parts, branch, start, end),
-    )
+    device = branch.text("BranchDeviceType", "line").lower()
+    own = _own_base(parts, branch, start, end)
     branch.ignore(*_ON_OWN_BASE)
     impedance = _on_system_base(branch, "R", "X", own.to_ratio**2, own.size)
     if not (branch.text("X") or branch.text("Xxfbase")):

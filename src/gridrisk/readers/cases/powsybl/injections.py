@@ -39,10 +39,8 @@ def _load_factor(model: Element, part: str, voltage_pu: float) -> float:
 
 def add_generator(topology: Topology, unit: Element) -> None:
     terminal, output_mw = topology.terminal(unit), unit.number("targetP")
-    regulates, share = (
-        unit.flag("voltageRegulatorOn", None),
-        unit.first("coordinatedReactiveControl"),
-    )
+    regulates = unit.flag("voltageRegulatorOn", None)
+    share = unit.first("coordinatedReactiveControl")
     min_mw, output_mvar = unit.limit("minP"), unit.value("targetQ", 0.0 if regulates else None)
     if regulates:
         # What it gave in the file's solution shows whether it stood at a limit.
@@ -95,10 +93,8 @@ def add_shunt(topology: Topology, shunt: Element) -> None:
         each = complex(model.value("gPerSection", 0.0), model.number("bPerSection"))
         most = model.whole("maximumSectionCount", among=range(controls.MAX_STEPS))
         siemens = [each * count for count in range(most + 1)]
-    steps_mva, regulates = (
-        np.array(siemens) * topology.kv(bus) ** 2,
-        shunt.flag("voltageRegulatorOn"),
-    )
+    steps_mva = np.array(siemens) * topology.kv(bus) ** 2
+    regulates = shunt.flag("voltageRegulatorOn")
     name = "currentSectionCount" if "currentSectionCount" in shunt.values else "sectionCount"
     count = present_position(topology, shunt, name, "solvedSectionCount", regulates)
     if count not in range(len(steps_mva)):

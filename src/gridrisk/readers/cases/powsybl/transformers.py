@@ -40,10 +40,8 @@ def add_transformer(topology: Topology, unit: Element) -> None:
 def add_three_winding(topology: Topology, unit: Element) -> None:
     parts, name = topology.parts, topology.name(unit)
     terminals = [topology.terminal(unit, side) for side in "123"]
-    star_kv, is_on = (
-        unit.number("ratedU0", unit.number("ratedU1")),
-        any(t.closed for t in terminals),
-    )
+    star_kv = unit.number("ratedU0", unit.number("ratedU1"))
+    is_on = any(t.closed for t in terminals)
     area = parts.bus(terminals[0].bus)["area"]
     star = Terminal(parts.add_star_point(name, in_service=is_on, base_kv=star_kv, area=area), is_on)
     equipment = parts.equipment_name(name)
