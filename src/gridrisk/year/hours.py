@@ -52,7 +52,7 @@ def choose_hours(case: Case, choice: str | None, executor: Executor) -> Hours:
             "--hours",
             "Give operating states with --states, or use an RTS-GMLC folder with its time series.",
         )
-    from gridrisk.year.dispatch import dispatch_hours  # HiGHS loads only when it is needed
+    from gridrisk.year.series import dispatch_hours  # HiGHS loads only when it is needed
 
     series = read_series(case.series_folder, case.original.grid)
     number = hour_numbers(choice, len(series.name))

@@ -55,7 +55,6 @@ class Solutions:
     solved: Bools
     splits: Bools
     by_newton: Bools
-    effort: Floats  # in the batch, in steps
     reference: Ints
     reference_mw: Floats
     reference_max_mw: Floats
@@ -158,8 +157,7 @@ class OutageSolver:
         wanted[cut_off.outage[cut_off.piece[is_reference]]] = False
         if 2 * outages.branches.shape[1] + outages.units.shape[1] > MAX_TOUCHED:
             wanted &= 2 * outages.count <= MAX_TOUCHED
-        extra_pu, effort = np.full(count, np.nan), np.zeros(count)
-        return Task(outages.branches, cut_off.starts, positions, extra_pu, effort), wanted
+        return Task(outages.branches, cut_off.starts, positions, np.full(count, np.nan)), wanted
 
     def main_island(self, outage: Outages) -> MainIsland:
         """What a single outage leaves to be solved."""
@@ -183,7 +181,6 @@ class OutageSolver:
             solved=~by_newton,
             splits=cut_off.splits,
             by_newton=by_newton,
-            effort=task.effort,
             reference=np.full(count, self.island.reference),
             reference_mw=self._at_reference[0] + task.extra_pu * self.network.grid.base_mva,
             reference_max_mw=np.full(count, self._at_reference[1]),

@@ -153,7 +153,7 @@ def _retire(
     """Stop the lanes that have converged or will not, and note the answers of the former."""
     for lane in range(len(rows)):
         row, left_pu = rows[lane], lane_of(worst, lane)
-        if work.active[0, lane] and _has_ended(task, row, left_pu, done):
+        if work.active[0, lane] and _has_ended(left_pu, done):
             work.active[0, lane] = 0.0
             if left_pu < TOLERANCE_PU:
                 task.extra_pu[row] = -lane_of(balance, lane)
@@ -162,14 +162,10 @@ def _retire(
 
 
 @subroutine
-def _has_ended(task: Task, row: int, left_pu: float, done: int) -> bool:
+def _has_ended(left_pu: float, done: int) -> bool:
     if done and left_pu < TOLERANCE_PU:
-        task.effort[row] += done + left_pu / TOLERANCE_PU
         return True
-    if done == MAX_STEPS or not left_pu < (_HOPELESS_PU if done < _SLOW else _SLOW_PU):
-        task.effort[row] += MAX_STEPS + 1
-        return True
-    return False
+    return done == MAX_STEPS or not left_pu < (_HOPELESS_PU if done < _SLOW else _SLOW_PU)
 
 
 @subroutine

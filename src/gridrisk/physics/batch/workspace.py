@@ -27,7 +27,6 @@ class Task(NamedTuple):
     # What the reference gives beyond its schedule; NaN until the row is solved.
     extra_pu: Floats
     # The number of steps, and a fraction that grows with the last mismatch.
-    effort: Floats
 
 
 class Steering(NamedTuple):
