@@ -34,7 +34,7 @@ def run_cascades(case: Case, settings: CascadeSettings, executor: Executor) -> C
     settings = settings.for_case(case)
     base, grid, modes = initial_state(case, settings), case.grid, first_outages(case, settings)
     names = Names(*grid_columns(grid), of_list(case, modes).tables.get("failure_modes"))
-    is_whole = RULE_SETS[str(settings.rules)].whole_equipment
+    assumed, warned = of_equipment(case, settings)
     ensemble = Estimator(case, base.intact, settings, executor).ensemble()
     large_mw = large_threshold_mw(case, settings, base.load_scale)
     tail = distribution.tail_of(ensemble)
@@ -76,12 +76,8 @@ def run_cascades(case: Case, settings: CascadeSettings, executor: Executor) -> C
         settings,
         values,
         found,
-        assumptions=[*base.assumptions, *(parts_fail_together(case) if is_whole else ())],
-        warnings=[
-            *base.warnings,
-            *headline.warnings(ensemble),
-            *(() if is_whole else parts_fail_alone(case)),
-        ],
+        assumptions=[*base.assumptions, *assumed],
+        warnings=[*base.warnings, *headline.warnings(ensemble), *warned],
         arrays=ensemble.arrays() | {"sequence_of_row": order},
         modes=modes,
     )
@@ -105,6 +101,13 @@ def large_threshold_mw(case: Case, settings: CascadeSettings, load_scale: float)
     if settings.large_mw is not None:
         return float(settings.large_mw)
     return LARGE_SHARE * Snapshot(case.original).customers_mw(load_scale)
+
+
+def of_equipment(case: Case, settings: CascadeSettings) -> tuple[list[str], list[str]]:
+    """The assumptions and the warnings on equipment of several branches."""
+    if RULE_SETS[str(settings.rules)].whole_equipment:
+        return [*parts_fail_together(case)], []
+    return [], [*parts_fail_alone(case)]
 
 
 def base_figures(base: InitialState) -> dict[str, float]:

@@ -9,7 +9,7 @@ from gridrisk.cascade.base import InitialState
 from gridrisk.cascade.estimation import distribution, headline
 from gridrisk.cascade.estimation.ensemble import Ensemble
 from gridrisk.cascade.estimation.estimators import Estimator, first_outages, relay_probabilities
-from gridrisk.cascade.study import base_figures, initial_state, large_threshold_mw
+from gridrisk.cascade.study import base_figures, initial_state, large_threshold_mw, of_equipment
 from gridrisk.cascade.sweeps.knee import find_knee
 from gridrisk.cascade.sweeps.own_loading import own_loading, own_scale
 from gridrisk.cascade.sweeps.result import HISTORICAL_EXPONENT, Sweep
@@ -72,7 +72,8 @@ def run_sweep(case: Case, settings: SweepSettings, executor: Executor) -> Sweep:
         loading = own_loading(case, settings)
         tables |= _knee_tables(curves, loading)
         values |= {"loading": loading, **tables["knees"].iloc[0][["knee", "margin"]]}
-    modes = first_outages(case, settings)
+    modes, (whole, alone) = first_outages(case, settings), of_equipment(case, settings)
+    assumed, said = (*assumed, *whole), [*said, *alone]
     return Sweep.of(case, settings, values, tables, assumptions=assumed, warnings=said, modes=modes)
 
 

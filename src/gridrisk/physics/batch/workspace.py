@@ -26,7 +26,6 @@ class Task(NamedTuple):
     cut_off: Ints
     # What the reference gives beyond its schedule; NaN until the row is solved.
     extra_pu: Floats
-    # The number of steps, and a fraction that grows with the last mismatch.
 
 
 class Steering(NamedTuple):
