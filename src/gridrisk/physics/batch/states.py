@@ -68,7 +68,7 @@ class StateSolver:
         """By state, the intact grid's voltages, and whether they were found."""
         voltage = np.tile(start, (len(self._power_pu), 1))
         found, nothing = np.zeros(len(voltage), bool), np.full((1, 1), NOTHING)
-        intact = Task(nothing, np.zeros(2, np.int64), np.empty(0, np.int64), *np.empty((2, 1)))
+        intact = Task(nothing, np.zeros(2, np.int64), np.empty(0, np.int64), np.empty(1))
         for states, solved, voltages in self.solve(voltage, intact, np.ones(1, bool)):
             pairs = voltages[..., 0][:, self._network.position]
             voltage[states], found[states] = pairs[..., 0] + 1j * pairs[..., 1], solved[:, 0]
