@@ -152,10 +152,7 @@ def test_rank_judges_the_state_that_flow_shows_on_a_random_grid(seed, rules):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("path", "row"), SOLVABLE)
-def test_rank_judges_the_state_that_flow_shows_on_a_real_grid(path, row, request):
-    if path.endswith("gridcal_202101181105_mod_def.raw"):
-        reason = "In a batch, a unit that draws power gives up 0.05 MW of its pickup again."
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True, raises=AssertionError))
+def test_rank_judges_the_state_that_flow_shows_on_a_real_grid(path, row):
     case = gridrisk.load(public_data(path))
     assert_rank_has_the_flows(with_list(case, 0, singles=3), "planning")
 

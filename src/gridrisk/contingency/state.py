@@ -161,7 +161,8 @@ def with_pickup(grid: Grid, before: Dispatch, after: Dispatch, buses: Bools) -> 
         return after
     room = room_mw(after, grid.units.is_fixed) * inside[:, None]
     share = pickup_for(before.output_mw[tripped].sum(), *room.sum(axis=0))
-    return after.replace(output_mw=after.output_mw + added(np.array([share, 0]), room))
+    output_mw = after.output_mw + added(np.array([share, 0]), room)
+    return after.replace(output_mw=output_mw, floor_mw=np.minimum(after.output_mw, 0))
 
 
 def is_split(grid: Grid, buses: Bools, before: Ints, after: Ints, drawn_mw: Floats) -> bool:

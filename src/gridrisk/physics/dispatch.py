@@ -28,6 +28,9 @@ class Dispatch:
     max_mw: Floats
     online: Bools
     dc_share: Floats
+    # The output down to which a unit shares a surplus. One that drew power before it picked up
+    # some for a tripped unit can go back to that.
+    floor_mw: Floats | float = 0.0
 
     @classmethod
     def of(cls, grid: Grid) -> Self:
@@ -59,8 +62,10 @@ class Dispatch:
             name: np.where(buses, getattr(other.demand, name), getattr(self.demand, name))
             for name in Demand.__match_args__
         }
-        output_mw = np.where(buses[grid.units.bus_index], other.output_mw, self.output_mw)
-        return self.replace(demand=Demand(**parts), output_mw=output_mw)
+        inside = buses[grid.units.bus_index]
+        output_mw = np.where(inside, other.output_mw, self.output_mw)
+        floor_mw = np.where(inside, other.floor_mw, self.floor_mw)
+        return self.replace(demand=Demand(**parts), output_mw=output_mw, floor_mw=floor_mw)
 
     def with_dc_share(self, grid: Grid, share: Floats) -> Self:
         if not grid.dc_lines:

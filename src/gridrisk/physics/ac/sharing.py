@@ -25,7 +25,8 @@ class Sharing(NamedTuple):
 def room_mw(dispatch: Dispatch, is_fixed: Bools) -> Floats:
     """By unit: its headroom, and the output that it can give up."""
     movable = dispatch.online & ~is_fixed & (dispatch.max_mw > 0)
-    room = np.column_stack([dispatch.capacity_mw - dispatch.output_mw, dispatch.output_mw])
+    output_mw = dispatch.output_mw
+    room = np.column_stack([dispatch.capacity_mw - output_mw, output_mw - dispatch.floor_mw])
     return np.asarray(np.maximum(room, 0) * movable[:, None])
 
 
