@@ -29,7 +29,8 @@ def tightened(case, seed, model="ac"):
     flows = gridrisk.power_flow(case, model=model, **ALONE).branches.fillna(0)
     ends = [np.hypot(flows[f"{end}_mw"], flows[f"{end}_mvar"]) for end in ("from", "to")]
     room = np.random.default_rng(seed).uniform(1.1, 1.6, len(flows))
-    branches = case.grid.branches.replace(rating_mva=np.maximum(*ends).to_numpy() * room + 1)
+    rating_mva = np.maximum(*ends).to_numpy() * room + 1
+    branches = case.grid.branches.replace(rating_mva=rating_mva, rating_b_mva=np.nan)
     return case.replace(grid=case.grid.replace(branches=branches))
 
 
