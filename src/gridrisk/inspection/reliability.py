@@ -21,16 +21,18 @@ def doubtful_rates(case: Case) -> list[StudyWarning]:
 def _findings(case: Case) -> Iterator[str]:
     grid, data, naming = case.grid, case.branch_reliability, Naming(case.grid)
     on, transformer = grid.branches.in_service, grid.branches.is_transformer
-    yield from _doubts("lines", data, on & ~transformer, (0.003, 10), (0.5, 400))
-    yield from _doubts("transformers", data, on & transformer, (0.0005, 3), (0.5, 9000))
-    yield from _doubts("units", case.unit_reliability, grid.units.in_service, (0.1, 100), (1, 2000))
+    yield from _outliers("lines", data, on & ~transformer, (0.003, 10), (0.5, 400))
+    yield from _outliers("transformers", data, on & transformer, (0.0005, 3), (0.5, 9000))
+    yield from _outliers(
+        "units", case.unit_reliability, grid.units.in_service, (0.1, 100), (1, 2000)
+    )
     yield from _mostly_out(data, on, 0.05, naming.branch)
     yield from _mostly_out(case.unit_reliability, grid.units.in_service, 0.5, naming.unit)
     if on.any() and not data.unavailability[on].any():
         yield "Every failure rate or repair time is 0, so no branch is ever out."
 
 
-def _doubts(
+def _outliers(
     kind: str,
     data: Reliability,
     members: Bools,
